@@ -1,0 +1,53 @@
+"""Exactly optimal (s, S) inventory policies for whole catalogs, on JAX.
+
+Names load on first use, so that the command line can answer `--help` without importing JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ssjax._status import Status as Status
+    from ssjax.demand import CompoundPoisson as CompoundPoisson
+    from ssjax.demand import Demand as Demand
+    from ssjax.demand import Discrete as Discrete
+    from ssjax.demand import Gamma as Gamma
+    from ssjax.demand import NegativeBinomial as NegativeBinomial
+    from ssjax.demand import Normal as Normal
+    from ssjax.demand import Poisson as Poisson
+    from ssjax.stationary._distributions import distributions as distributions
+    from ssjax.stationary._evaluate import Evaluation as Evaluation
+    from ssjax.stationary._evaluate import evaluate as evaluate
+    from ssjax.stationary._evaluate import window_for as window_for
+    from ssjax.stationary._problem import CustomProblem as CustomProblem
+    from ssjax.stationary._problem import Problem as Problem
+    from ssjax.stationary._problem import Solution as Solution
+    from ssjax.stationary._solve import solve as solve
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "_status": "Status",
+    "demand": "Demand Poisson NegativeBinomial Discrete Normal Gamma CompoundPoisson",
+    "stationary._problem": "Problem CustomProblem Solution",
+    "stationary._solve": "solve",
+    "stationary._evaluate": "evaluate Evaluation window_for",
+    "stationary._distributions": "distributions",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+_SUBMODULES: tuple[str, ...] = ()
+
+__all__ = [*_HOMES, *_SUBMODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

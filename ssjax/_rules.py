@@ -1,0 +1,113 @@
+"""Rules of validity, and the messages for items that break them.
+
+A problem lists its rules once. The same list gives the statuses under a trace, the
+`ValueError` of an eager call and the notes of the command line.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ssjax._records import Array, Shape, namespace
+from ssjax._status import Status
+
+LARGEST_NUMBER = 1e100  # products of three such numbers are still finite
+
+
+class Rule(NamedTuple):
+    field: str
+    value: Array  # quoted in the message, unless it is None
+    holds: Array
+    demand: str  # completes a sentence that begins with the field's name
+    status: Status = Status.INVALID
+    axes: int = 0  # trailing axes of `value` and `holds` that belong to one item
+    advice: str = ""
+
+
+def finite(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
+    yield Rule(field, value, abs(value) < LARGEST_NUMBER, "must be a finite number", axes=axes)
+
+
+def non_negative(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
+    yield from finite(field, value, axes)
+    yield Rule(field, value, value >= 0, "must not be negative", axes=axes)
+
+
+def positive(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
+    yield from finite(field, value, axes)
+    yield Rule(field, value, value > 0, "must be positive", axes=axes)
+
+
+def share(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
+    yield Rule(field, value, (value >= 0) & (value <= 1), "must be from 0 to 1", axes=axes)
+
+
+def whole(field: str, value: Array, axes: int = 0, *, unbounded: bool = False) -> Iterator[Rule]:
+    """Whole numbers that float64 counts exactly, and infinities too if `unbounded`."""
+    xp = namespace(value)
+    holds = (value == xp.round(value)) & ((abs(value) < 1e15) | (unbounded & xp.isinf(value)))
+    yield Rule(field, value, holds, "must be a whole number", axes=axes)
+
+
+def per_item(rule: Rule) -> Array:
+    """Whether each item keeps `rule`."""
+    if not rule.axes:
+        return rule.holds
+    return namespace(rule.holds).all(rule.holds, axis=tuple(range(-rule.axes, 0)))
+
+
+def statuses(rules: list[Rule], shape: Shape) -> Array:
+    """The status from the first rule that each item breaks, or SOLVED."""
+    xp = namespace([rule.holds for rule in rules])
+    status = xp.zeros(shape, np.int32)
+    for rule in reversed(rules):
+        holds = per_item(rule)
+        if xp is not np or not np.all(holds):
+            status = xp.where(holds, status, np.int32(rule.status))
+    return status
+
+
+def complaints(rules: Iterable[Rule], shape: Shape, rows: np.ndarray) -> list[str]:
+    """For each flat index in `rows`, the first broken rule in words, or an empty string."""
+    index = np.unravel_index(rows, shape or (1,))
+    texts = [""] * rows.size
+    pending = np.ones(rows.size, bool)
+    for rule in rules:
+        broken = pending & ~np.broadcast_to(per_item(rule), shape or (1,))[index]
+        pending &= ~broken
+        for row in np.flatnonzero(broken):
+            texts[row] = _complaint(rule, shape or (1,), tuple(axis[row] for axis in index))
+    return texts
+
+
+def _complaint(rule: Rule, shape: Shape, index: tuple[int, ...]) -> str:
+    inner = np.shape(rule.holds)[np.ndim(rule.holds) - rule.axes :]
+    holds = np.broadcast_to(rule.holds, shape + inner)[index]
+    place = tuple(int(i) for i in np.unravel_index(np.argmin(holds), inner))
+    field = rule.field + (str(list(place)) if place else "")
+    text = f"{field} {rule.demand}".strip()
+    if rule.value is not None:
+        text += f", but is {np.broadcast_to(rule.value, shape + inner)[index + place]:.10g}"
+    return f"{text}: {rule.advice}" if rule.advice else text
+
+
+def raise_first(rules: list[Rule], failed: np.ndarray) -> None:
+    """Raise for the first failed item, naming it and counting the others."""
+    rows = np.flatnonzero(failed)
+    if not rows.size:
+        return
+    message = complaints(rules, failed.shape, rows[:1])[0]
+    if failed.ndim:
+        index = tuple(int(i) for i in np.unravel_index(rows[0], failed.shape))
+        message = f"item {index[0] if failed.ndim == 1 else index}: {message}"
+    if rows.size > 1:
+        message += f" ({rows.size - 1} more failed)"
+    raise ValueError(message)
+
+
+def enforce(rules: Iterable[Rule], shape: Shape) -> None:
+    """Raise unless every item keeps every rule."""
+    with np.errstate(all="ignore"):
+        rules = list(rules)
+    raise_first(rules, np.asarray(statuses(rules, shape)) != Status.SOLVED)

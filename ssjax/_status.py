@@ -1,0 +1,40 @@
+"""What became of an item."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The codes in a result's `status` array. `Status(code).message` explains one."""
+
+    SOLVED = 0
+    NO_DEMAND = 1
+    INVALID = 2
+    NEVER_WORTH_ORDERING = 3
+    WINDOW_TOO_SMALL = 4
+    TOO_LARGE = 5
+    INFEASIBLE = 6
+    NOT_CONVERGED = 7
+
+    @property
+    def label(self) -> str:
+        """The words that tables use for this status."""
+        return self.name.lower().replace("_", " ")
+
+    @property
+    def message(self) -> str:
+        """One sentence on what the status means."""
+        return _MESSAGES[self]
+
+
+MAX_LEVELS = 4_194_304
+
+_MESSAGES = {
+    Status.SOLVED: "The answer is exact.",
+    Status.NO_DEMAND: "The item has no demand, so it needs no stock.",
+    Status.INVALID: "An input is not usable. Call with throw=True to see which.",
+    Status.NEVER_WORTH_ORDERING: "Stockouts cost too little ever to justify an order.",
+    Status.WINDOW_TOO_SMALL: "The window is too small to prove the answer. Use a larger one.",
+    Status.TOO_LARGE: "The item needs too many inventory levels. Count it in larger units.",
+    Status.INFEASIBLE: "No policy meets all the limits.",
+    Status.NOT_CONVERGED: "The iteration stopped before it reached the tolerance.",
+}

@@ -1,0 +1,211 @@
+"""The two ways to run a kernel: eagerly in chosen windows, or as pure JAX in a given one.
+
+A kernel takes a flat batch of valid items and a window, and returns a record with a `status`.
+It says WINDOW_TOO_SMALL wherever it could not prove its answer.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax._records import (
+    Array,
+    Shape,
+    batch_shape,
+    broadcast,
+    expand,
+    is_traced,
+    map_leaves,
+    namespace,
+    on_host,
+)
+from ssjax._rules import Rule, complaints, raise_first, statuses
+from ssjax._status import MAX_LEVELS, Status
+from ssjax.batching._chunks import default_block_levels, run_chunks
+from ssjax.batching._plan import choose_windows
+from ssjax.batching._programs import Kernel
+from ssjax.batching._settings import current
+
+
+class Job(NamedTuple):
+    kernel: Kernel
+    rules: Callable[[Any], Iterable[Rule]]
+    # Estimated levels for each item, from NumPy fields that may hold invalid values.
+    # A kernel without it has no window, and is passed a window of no meaning.
+    needs: Callable[[Any], Array] | None = None
+    # Words for the failures that only the kernel can find, from the items and their statuses.
+    verdicts: Callable[[Any, Array], Iterable[Rule]] = lambda items, status: ()
+    # How many arrays of a window's length the kernel holds for an item, relative to `solve`.
+    weight: Callable[[Any], float] = lambda items: 1.0
+    max_levels: Callable[[Any], int] = lambda items: MAX_LEVELS
+
+
+class Outcome(NamedTuple):
+    result: Any
+    # Every rule, with its verdict on every item. None under a trace.
+    rules: list[Rule] | None
+    largest_window: int
+
+    def unwrap(self, throw: bool) -> Any:
+        if throw and self.rules is not None:
+            raise_first(self.rules, np.asarray(self.result.status) > Status.NO_DEMAND)
+        return self.result
+
+    def notes(self, rows: np.ndarray) -> list[str]:
+        """Why each of these flat rows failed."""
+        return complaints(self.rules or (), np.shape(self.result.status), rows)
+
+
+def run(job: Job, items: Any, window: int | None = None) -> Outcome:
+    """Apply `job` to a record of items. The result has their batch shape."""
+    shape = batch_shape(items)
+    if window is None and not is_traced(items):
+        return _run_eagerly(job, on_host(items), shape)
+    window = require_traceable(window if job.needs else _NO_WINDOW)
+    result = _run_pure(job, jax.tree.map(_as_float64, items), shape, window)
+    if is_traced(result):
+        return Outcome(result, None, window)
+    items = on_host(items)
+    rules = [*_rules(job, items), *_verdicts(job, items, np.asarray(result.status), window)]
+    return Outcome(result, rules, window)
+
+
+_NO_WINDOW = 16
+
+
+def require_traceable(window: int | None) -> int:
+    """`window`, if a call can run as pure JAX. Otherwise an error gives the line to add."""
+    if window is None:
+        raise ValueError(
+            "under jit, vmap or grad, array sizes must be known in advance: add a count of "
+            "inventory levels to the call, such as window=256 (ssjax.window_for finds one)"
+        )
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise ValueError(
+            "ssjax needs 64-bit floats to run as pure JAX: add the line "
+            'jax.config.update("jax_enable_x64", True) before making any array'
+        )
+    if is_traced(window) or not isinstance(window, int | np.integer):
+        raise ValueError(f"window must be a static whole number, but is {window!r}")
+    if not 4 <= window <= MAX_LEVELS:
+        raise ValueError(f"window must be from 4 to {MAX_LEVELS:,}, but is {window}")
+    return operator.index(window)
+
+
+def _as_float64(field: Array) -> Array:
+    return jnp.asarray(field, jnp.float64)
+
+
+def _rules(job: Job, items: Any) -> list[Rule]:
+    with np.errstate(all="ignore"):
+        return list(job.rules(items))
+
+
+def _verdicts(job: Job, items: Any, status: np.ndarray, window: int) -> list[Rule]:
+    too_small = f"of {window} levels is too small"
+    too_large = f"needs more than {job.max_levels(items):,} inventory levels"
+    return [
+        *job.verdicts(items, status),
+        Rule("window", None, status != Status.WINDOW_TOO_SMALL, too_small, advice="raise it"),
+        Rule("demand", None, status != Status.TOO_LARGE, too_large, advice=_LARGER_UNITS),
+    ]
+
+
+_LARGER_UNITS = "count the item in larger units, such as cases or pallets"
+
+
+def _blanked(result: Any, status: Array) -> Any:
+    """`result` with this status, and with NaN or zero in the other fields of failed items."""
+    xp = namespace(result)
+    failed = status > Status.NO_DEMAND
+    if xp is not np or failed.any():
+        result = jax.tree.map(
+            lambda field: xp.where(expand(failed, field), _blank(field.dtype), field), result
+        )
+    return result.replace(status=status.astype(np.int32))
+
+
+def _blank(dtype: np.dtype) -> np.ndarray:
+    return np.array(np.nan if dtype.kind == "f" else 0, dtype)
+
+
+def _reshaped(result: Any, shape: Shape) -> Any:
+    return jax.tree.map(lambda field: field.reshape(shape + field.shape[1:]), result)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 2, 3))
+def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
+    status = statuses(_rules(job, jax.lax.stop_gradient(items)), shape).reshape(-1)
+    valid = status == Status.SOLVED
+
+    def flatten(leaf: Any) -> Array:
+        # Ones stand in for an invalid item, so that no NaN reaches a shared derivative.
+        field = leaf.value.reshape(math.prod(shape), *leaf.item_shape)
+        return jnp.where(expand(valid, field), field, 1.0)
+
+    result = job.kernel(map_leaves(flatten, broadcast(items, shape)), window)
+    return _reshaped(_blanked(result, jnp.where(valid, result.status, status)), shape)
+
+
+def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
+    settings = current()
+    rules = _rules(job, items)
+    status = statuses(rules, shape).reshape(-1)
+    rows = np.flatnonzero(status == Status.SOLVED)
+    with np.errstate(all="ignore"):
+        needs = np.broadcast_to(job.needs(items) if job.needs else _NO_WINDOW, shape).reshape(-1)
+    needs = needs[rows]
+    spread = broadcast(items, shape or (1,))
+    weight, limit = job.weight(items), job.max_levels(items)
+    levels = max(1, int(default_block_levels() / weight))
+    report = settings.progress or (lambda count: None)
+    report(status.size - rows.size)
+
+    result, used = None, set[int]()
+    while rows.size:
+        fits = needs <= limit
+        status[rows[~fits]] = Status.TOO_LARGE
+        report(int((~fits).sum()))
+        rows, needs = rows[fits], needs[fits]
+        if not rows.size:
+            break
+        windows = np.full(rows.size, _NO_WINDOW)
+        if job.needs:
+            windows = choose_windows(needs, levels, settings.expected_calls * weight, used)
+            windows = np.minimum(windows, limit)
+        used.update(np.flatnonzero(np.bincount(windows)).tolist())
+        for done, part in run_chunks(job.kernel, spread, shape, rows, windows, levels):
+            if result is None:
+                result = _allocate(part, status.size)
+            jax.tree.map(functools.partial(_store, done), result, part)
+            status[done] = part.status
+            report(int((part.status != Status.WINDOW_TOO_SMALL).sum()))
+        again = status[rows] == Status.WINDOW_TOO_SMALL
+        rows, tried = rows[again], windows[again]
+        needs = np.where(tried < limit, np.minimum(2 * tried, limit), limit + 1)
+
+    if result is None:
+        result = _allocate(_result_shapes(job, items), status.size)
+    result = _reshaped(_blanked(result, status), shape)
+    largest = max(used, default=_NO_WINDOW)
+    return Outcome(result, rules + _verdicts(job, items, result.status, largest), largest)
+
+
+def _store(rows: np.ndarray, whole: np.ndarray, part: np.ndarray) -> None:
+    whole[rows] = part
+
+
+def _allocate(example: Any, count: int) -> Any:
+    return jax.tree.map(lambda field: np.zeros((count, *field.shape[1:]), field.dtype), example)
+
+
+def _result_shapes(job: Job, items: Any) -> Any:
+    one = map_leaves(lambda leaf: np.ones((1, *leaf.item_shape)), items)
+    with jax.enable_x64(True):
+        return jax.eval_shape(lambda chunk: job.kernel(chunk, _NO_WINDOW), one)

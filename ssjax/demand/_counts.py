@@ -1,0 +1,87 @@
+"""Poisson and negative binomial demand, whose sums over time stay in the family."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+
+from ssjax import _rules as rules
+from ssjax._records import Array, namespace
+from ssjax._rules import Rule
+from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
+from ssjax.numerics import count_log_zero, count_probabilities
+
+_ROUNDING = 1e-9  # a variance this far below the mean, as from a squared deviation, is the mean
+_TINY_MEAN = 1e-100  # added so that zero periods of demand need no special case
+
+
+def divisible_support(mean: Array, variance: Array, scale: Array) -> tuple[Array, Array]:
+    """Bernstein's bounds on a sum of non-negative jumps whose tail decays over `scale` units."""
+    xp = namespace(mean, variance, scale)
+    spread = TAIL_SIGMAS * xp.sqrt(variance)
+    return xp.floor(xp.maximum(mean - spread, 0)), xp.ceil(mean + spread + TAIL_EXPONENT * scale)
+
+
+def variance_needs_mean(mean: Array, variance: Array, axes: int) -> Rule:
+    holds = (mean > 0) | (variance == 0)
+    return Rule("demand.variance", variance, holds, "must be zero when the mean is", axes=axes)
+
+
+class _Counts(Demand):
+    _splits_in_time = True
+
+    def _dispersion(self) -> Array:
+        mean, variance = self._moments()
+        xp = namespace(self)
+        present = mean >= NO_DEMAND_BELOW
+        return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
+
+    def _chance_of_any(self) -> Array:
+        return -jnp.expm1(count_log_zero(self._mean(), self._dispersion()))
+
+    def _support(self, periods: Array) -> tuple[Array, Array]:
+        mean, variance = self._moments()
+        return divisible_support(mean * periods, variance * periods, 1 + self._dispersion())
+
+    def _table(self, size: int) -> Array:
+        mean = self._mean() + _TINY_MEAN
+        return count_probabilities(mean, self._dispersion(), jnp.zeros_like(mean), size)
+
+    def _total_table(self, periods: Array, size: int) -> Array:
+        mean = self._mean() * periods + _TINY_MEAN
+        dispersion = jnp.broadcast_to(self._dispersion(), mean.shape)
+        return count_probabilities(mean, dispersion, self._support(periods)[0], size)
+
+
+class Poisson(_Counts):
+    """P(k) = exp(-mean) mean^k / k!."""
+
+    mean: Array
+
+    def _rules(self, axes: int = 0) -> Iterator[Rule]:
+        yield from rules.non_negative("demand.mean", self.mean, axes)
+
+    def _moments(self) -> tuple[Array, Array]:
+        return self.mean, self.mean
+
+
+class NegativeBinomial(_Counts):
+    """Counts that vary more than Poisson ones. A variance equal to the mean is Poisson."""
+
+    mean: Array
+    variance: Array
+
+    def _rules(self, axes: int = 0) -> Iterator[Rule]:
+        yield from rules.non_negative("demand.mean", self.mean, axes)
+        yield from rules.non_negative("demand.variance", self.variance, axes)
+        yield Rule(
+            "demand.variance",
+            self.variance,
+            self.variance >= self.mean * (1 - _ROUNDING),
+            "must be at least the mean",
+            axes=axes,
+            advice="steadier demand needs the normal or gamma distribution",
+        )
+        yield variance_needs_mean(self.mean, self.variance, axes)
+
+    def _moments(self) -> tuple[Array, Array]:
+        return self.mean, self.variance

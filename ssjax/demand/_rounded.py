@@ -1,0 +1,204 @@
+"""Continuous distributions rounded to whole units, with negative values moved to zero.
+
+Each period is rounded by itself, so demand over a lead time is a sum of rounded periods.
+"""
+
+import math
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, namespace
+from ssjax._rules import Rule
+from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
+from ssjax.demand._counts import variance_needs_mean
+from ssjax.demand._tabulated import convolution_power
+from ssjax.numerics import convolve, indexes, shift, stirling_error
+
+# Past this many units above its lowest value, a density is either negligible or smooth.
+_HEAD = 64
+# Euler and Maclaurin's midpoint rule, as weights on the 1st, 3rd, 5th and 7th differences.
+_MIDPOINT = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400)
+
+
+class _Rounded(Demand):
+    mean: Array
+    variance: Array
+
+    def _survival(self, x: Array) -> Array:
+        """P(X > x) before rounding, for positive x on a last axis."""
+        raise NotImplementedError
+
+    def _excess(self, x: Array) -> Array:
+        """E max(X - x, 0) before rounding, for positive x on a last axis."""
+        raise NotImplementedError
+
+    def _rules(self, axes: int = 0) -> Iterator[Rule]:
+        yield from rules.non_negative("demand.mean", self.mean, axes)
+        yield from rules.non_negative("demand.variance", self.variance, axes)
+
+    def _lowest(self) -> Array:
+        xp = namespace(self)
+        return xp.floor(xp.maximum(self.mean - TAIL_SIGMAS * xp.sqrt(self.variance), 0.0))
+
+    def _from_lowest(self, size: int) -> Array:
+        above = self._survival(self._lowest()[..., None] + 0.5 + indexes(size))
+        return -jnp.diff(above, axis=-1, prepend=1.0)
+
+    def _mean(self) -> Array:
+        # The mean is the sum of P(X > k + 1/2): the head term by term, the rest as an integral.
+        lowest, reach = self._lowest()[..., None], len(_MIDPOINT)
+        above = self._survival(lowest + 0.5 + indexes(_HEAD + reach))
+        mean = (lowest + self._excess(lowest + _HEAD))[..., 0] + above[..., :_HEAD].sum(axis=-1)
+        for order, weight in enumerate(_MIDPOINT, start=1):
+            around = above[..., _HEAD - order : _HEAD + order]
+            mean += weight * (around @ np.diff(np.eye(2 * order), 2 * order - 1))[..., 0]
+        return mean
+
+    def _chance_of_any(self) -> Array:
+        return self._survival(jnp.full_like(self.mean, 0.5)[..., None])[..., 0]
+
+    def _table(self, size: int) -> Array:
+        return shift(self._from_lowest(size), -self._lowest(), size)
+
+
+class Normal(_Rounded):
+    """A normal variable with this mean and variance, rounded, and zero if negative."""
+
+    def _moments(self) -> tuple[Array, Array]:
+        xp = namespace(self)
+        clipped = xp.maximum(self.mean, 0.4 * xp.sqrt(self.variance) + self.mean / 2)
+        return clipped, self.variance + 1 / 12
+
+    def _is_absent(self) -> Array:
+        return self._support(1.0)[1] == 0
+
+    def _support(self, periods: Array) -> tuple[Array, Array]:
+        xp = namespace(self, periods)
+        deviation = xp.sqrt(self.variance)
+        highest = xp.floor(self.mean + TAIL_SIGMAS * deviation + 0.5)
+        pooled = periods * (self.mean + 0.5 + 0.4 * deviation)
+        pooled = xp.ceil(pooled + TAIL_SIGMAS * xp.sqrt(periods) * deviation)
+        return periods * self._lowest(), xp.minimum(periods * highest, pooled)
+
+    def _standardised(self, x: Array) -> tuple[Array, Array]:
+        deviation = jnp.sqrt(self.variance + 1e-60)[..., None]  # a variance of zero is allowed
+        return (x - self.mean[..., None]) / deviation, deviation
+
+    def _survival(self, x: Array) -> Array:
+        return 0.5 * lax.erfc(self._standardised(x)[0] / math.sqrt(2))
+
+    def _excess(self, x: Array) -> Array:
+        z, deviation = self._standardised(x)
+        return deviation * (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * self._survival(x))
+
+    def _total_table(self, periods: Array, size: int) -> Array:
+        return convolution_power(self._from_lowest(size), periods)
+
+
+class Gamma(_Rounded):
+    """A gamma variable with this mean and variance, rounded.
+
+    Part of a period is a gamma variable with that share of the mean and variance, rounded too.
+    """
+
+    _splits_in_time = True
+
+    def _rules(self, axes: int = 0) -> Iterator[Rule]:
+        yield from super()._rules(axes)
+        yield variance_needs_mean(self.mean, self.variance, axes)
+        holds = self.variance >= 1e-12 * self.mean**2
+        advice = "use Normal or Discrete for demand that is certain"
+        yield Rule(
+            "demand.variance", self.variance, holds, "must be positive", axes=axes, advice=advice
+        )
+
+    def _moments(self) -> tuple[Array, Array]:
+        return self.mean, self.variance
+
+    def _is_absent(self) -> Array:
+        return self._highest(1.0) < 0.5
+
+    def _highest(self, periods: Array) -> Array:
+        """Where the sum before rounding ends."""
+        xp = namespace(self, periods)
+        scale = self.variance / xp.maximum(self.mean, NO_DEMAND_BELOW)
+        spread = TAIL_SIGMAS * xp.sqrt(periods * self.variance)
+        return periods * self.mean + spread + TAIL_EXPONENT * scale
+
+    def _split(self, periods: Array) -> tuple[Array, "Gamma"]:
+        """Whole periods, and the last period or part of one."""
+        whole = namespace(periods).maximum(namespace(periods).ceil(periods) - 1, 0.0)
+        return whole, Gamma(self.mean * (periods - whole), self.variance * (periods - whole))
+
+    def _support(self, periods: Array) -> tuple[Array, Array]:
+        whole, last = self._split(periods)
+        highest = namespace(self, periods).ceil(self._highest(periods) + (whole + 1) / 2)
+        return whole * self._lowest() + last._lowest(), highest
+
+    def _total_mean(self, periods: Array) -> Array:
+        whole, last = self._split(periods)
+        return whole * self._mean() + last._mean()
+
+    def _total_table(self, periods: Array, size: int) -> Array:
+        whole, last = self._split(periods)
+        rest = last._from_lowest(size)
+        total = convolve(convolution_power(self._from_lowest(size), whole), rest)
+        return jnp.where(whole[..., None] == 0, rest, total)
+
+    def _shape(self) -> tuple[Array, Array]:
+        """The mean and shape parameter with a last axis. No demand becomes very little."""
+        present = self.mean >= NO_DEMAND_BELOW
+        mean = jnp.where(present, self.mean, 1e-6)[..., None]
+        return mean, mean**2 / jnp.where(present, self.variance, 1e-12)[..., None]
+
+    def _survival(self, x: Array) -> Array:
+        # JAX's incomplete gamma function has no second derivative. Quadrature has them all.
+        mean, shape = self._shape()
+        fixed = lax.stop_gradient(shape)
+        reach = TAIL_EXPONENT / fixed
+        top = jnp.log1p(jnp.sqrt(2 * reach) + reach)
+        start = jnp.clip(jnp.log(x / mean), -jnp.sqrt(2 * reach) - reach, top)
+        return _integral(shape, start, top, nodes=96)
+
+    def _excess(self, x: Array) -> Array:
+        mean, shape = self._shape()
+        density = _log_gamma_peak(shape) * _log_gamma_decay(shape, jnp.log(x / mean))
+        return (mean - x) * self._survival(x) + mean / shape * density
+
+    def _from_lowest(self, size: int) -> Array:
+        head = super()._from_lowest(min(size, _HEAD))
+        if size <= _HEAD:
+            return head
+        mean, shape = self._shape()
+        edges = jnp.log(
+            (self._lowest()[..., None] + _HEAD - 0.5 + indexes(size - _HEAD + 1)) / mean
+        )
+        tail = _integral(shape, edges[..., :-1], edges[..., 1:], nodes=6)
+        return jnp.concatenate([head, tail], axis=-1)
+
+
+def _log_gamma_peak(shape: Array) -> Array:
+    """The density of log(X / mean) at zero."""
+    return jnp.sqrt(shape / (2 * math.pi)) * jnp.exp(-stirling_error(1 / shape))
+
+
+def _log_gamma_decay(shape: Array, v: Array) -> Array:
+    """The density of log(X / mean) at v, relative to its peak."""
+    return jnp.exp(-shape * (jnp.expm1(v) - v))
+
+
+def _integral(shape: Array, start: Array, end: Array, nodes: int) -> Array:
+    """P(start < log(X / mean) < end) by Gauss-Legendre quadrature."""
+    half = (end - start) / 2
+
+    @jax.checkpoint
+    def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + node[1] * _log_gamma_decay(shape, start + half * (1 + node[0])), None
+
+    total, _ = lax.scan(add, jnp.zeros_like(half), np.polynomial.legendre.leggauss(nodes))
+    return total * half * _log_gamma_peak(shape)

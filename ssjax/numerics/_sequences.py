@@ -1,0 +1,54 @@
+"""Running sums and indexing along the last axis, with no sequential loop."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_BLOCK = 16
+
+
+def indexes(size: int) -> Array:
+    """0, 1, ..., size - 1 as floats, which is how kernels count levels."""
+    return lax.iota(jnp.float64, size)
+
+
+def running_sum(values: Array) -> Array:
+    """Cumulative sums. Products with a small triangle beat `cumsum` on a CPU and suit a GPU."""
+    *batch, size = values.shape
+    if size <= 2 * _BLOCK:
+        return values @ np.triu(np.ones((size, size)))
+    if size % _BLOCK:
+        padding = [(0, 0)] * len(batch) + [(0, -size % _BLOCK)]
+        return running_sum(jnp.pad(values, padding))[..., :size]
+    within = running_sum(values.reshape(*batch, size // _BLOCK, _BLOCK))
+    totals = running_sum(within[..., -1])
+    before = jnp.concatenate([jnp.zeros_like(totals[..., :1]), totals[..., :-1]], axis=-1)
+    return (within + before[..., None]).reshape(values.shape)
+
+
+def running_minimum_from_end(values: Array) -> Array:
+    """At each index, the least value at or after it."""
+    return lax.cummin(values, axis=values.ndim - 1, reverse=True)
+
+
+def take(values: Array, index: Array) -> Array:
+    """`values` at each of an item's indexes, which are clipped to the ends."""
+    index = jnp.clip(index, 0, values.shape[-1] - 1).astype(jnp.int32)
+    return jnp.take_along_axis(values, index, axis=-1, mode="clip")
+
+
+def pick(values: Array, index: Array) -> Array:
+    """`values` at one index an item."""
+    return take(values, index[..., None])[..., 0]
+
+
+def shift(values: Array, start: Array, size: int) -> Array:
+    """The `size` values from index `start` on, with zeros outside the array."""
+    index = start[..., None] + indexes(size)
+    return jnp.where((index >= 0) & (index < values.shape[-1]), take(values, index), 0.0)
+
+
+def first_true(mask: Array) -> Array:
+    """The first index where `mask` holds, or its length where it never does."""
+    size = mask.shape[-1]
+    return jnp.min(jnp.where(mask, indexes(size), size), axis=-1)

@@ -1,0 +1,60 @@
+"""Products, powers and reciprocals of power series, by fast Fourier transform."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.numerics._sequences import indexes
+
+# A series is sampled on a circle just inside the unit one, at four points a term. Terms that
+# wrap around are then damped by exp(-32) = 1e-14, and rounding grows by at most exp(8).
+_OVERSAMPLING = 4
+_DAMPING = 8.0
+
+
+def convolver(left: Array) -> Callable[[Array], Array]:
+    """Convolution with `left`, cut to its length. Its transform is taken only once."""
+    size = left.shape[-1]
+    spectrum = jnp.fft.rfft(left, 2 * size)
+    return lambda right: jnp.fft.irfft(spectrum * jnp.fft.rfft(right, 2 * size))[..., :size]
+
+
+def convolve(left: Array, right: Array) -> Array:
+    """The first terms of the convolution of two sequences of one length."""
+    return convolver(left)(right)
+
+
+def _growth(exponent: float, size: int) -> Array:
+    # Without the barrier, XLA computes the exponentials again for every item.
+    return lax.optimization_barrier(jnp.exp(exponent / size * indexes(size)))
+
+
+def to_circle(terms: Array) -> Array:
+    """Values of the series, to be transformed one by one and passed to `from_circle`."""
+    size = terms.shape[-1]
+    return jnp.fft.rfft(terms * _growth(-_DAMPING, size), _OVERSAMPLING * size)
+
+
+def from_circle(values: Array) -> Array:
+    """The leading terms of the series with these values, even if it never ends."""
+    terms = jnp.fft.irfft(values)
+    size = terms.shape[-1] // _OVERSAMPLING
+    return terms[..., :size] * _growth(_DAMPING, size)
+
+
+def renewal(jumps: Array) -> Array:
+    """The terms of 1 / (1 - jumps(z)): how often a walk with these jumps lands on each index."""
+    gap = 1 - to_circle(jumps)
+    # The damping keeps the gap away from zero, so the guards of complex division are wasted.
+    return from_circle(jnp.conj(gap) * (1 / (gap.real**2 + gap.imag**2)))
+
+
+def whole_power(values: Array, exponent: Array, bits: int) -> Array:
+    """`values ** exponent` for whole exponents below `2 ** bits`, smooth where values vanish."""
+    exponent = exponent.astype(jnp.int32)
+    result = jnp.ones_like(values)
+    for bit in range(bits):
+        result = jnp.where((exponent >> bit) & 1 == 1, result * values, result)
+        values = values * values
+    return result

@@ -1,0 +1,1 @@
+"""The stationary model: one policy for ever. Import its names from `ssjax`."""

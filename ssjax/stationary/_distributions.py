@@ -1,0 +1,150 @@
+"""The distributions of position and net stock under an (s, S) policy.
+
+With w[j] the share of periods spent at S - j after ordering, and φ the probabilities of demand,
+
+    P_X(x) = (1 - α) [x = s] + α Σ w[j] φ(S - j - x),    P_W(w) = Σ w[j] φ^(λ+1)(S - j - w).
+
+These are formula 19 and P_W of Veinott and Wagner (1964), for a start at the reorder point.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, is_traced, on_host, series
+from ssjax._status import MAX_LEVELS, Status
+from ssjax.batching import Job, run
+from ssjax.demand import Exposure
+from ssjax.numerics import convolve, running_sum, take
+from ssjax.stationary._evaluate import Occupancy, Policy, evaluate, policy_rules
+from ssjax.stationary._problem import Problem, require_problem
+from ssjax.stationary._solve import status_if
+from ssjax.stationary._tables import Cycle
+
+
+class Distributions(Record):
+    """Shares of periods at each of `levels`, on the last axis.
+
+    With a discount factor below 1 they are discounted shares, as in the paper. Set it to 1 for
+    long-run probabilities.
+
+    Attributes:
+        position: On hand and on order, at the review and before any order.
+        position_after_order: The same, once any order is placed.
+        net_stock: On hand less backlog, at the end of a period.
+    """
+
+    levels: Array
+    position: Array
+    position_after_order: Array
+    net_stock: Array
+    status: Array
+
+
+class _Request(Inputs):
+    problem: Problem
+    reorder_point: Array
+    order_up_to_level: Array
+    levels: Array = series()
+
+
+def distributions(
+    problem: Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    levels: Array = None,
+    window: int | None = None,
+    throw: bool = True,
+) -> Distributions:
+    """The distributions of position and net stock, at `levels`.
+
+    By default the levels are one range that holds all the probability of every item. With
+    `window` they must be given.
+
+    >>> import ssjax
+    >>> problem = ssjax.Problem(ssjax.Discrete([0.0, 1.0]), 1.0, 9.0, 5.0)
+    >>> ssjax.distributions(problem, 0, 2, levels=[0, 1, 2]).net_stock.round(9) + 0.0
+    array([0.5, 0.5, 0. ])
+    """
+    require_problem(problem)
+    if levels is None:
+        if window is not None or is_traced((problem, reorder_point, order_up_to_level)):
+            raise ValueError("with window, pass the levels too, such as levels=np.arange(-50, 100)")
+        levels = _all_levels(Policy(problem, reorder_point, order_up_to_level), throw)
+    return run(_JOB, _Request(problem, reorder_point, order_up_to_level, levels), window).unwrap(
+        throw
+    )
+
+
+def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
+    policy = on_host(policy)
+    problem, low, top = policy.problem, policy.reorder_point, policy.order_up_to_level
+    valid = evaluate(problem, low, top, throw=throw).status <= Status.NO_DEMAND
+    if not valid.any():
+        return np.zeros(1)
+    with np.errstate(all="ignore"):
+        bottom = low - problem.demand._support(problem.lead_time + 1)[1]
+    first, last = np.where(valid, bottom, np.inf).min(), np.where(valid, top, -np.inf).max()
+    first = max(first, min(0, last)) if problem.lost_sales else first
+    if last - first >= MAX_LEVELS:
+        raise ValueError(f"the items span more than {MAX_LEVELS:,} levels: pass levels")
+    return np.arange(first, last + 1)
+
+
+def _depth(request: _Request, periods: Array, xp: Array) -> Array:
+    """How many levels below the highest possible one have to be tabulated."""
+    lowest, highest = request.problem.demand._support(periods)
+    top = request.order_up_to_level
+    deepest = xp.maximum(xp.min(request.levels, axis=-1), request.reorder_point - highest)
+    return xp.maximum(top - lowest - deepest + 1, top - request.reorder_point)
+
+
+def _needs(request: _Request, xp: Array = np) -> Array:
+    periods = request.problem.lead_time + 1
+    return xp.maximum(_depth(request, periods, xp), _depth(request, xp.ones_like(periods), xp))
+
+
+def _kernel(request: _Request, window: int) -> Distributions:
+    problem, levels = request.problem, request.levels
+    low, top = request.reorder_point, request.order_up_to_level
+    shares = Occupancy.of(
+        Cycle.of(problem.demand, problem.discount_factor, window), low, top
+    ).shares
+
+    def at(table: Array, depth: Array) -> Array:
+        return jnp.where((depth >= 0) & (depth < window), take(table, depth), 0.0)
+
+    def after(periods: Array) -> Array:
+        exposure = Exposure.of(problem.demand, periods, window)
+        table = convolve(shares, exposure.pmf)
+        depth = (top - exposure.lowest)[..., None] - levels
+        if not problem.lost_sales:
+            return at(table, depth)
+        above = jnp.where(depth > 0, take(running_sum(table), depth - 1), 0.0)
+        return jnp.where(levels > 0, at(table, depth), jnp.where(levels == 0, 1 - above, 0.0))
+
+    def tidy(probabilities: Array) -> Array:
+        return jnp.where(probabilities < 0, 0.0, probabilities)
+
+    discount = problem.discount_factor[..., None]
+    position = (1 - discount) * (levels == low[..., None]) + discount * after(jnp.ones_like(low))
+    solved = jnp.where(problem.demand._is_absent(), Status.NO_DEMAND, Status.SOLVED)
+    return Distributions(
+        levels.astype(jnp.int64),
+        tidy(position),
+        tidy(at(shares, top[..., None] - levels)),
+        tidy(after(problem.lead_time + 1)),
+        status_if(_needs(request, jnp) <= window, solved),
+    )
+
+
+_JOB = Job(
+    _kernel,
+    lambda request: [
+        *policy_rules(Policy(request.problem, request.reorder_point, request.order_up_to_level)),
+        *rules.whole("levels", request.levels, axes=1),
+    ],
+    _needs,
+    weight=lambda request: 1 + request.levels.shape[-1] / 256,
+)

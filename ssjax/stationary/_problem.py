@@ -1,0 +1,184 @@
+"""The stationary problem of Veinott and Wagner (1964).
+
+Each period: review the inventory position, order, receive what was ordered `lead_time` periods
+ago, meet demand, and pay for what is left or short. In the paper's symbols
+
+    h  holding_cost     K  fixed_cost       λ  lead_time
+    p  stockout_cost    c  purchase_cost    α  discount_factor
+
+and a period at position y, with D the demand of λ + 1 periods, costs
+
+    G(y) = h E max(y - D, 0) + p E max(D - y, 0) + (1 - α) c y.
+
+A lost sale is a unit that never has to be bought, so p is then replaced by p - α c.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.demand import Demand, require_demand
+
+# Past this ratio of costs, rounding in the tail probabilities would decide the policy.
+_LARGEST_COST_RATIO = 1e10
+
+
+class Problem(Inputs):
+    """Items with the same demand and costs in every period. Fields broadcast like NumPy arrays.
+
+    Args:
+        demand: Demand in one period, such as `Poisson(mean)`.
+        holding_cost: For each unit in stock at the end of a period.
+        stockout_cost: For each unit backlogged at the end of a period, or for each sale lost.
+        fixed_cost: For each order.
+        purchase_cost: For each unit ordered. It matters only with discounting or lost sales.
+        lead_time: Periods from an order to its delivery.
+        discount_factor: What a cost one period later is worth now. 1 gives the average cost.
+        lost_sales: Whether unmet demand is lost rather than backlogged. One flag for the batch.
+    """
+
+    demand: Demand
+    holding_cost: Array
+    stockout_cost: Array
+    fixed_cost: Array
+    purchase_cost: Array = 0.0
+    lead_time: Array = 0.0
+    discount_factor: Array = 1.0
+    lost_sales: bool = setting(default=False, kw_only=False)
+
+    def __post_init__(self) -> None:
+        require_demand(self.demand)
+        if not isinstance(self.lost_sales, bool | np.bool_):
+            raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
+        super().__post_init__()
+
+
+class CustomProblem(Inputs):
+    """Items whose one-period cost G is the caller's own table, convex or only unimodal.
+
+    Args:
+        demand: Demand in one period.
+        period_cost: G on the last axis, at positions `lowest_level`, `lowest_level + 1`, and so
+            on. It covers any lead time and purchase cost. It must fall and then rise, and end
+            above the optimal cost on both sides.
+        fixed_cost: For each order.
+        lowest_level: The position of the table's first entry.
+        discount_factor: What a cost one period later is worth now.
+    """
+
+    demand: Demand
+    period_cost: Array = series()
+    fixed_cost: Array
+    lowest_level: Array = 0.0
+    discount_factor: Array = 1.0
+
+    def __post_init__(self) -> None:
+        require_demand(self.demand)
+        if callable(self.period_cost):
+            raise TypeError("period_cost must be a table: pass G(levels), and levels[0] as well")
+        super().__post_init__()
+
+
+class Solution(Record):
+    """Order up to `order_up_to_level` when the position is at or below `reorder_point`.
+
+    `cost` is the equivalent cost per period from a position that triggers an order. A failed
+    item has a NaN cost, zero for both levels, and a `status` that says why.
+    """
+
+    reorder_point: Array
+    order_up_to_level: Array
+    cost: Array
+    status: Array
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an ssjax.Problem, not {type(problem).__name__}")
+
+
+def capital_cost(problem: Problem) -> Array:
+    """(1 - α) c: the interest on a unit of position."""
+    return (1 - problem.discount_factor) * problem.purchase_cost
+
+
+def net_stockout_cost(problem: Problem) -> Array:
+    if problem.lost_sales:
+        return problem.stockout_cost - problem.discount_factor * problem.purchase_cost
+    return problem.stockout_cost
+
+
+def slopes(problem: Problem) -> tuple[Array, Array]:
+    """How steeply G rises far above and far below its minimum."""
+    capital = capital_cost(problem)
+    return problem.holding_cost + capital, net_stockout_cost(problem) - capital
+
+
+def field_rules(problem: Problem) -> Iterator[Rule]:
+    """What any calculation needs of a problem."""
+    yield from problem.demand._rules()
+    for field in ("holding_cost", "stockout_cost", "fixed_cost", "purchase_cost"):
+        yield from rules.non_negative(field, getattr(problem, field))
+    yield from problem.demand._time_rules("lead_time", problem.lead_time)
+    yield from rules.share("discount_factor", problem.discount_factor)
+    if problem.lost_sales:
+        yield lost_sales_rule(problem.lead_time)
+
+
+def lost_sales_rule(lead_time: Array, cause: str = "lost sales") -> Rule:
+    advice = "the best order would depend on every delivery in transit, not on the position alone"
+    return Rule("lead_time", lead_time, lead_time == 0, f"must be 0 with {cause}", advice=advice)
+
+
+def holding_rule(field: str, value: Array, holds: Array) -> Rule:
+    advice = "when holding is free, more stock is always better and no level is optimal"
+    return Rule(field, value, holds, "must be positive", advice=advice)
+
+
+def never_order_rule(stockout_cost: Array, holds: Array, field: str = "stockout_cost") -> Rule:
+    return Rule(
+        field,
+        stockout_cost,
+        holds,
+        "must be high enough to justify an order",
+        Status.NEVER_WORTH_ORDERING,
+        advice="never ordering costs least",
+    )
+
+
+def optimum_rules(problem: Problem) -> Iterator[Rule]:
+    """What a problem needs in order to have an optimal policy."""
+    yield from field_rules(problem)
+    absent = problem.demand._is_absent()
+    above, below = slopes(problem)
+    yield holding_rule("holding_cost", problem.holding_cost, absent | (above > 0))
+    # The margin keeps a stockout cost equal to the interest from passing by a rounding error.
+    yield never_order_rule(problem.stockout_cost, absent | (below > 1e-14 * problem.stockout_cost))
+    yield Rule(
+        "stockout_cost",
+        problem.stockout_cost,
+        absent | ((below <= _LARGEST_COST_RATIO * above) & (above <= _LARGEST_COST_RATIO * below)),
+        f"must be within a factor of {_LARGEST_COST_RATIO:.0e} of the holding cost",
+        advice="beyond that, rounding would decide the policy",
+    )
+
+
+def custom_rules(problem: CustomProblem) -> Iterator[Rule]:
+    yield from problem.demand._rules()
+    yield from rules.finite("period_cost", problem.period_cost, axes=1)
+    yield from rules.non_negative("fixed_cost", problem.fixed_cost)
+    yield from rules.whole("lowest_level", problem.lowest_level)
+    yield from rules.share("discount_factor", problem.discount_factor)
+    yield Rule("period_cost", None, is_unimodal(problem.period_cost), "must fall and then rise")
+
+
+def is_unimodal(table: Array) -> Array:
+    """Whether a table never rises before its minimum nor falls after it, rounding aside."""
+    xp = namespace(table)
+    rises = xp.diff(table, axis=-1)
+    before = np.arange(rises.shape[-1]) < xp.argmin(table, axis=-1)[..., None]
+    return xp.all(xp.where(before, rises, -rises) <= 1e-11 * abs(table[..., 1:]), axis=-1)

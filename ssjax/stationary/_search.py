@@ -1,0 +1,121 @@
+"""The exact search for the best (s, S), given a unimodal G and a renewal sequence u.
+
+    cost(s, S) = (K + Σ u[j] G(S - j)) / Σ u[j],    j = 0 .. S - s - 1.
+
+For a cost g, let s(g) be the level just below the first with G(y) <= g. One convolution gives
+cost(s(g), S) for every S, and the least of those is the next g. Once s(g) stops moving, no S has
+K + Σ u[j] (G(S - j) - g) < 0, and s(g) minimises that sum for every S, so no policy costs less.
+Among tied reorder points, s(g) is the one that is optimal from every starting position.
+
+Everything here counts levels by their index in a window. The proof needs the window to hold the
+whole set {y: G(y) <= g}.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.numerics import convolver, first_true, indexes, pick, running_sum, take
+
+# Costs this close count as tied, so that rounding never chooses between equal policies.
+_TIE = 2e-12
+_GUESS_STEPS = 3
+_MAX_STEPS = 64
+
+
+class Found(NamedTuple):
+    first: Array  # s + 1
+    top: Array  # S
+    cost: Array
+    proved: Array
+
+
+class _State(NamedTuple):
+    level: Array  # g, or the ceiling if that is lower
+    first: Array
+    top: Array
+    cost: Array
+    settled: Array
+    steps: Array
+
+
+def lowest_stretch(costs: Array, window: int) -> Array:
+    """Where the `window` lowest entries of a convex table start."""
+    return first_true(costs[..., : 1 - window] <= costs[..., window - 1 :])
+
+
+def tolerance(level: Array, least: Array) -> Array:
+    return _TIE * (abs(level) + abs(least))
+
+
+def _guess(costs: Array, least: Array, cycle: Array, fixed_cost: Array) -> Array:
+    """Newton steps towards the optimal cost, as if u were level after its first term."""
+    level = jnp.minimum(jnp.minimum(costs[..., 0], costs[..., -1]), least + fixed_cost)
+
+    def step(_: Array, level: Array) -> Array:
+        inside = costs <= level[..., None]
+        count = jnp.maximum(jnp.sum(jnp.where(inside, 1.0, 0.0), axis=-1), 1.0)
+        mean = jnp.sum(jnp.where(inside, costs, 0.0), axis=-1) / count
+        length = pick(cycle, count - 1)
+        return jnp.maximum(mean + (fixed_cost + (least - mean) / 2) / length, least)
+
+    return jnp.minimum(lax.fori_loop(0, _GUESS_STEPS, step, level), least + fixed_cost)
+
+
+def search(
+    costs: Array, visits: Array, fixed_cost: Array, ceiling: Array | float = jnp.inf
+) -> Found:
+    """The best policy for G in `costs` and u in `visits`, scaled so that u[0] is 1.
+
+    If no policy costs less than `ceiling`, that is proved instead, and `cost` is not below it.
+    Nothing here has a derivative: price the policy again with `policy_cost`.
+    """
+    costs, visits, fixed_cost, ceiling = lax.stop_gradient((costs, visits, fixed_cost, ceiling))
+    window = costs.shape[-1]
+    cycle, convolve = running_sum(visits), convolver(visits)
+    least = jnp.min(costs, axis=-1)
+
+    def first_within(level: Array) -> Array:
+        return first_true(costs <= (level + tolerance(level, least))[..., None])
+
+    def improve(state: _State) -> _State:
+        level = state.level[..., None]
+        # Looking past g lets a low guess be confirmed. Stopping somewhere keeps rounding small.
+        reach = 2 * state.level - least + 2 * tolerance(state.level, least)
+        ahead = state.first[..., None] + indexes(window)
+        shifted = take(costs, ahead)
+        usable = (ahead < window) & (shifted <= reach[..., None])
+        excess = fixed_cost[..., None] + convolve(jnp.where(usable, shifted - level, 0.0))
+        candidates = jnp.where(usable, level + excess / cycle, jnp.inf)
+        cost = jnp.min(candidates, axis=-1)
+        top = state.first + first_true(candidates <= (cost + tolerance(cost, least))[..., None])
+
+        lowered = jnp.maximum(jnp.minimum(cost, ceiling), least)
+        first = first_within(lowered)
+        # After the first step g is a policy's cost, so failing to lower it is a proof as well.
+        stalled = (state.steps > 0) & (lowered >= state.level)
+        settled = ((first == state.first) & (lowered <= reach)) | stalled
+        moved = _State(lowered, first, top, cost, settled, state.steps)
+        kept = (jnp.where(state.settled, old, new) for old, new in zip(state, moved, strict=True))
+        return _State(*kept)._replace(steps=state.steps + 1)
+
+    level = jnp.maximum(jnp.minimum(_guess(costs, least, cycle, fixed_cost), ceiling), least)
+    start = _State(level, first_within(level), level, level, jnp.isnan(level), jnp.array(0))
+    end = lax.while_loop(lambda s: ~jnp.all(s.settled) & (s.steps < _MAX_STEPS), improve, start)
+    edge = jnp.minimum(costs[..., 0], costs[..., -1])
+    proved = end.settled & (edge > end.level + tolerance(end.level, least))
+    return Found(end.first, end.top, end.cost, proved)
+
+
+def policy_weights(visits: Array, first: Array, top: Array) -> Array:
+    """For each level of the window, u[S - y] if the policy can be there, and zero otherwise."""
+    index = indexes(visits.shape[-1])
+    inside = (index >= first[..., None]) & (index <= top[..., None])
+    return jnp.where(inside, take(visits, top[..., None] - index), 0.0)
+
+
+def policy_cost(costs: Array, visits: Array, fixed_cost: Array, first: Array, top: Array) -> Array:
+    """The cost of one policy. At the optimum, its derivatives are those of the optimal cost."""
+    weights = policy_weights(visits, first, top)
+    return (fixed_cost + jnp.sum(weights * costs, axis=-1)) / jnp.sum(weights, axis=-1)

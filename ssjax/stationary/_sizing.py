@@ -1,0 +1,52 @@
+"""Estimates, on the host, how many levels an item needs. A low estimate costs only a retry."""
+
+import numpy as np
+
+from ssjax._records import Array
+from ssjax.demand import Demand
+from ssjax.stationary._problem import Problem, slopes
+from ssjax.stationary._tables import TABLE_PER_WINDOW
+
+
+def quantile_estimate(mean: Array, deviation: Array, above: Array, below: Array) -> Array:
+    """Roughly the below / (above + below) quantile of a gamma distribution."""
+    ratio = above / below
+    z = np.copysign(5.56 * (1 - np.minimum(ratio, 1 / ratio) ** 0.1186), 1 - ratio)
+    spread = deviation / (3 * mean)
+    root = np.maximum(1 - spread * (spread - z), 0.0)  # Wilson and Hilferty's cube root
+    return mean * root * root * root
+
+
+def set_width(problem: Problem) -> tuple[Array, Array]:
+    """Roughly the number of levels in {G <= g}, and the highest of them."""
+    mean, variance = problem.demand._moments()
+    periods = problem.lead_time + 1
+    above, below = slopes(problem)
+    deviation = np.sqrt(variance * periods)
+    cheapest = quantile_estimate(mean * periods, deviation, above, below)
+
+    # Without uncertainty G is a V: it stays within K of its minimum for `reach` levels, and the
+    # set is a lot size wide. Uncertainty rounds the V off, over `blur` levels. The constants
+    # minimise the levels run, retries included, on catalogs of slow, lumpy and fast items.
+    reach = problem.fixed_cost * (1 / above + 1 / below)
+    lot = np.sqrt(reach * (2 * mean + reach * (1 - problem.discount_factor) ** 2))
+    blur = np.minimum(deviation, 2 * cheapest + 0.05 * lot)
+    width = np.cbrt(lot * lot * (lot + 4.4 * blur)) * (1 - 0.39 * mean / (mean + lot))
+    width = np.minimum(width, reach + 4 * np.sqrt(reach * blur))
+    if problem.lost_sales:  # the search never looks above the cost of not ordering
+        width = np.minimum(width, mean * (1 + below / above))
+    upper_share = below / (above + below) * (1 - 0.6 * blur / (blur + width + 1))
+    return width, cheapest + width * upper_share
+
+
+def solve_needs(problem: Problem) -> Array:
+    width, highest = set_width(problem)
+    lowest, _ = problem.demand._support(problem.lead_time + 1)
+    needs = np.maximum(1.02 * width + 3, (highest - lowest + 3) / TABLE_PER_WINDOW)
+    return np.where(problem.demand._is_absent(), 0.0, needs)
+
+
+def table_needs(demand: Demand, periods: Array, level: Array) -> Array:
+    """The window whose tables reach this level."""
+    lowest, highest = demand._support(periods)
+    return (np.minimum(level, highest) - lowest + 1) / TABLE_PER_WINDOW

@@ -1,0 +1,131 @@
+"""The exactly optimal stationary policy."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+from jax import lax
+
+from ssjax._records import Array
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.batching import Job, run
+from ssjax.numerics import first_true, indexes, take
+from ssjax.stationary._problem import (
+    CustomProblem,
+    Problem,
+    Solution,
+    custom_rules,
+    net_stockout_cost,
+    never_order_rule,
+    optimum_rules,
+    require_problem,
+)
+from ssjax.stationary._search import policy_cost, search
+from ssjax.stationary._sizing import solve_needs
+from ssjax.stationary._tables import Cycle, Tables
+
+
+def solve(
+    problem: Problem | CustomProblem, *, window: int | None = None, throw: bool = True
+) -> Solution:
+    """The policy that minimises (K + Σ u[j] G(S - j)) / Σ u[j], over j from 0 to S - s - 1.
+
+    This is formula 11 of Veinott and Wagner (1964). The policy is optimal from every starting
+    position. Of several equally good levels S, the lowest is returned.
+
+    Args:
+        problem: The items.
+        window: Leave it out in ordinary Python. Under `jit`, `vmap` or `grad`, give a static
+            count of inventory levels, such as `window_for` returns.
+        throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
+            it gets a NaN cost and a `status`.
+
+    >>> import ssjax
+    >>> best = ssjax.solve(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 5)
+    (15, 65, 50.40602)
+    """
+    if isinstance(problem, CustomProblem):
+        return run(_SOLVE_CUSTOM, problem, window).unwrap(throw)
+    require_problem(problem)
+    return run(SOLVE, problem, window).unwrap(throw)
+
+
+def solution(
+    reorder_point: Array, order_up_to_level: Array, cost: Array, status: Array, absent: Array
+) -> Solution:
+    """A kernel's answer, with the fixed one for items that have no demand."""
+    return Solution(
+        jnp.where(absent, -1, reorder_point).astype(jnp.int64),
+        jnp.where(absent, 0, order_up_to_level).astype(jnp.int64),
+        jnp.where(absent, 0.0, cost),
+        jnp.where(absent, Status.NO_DEMAND.value, status).astype(jnp.int32),
+    )
+
+
+def status_if(proved: Array, otherwise: Array = Status.SOLVED) -> Array:
+    return jnp.where(proved, otherwise, Status.WINDOW_TOO_SMALL).astype(jnp.int32)
+
+
+def optimum(tables: Tables) -> Solution:
+    problem, start = tables.problem, tables.cheapest_start()
+    costs = tables.period_cost(start[..., None] + indexes(tables.window))
+    visits = tables.cycle.visits
+    # With lost sales the position rests at zero if nothing is ordered, and G(0) is a cost to beat.
+    ceiling = net_stockout_cost(problem) * tables.exposure.mean if problem.lost_sales else jnp.inf
+    found = search(costs, visits, tables.fixed_cost, ceiling)
+    cost = policy_cost(costs, visits, tables.fixed_cost, found.first, found.top)
+    reorder_point = start + found.first - 1
+
+    status: Array = Status.SOLVED
+    if problem.lost_sales:
+        status = jnp.where(reorder_point < 0, Status.NEVER_WORTH_ORDERING, status)
+    proved = found.proved & tables.exposure.reaches(start + tables.window - 2)
+    absent = problem.demand._is_absent()
+    return solution(reorder_point, start + found.top, cost, status_if(proved, status), absent)
+
+
+def _kernel(problem: Problem, window: int) -> Solution:
+    return optimum(Tables.of(problem, window))
+
+
+def never_order_verdict(problem: Problem, status: Array) -> Iterator[Rule]:
+    yield never_order_rule(problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
+
+
+SOLVE = Job(_kernel, optimum_rules, solve_needs, never_order_verdict)
+
+
+def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
+    table, size = problem.period_cost, problem.period_cost.shape[-1]
+    start = jnp.zeros_like(problem.lowest_level)
+    if window < size:
+        # As `lowest_stretch`, but a level stretch far from the minimum must not pass for it.
+        fixed = lax.stop_gradient(table)
+        ends = indexes(size - window + 1) + window - 1
+        past = ends >= jnp.argmin(fixed, axis=-1)[..., None]
+        start = first_true(past & (fixed[..., : 1 - window] <= fixed[..., window - 1 :]))
+        start = jnp.minimum(start, size - window)
+    costs = take(table, start[..., None] + indexes(min(window, size)))
+    cycle = Cycle.of(problem.demand, problem.discount_factor, costs.shape[-1])
+    fixed_cost = problem.fixed_cost * cycle.scale
+    found = search(costs, cycle.visits, fixed_cost)
+    cost = policy_cost(costs, cycle.visits, fixed_cost, found.first, found.top)
+
+    status = status_if(found.proved)
+    if window >= size:
+        status = jnp.where(found.proved, status, Status.INVALID)
+    start += problem.lowest_level
+    # Without demand the best position is G's minimum, which the search finds like any other.
+    status = jnp.where(found.proved & problem.demand._is_absent(), Status.NO_DEMAND, status)
+    return solution(start + found.first - 1, start + found.top, cost, status, False)
+
+
+def _custom_verdict(problem: CustomProblem, status: Array) -> Iterator[Rule]:
+    demand = "must end above the optimal cost on both sides"
+    yield Rule("period_cost", None, status != Status.INVALID, demand, advice="extend the table")
+
+
+_SOLVE_CUSTOM = Job(
+    _custom_kernel, custom_rules, lambda problem: problem.period_cost.shape[-1], _custom_verdict
+)

@@ -1,0 +1,73 @@
+"""The two sequences that price every policy: G and the renewal sequence u.
+
+u[j] is the discounted number of periods that a cycle spends j units below S: the terms of
+1 / (1 - α φ(z)). It is scaled here by 1 - α φ(0), and K with it, so that u[0] is 1 and a slow
+mover needs no large numbers.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.demand import Demand, Exposure
+from ssjax.numerics import indexes, renewal
+from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost
+from ssjax.stationary._search import lowest_stretch
+
+# Probabilities are tabulated from the lowest demand up, which takes more levels than the search.
+TABLE_PER_WINDOW = 2
+
+
+class Cycle(NamedTuple):
+    visits: Array  # u, scaled
+    scale: Array  # 1 - α φ(0)
+
+    @classmethod
+    def of(cls, demand: Demand, discount_factor: Array, window: int) -> Self:
+        scale = (1 - discount_factor) + discount_factor * demand._chance_of_any()
+        share = discount_factor / jnp.where(scale > 0, scale, 1.0)
+        jumps = jnp.where(indexes(window) > 0, share[..., None] * demand._table(window), 0.0)
+        return cls(renewal(jumps), scale)
+
+
+class Tables(NamedTuple):
+    problem: Problem
+    exposure: Exposure  # of lead_time + 1 periods
+    cycle: Cycle
+
+    @classmethod
+    def of(cls, problem: Problem, window: int) -> Self:
+        exposure = Exposure.of(problem.demand, problem.lead_time + 1, TABLE_PER_WINDOW * window)
+        return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
+
+    @property
+    def window(self) -> int:
+        return self.cycle.visits.shape[-1]
+
+    @property
+    def fixed_cost(self) -> Array:
+        """K, scaled like u."""
+        return self.problem.fixed_cost * self.cycle.scale
+
+    def period_cost(self, levels: Array) -> Array:
+        """G at these levels."""
+        return period_cost(self.problem, levels, self.exposure.surplus(levels), self.exposure.mean)
+
+    def cheapest_start(self) -> Array:
+        """The first of the `window` levels with the lowest G, which hold {G <= g} if any do."""
+        problem, exposure = lax.stop_gradient((self.problem, self.exposure))
+        below = self.window
+        start = exposure.lowest + 1 - below
+        surplus = jnp.pad(exposure.summed_cdf, [(0, 0), (below, 0)])
+        levels = start[..., None] + indexes(surplus.shape[-1])
+        costs = period_cost(problem, levels, surplus, exposure.mean)
+        return start + lowest_stretch(costs, self.window)
+
+
+def period_cost(problem: Problem, levels: Array, surplus: Array, mean: Array) -> Array:
+    return (
+        problem.holding_cost[..., None] * surplus
+        + net_stockout_cost(problem)[..., None] * (surplus - (levels - mean[..., None]))
+        + capital_cost(problem)[..., None] * levels
+    )
