@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ssjax._status import Status as Status
+    from ssjax.catalog._solving import solve_catalog as solve_catalog
     from ssjax.demand import CompoundPoisson as CompoundPoisson
     from ssjax.demand import Demand as Demand
     from ssjax.demand import Discrete as Discrete
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ssjax.demand import NegativeBinomial as NegativeBinomial
     from ssjax.demand import Normal as Normal
     from ssjax.demand import Poisson as Poisson
+    from ssjax.demand._fitting import fit_demand as fit_demand
     from ssjax.stationary._distributions import distributions as distributions
     from ssjax.stationary._evaluate import Evaluation as Evaluation
     from ssjax.stationary._evaluate import evaluate as evaluate
@@ -33,6 +35,8 @@ _EXPORTS = {
     "stationary._solve": "solve",
     "stationary._evaluate": "evaluate Evaluation window_for",
     "stationary._distributions": "distributions",
+    "demand._fitting": "fit_demand",
+    "catalog._solving": "solve_catalog",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _SUBMODULES: tuple[str, ...] = ()

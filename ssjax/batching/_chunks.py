@@ -13,6 +13,7 @@ import numpy as np
 from ssjax._records import Shape
 from ssjax.batching._plan import items_per_block
 from ssjax.batching._programs import Kernel, program
+from ssjax.batching._settings import current
 
 _BLOCKS_PER_CHUNK = 16
 
@@ -43,17 +44,20 @@ def run_chunks(
     kernel: Kernel, items: Any, shape: Shape, rows: np.ndarray, windows: np.ndarray, levels: int
 ) -> Iterator[tuple[np.ndarray, Any]]:
     """Run each row in its window, and yield rows with their results as chunks finish."""
-    devices = jax.local_devices()
+    devices, cache = jax.local_devices(), current().cache
+    inputs = sum(math.prod(field.shape[len(shape or (1,)) :]) for field in jax.tree.leaves(items))
 
     def chunk_shape(window: int) -> tuple[int, int]:
-        size = items_per_block(window, levels)
-        return max(1, _BLOCKS_PER_CHUNK * levels // (size * window)), size
+        span = max(window, inputs // 4)  # long tables of input fill a chunk too
+        size = items_per_block(span, levels)
+        return max(1, _BLOCKS_PER_CHUNK * levels // (size * span)), size
 
     def run_chunk(window: int, rows: np.ndarray, device: Any) -> tuple[np.ndarray, Any]:
         blocks, size = chunk_shape(window)
         chunk = select(items, shape, np.resize(rows, (blocks, size)))
         with jax.enable_x64(True):  # the setting belongs to the thread
-            result = program(kernel, window, chunk, device)(chunk, np.int32(-(-rows.size // size)))
+            compiled = program(kernel, window, chunk, device, cache)
+            result = compiled(chunk, np.int32(-(-rows.size // size)))
         return rows, jax.tree.map(lambda field: _unblocked(field)[: rows.size], result)
 
     groups = []

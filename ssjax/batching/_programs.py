@@ -7,12 +7,15 @@ It loops over as many blocks as are filled, so one shape serves a single item an
 import functools
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+from ssjax.batching import _disk_cache
 
 Kernel = Callable[[Any, int], Any]
 Program = Callable[[Any, np.int32], Any]
@@ -51,14 +54,25 @@ def _compiler_options(device: Any) -> dict[str, Any]:
     return options
 
 
-def program(kernel: Kernel, window: int, chunk: Any, device: Any) -> Program:
+def _compile(kernel: Kernel, window: int, chunk: Any, device: Any) -> Program:
+    with jax.default_device(device):
+        lowered = jax.jit(functools.partial(over_blocks, kernel, window)).lower(chunk, np.int32(1))
+        return lowered.compile(_compiler_options(device))
+
+
+def program(kernel: Kernel, window: int, chunk: Any, device: Any, cache: Path | None) -> Program:
     """`kernel` compiled for chunks like this one. A second thread waits for the first's."""
     arrays, structure = jax.tree.flatten(chunk)
     key = (kernel, window, structure, tuple(array.shape for array in arrays), device)
     with _LOCKS.setdefault(key, threading.Lock()):
-        if key not in _PROGRAMS:
-            with jax.default_device(device):
-                function = jax.jit(functools.partial(over_blocks, kernel, window))
-                lowered = function.lower(chunk, np.int32(1))
-                _PROGRAMS[key] = lowered.compile(_compiler_options(device))
-    return _PROGRAMS[key]
+        if key in _PROGRAMS:
+            return _PROGRAMS[key]
+        found = path = None
+        if cache:
+            name = f"{kernel.__module__}.{kernel.__qualname__}"
+            path = _disk_cache.entry(cache, repr((name, *key[1:], device.device_kind)))
+            found = _disk_cache.load(path, device)
+        _PROGRAMS[key] = found or _compile(kernel, window, chunk, device)
+        if path and not found:
+            _disk_cache.store(path, _PROGRAMS[key])
+        return _PROGRAMS[key]

@@ -1,0 +1,1 @@
+"""Tables in and out: files, column names, units and history. Use `ssjax.solve_catalog`."""

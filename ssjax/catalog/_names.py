@@ -1,0 +1,153 @@
+"""The names that people give their columns, and the units that those names carry."""
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Iterator
+
+Vocabulary = dict[str, frozenset[str]]
+
+
+def words(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W_]+", text.lower().replace("/", " per "))
+
+
+def squashed(text: str) -> str:
+    """A header without its case, spacing and punctuation."""
+    return "".join(words(text))
+
+
+def _vocabulary(**names: str) -> Vocabulary:
+    return {
+        field: frozenset(map(squashed, [field, *filter(None, others.split(","))]))
+        for field, others in names.items()
+    }
+
+
+def _joined(firsts: str, seconds: str) -> str:
+    return ",".join(f"{a} {b},{b} {a}" for a in firsts.split(",") for b in seconds.split(","))
+
+
+_ITEM = "sku,part,article,material,product,code,id,pn," + _joined(
+    "item,sku,part,article,material,product,stock", "no,nr,number,num,code,id,ref,ref no,reference"
+)
+_DEMAND = "demand,sales,usage,consumption"
+
+COSTS = _vocabulary(
+    item=_ITEM,
+    holding_cost="holding,holding costs,carrying cost,inventory cost,storage cost,"
+    "inventory holding cost,unit holding cost",
+    yearly_holding_cost="",
+    holding_rate="carrying rate,holding cost rate,carrying charge",
+    stockout_cost="stockout,shortage cost,backorder cost,backlog cost,penalty cost,penalty,"
+    "shortage penalty,stockout penalty",
+    critical_ratio="critical fractile",
+    fixed_cost="order cost,ordering cost,setup cost,fixed order cost,fixed ordering cost,"
+    "cost per order,reorder cost",
+    purchase_cost="unit price,unit cost,price,cost price,purchase price,cost per unit,"
+    "standard cost,item cost,buy price",
+    lead_time="lt,supplier lead time,delivery time,replenishment lead time,delivery lead time",
+    discount_factor="",
+    interest_rate="",
+    lost_sales="",
+)
+_SPREAD = _vocabulary(
+    demand_variance="variance,var," + _joined(_DEMAND + ",forecast", "variance,var"),
+    demand_sd="sd,std,stdev,std dev,standard deviation,"
+    + _joined(_DEMAND + ",forecast", "sd,std,stdev,std dev,standard deviation"),
+)
+_MEAN = _vocabulary(
+    demand_mean="demand,mean,forecast,usage,demand rate,expected demand,"
+    + _joined(_DEMAND + ",forecast", "mean,average,avg")
+)
+CATALOG = COSTS | _MEAN | _SPREAD
+HISTORY = _vocabulary(
+    history_item="item," + _ITEM,
+    date="day,week,month,period,timestamp,"
+    + _joined("date", "order,sale,sales,invoice,ship,posting"),
+    quantity="qty,units,sold,units sold,volume,"
+    + _DEMAND
+    + ","
+    + _joined("qty,quantity", "sold,sales,shipped,order"),
+)
+
+# A guess at one of these could change a policy unseen, so only the name itself counts.
+EXACT_ONLY = frozenset({"lost_sales"})
+
+_UNITS = {
+    "day": "days?|daily",
+    "week": "weeks?|wks?|weekly",
+    "month": "months?|mths?|mos?|monthly",
+    "quarter": "quarters?|qtrs?|quarterly",
+    "year": "years?|yrs?|annum|yearly|annual|annually|p a",
+}
+_ANY_UNIT = "|".join(_UNITS.values())
+_ADJECTIVES = "daily|weekly|monthly|quarterly|yearly|annual|annually|p a"
+CURRENCIES = "eur|euros?|usd|gbp|chf|jpy|cny|inr|aud|cad|nzd|sek|nok|dkk|pln|czk|brl|zar|kr|zł"
+_MEASURES = re.compile(rf"\b((per|in) )?({_ANY_UNIT}|{CURRENCIES}|periods?)\b")
+_FILLERS = re.compile(r"\b(per (unit|order|item|piece)|units|pcs|each|qty|of)\b")
+_BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
+
+
+def _keys(header: str) -> Iterator[str]:
+    """Ever plainer readings of a header."""
+    for text in (header, _BRACKETS.sub(" ", header)):
+        text = " ".join(words(text))
+        yield text.replace(" ", "")
+        text = _MEASURES.sub("", text)
+        yield text.replace(" ", "")
+        yield _FILLERS.sub("", text).replace(" ", "")
+
+
+def recognise(header: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
+    """The field that a header names, and a rank that is lower the surer that is."""
+    if len(header) > 200:
+        return None
+    for plainness, key in enumerate(_keys(header)):
+        for field, names in vocabulary.items():
+            if key not in names or (field in EXACT_ONLY and header.strip().lower() != field):
+                continue
+            if field == "holding_cost" and "%" in header:
+                return "holding_rate", 2
+            return field, (2 if key != squashed(field) else min(plainness, 1))
+    return None
+
+
+def resembles(header: str, names: frozenset[str]) -> bool:
+    """Whether a header is a slip or a few words away from one of these names."""
+    keys = set(_keys(header[:200]))
+    return bool(keys & names) or any(
+        (len(name) >= 7 and name in key) or difflib.SequenceMatcher(None, key, name).ratio() >= 0.8
+        for key in keys
+        for name in names
+        if len(name) >= 4
+    )
+
+
+@functools.cache
+def time_unit(header: str) -> str | None:
+    """The first unit of time in a header, as in "Lead time (days)"."""
+    found = re.search(rf"\b({_ANY_UNIT})\b", " ".join(words(header)))
+    return found and next(unit for unit, forms in _UNITS.items() if re.fullmatch(forms, found[1]))
+
+
+def rate_unit(header: str) -> str | None:
+    """The time that a rate is counted over, as in "Annual demand" or "Cost (per week)"."""
+    text = " ".join(words(header))
+    if found := re.search(rf"\b(per ({_ANY_UNIT})|{_ADJECTIVES})\b", text):
+        return time_unit(found[0])
+    # "Demand (week)" is a rate, but "Demand (last 12 months)" names no unit.
+    bare = not re.search(r"\b(\d+|last|past|next|this)\b", text)
+    return time_unit(header) if bare else None
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell could stand in a row of units under the header."""
+    plain = " ".join(words(text))
+    return bool(
+        re.fullmatch(r"\s*([(\[].*[)\]]|[$€£¥%]|units?|kg|g|m|cm|mm|l|ea)\s*", text, re.IGNORECASE)
+        or _MEASURES.search(plain)
+        or _FILLERS.search(plain)
+    )

@@ -1,0 +1,188 @@
+"""The options of the catalog commands. They are also the keywords of `solve_catalog`.
+
+This module is imported for `--help`, so it must not import anything slow.
+"""
+
+import dataclasses
+import math
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from ssjax.catalog._log import CatalogError, flag
+
+Period = Literal["day", "week", "month", "quarter", "year"]
+
+READING = Group("Reading the file", sort_key=1)
+DEMAND = Group("Demand", sort_key=2)
+COSTS = Group("Costs and times (each stands in for a missing column or an empty cell)", sort_key=3)
+
+_Cost = Annotated[float | None, Parameter(group=COSTS)]
+
+_BELOW_ONE = ("critical_ratio", "target_fill_rate")
+_YEARLY_SHARES = ("holding_rate", "interest_rate")
+LARGEST_YEARLY_SHARE = 3.0
+_RIVALS = (
+    ("holding_cost", "yearly_holding_cost", "holding_rate"),
+    ("stockout_cost", "critical_ratio"),
+    ("discount_factor", "interest_rate"),
+    ("demand_variance", "demand_sd"),
+)
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How to read a file of items and their costs.
+
+    Parameters
+    ----------
+    column
+        Take FIELD from the column with this header or letter, as in lead_time=F. Repeat as
+        needed. FIELD is item or any flag that takes a number. FIELD= leaves a column unused.
+    sheet
+        The name or number of a workbook's sheet.
+    header_rows
+        The row or rows of the header, as in 3 or 1:6, if they are not found.
+    decimal
+        The decimal mark, where a number such as 1,200 could mean two things.
+    encoding
+        The encoding of a text file, such as cp1252, if it is not recognised.
+    date_order
+        Whether 01/02/2025 has the day or the month first.
+    period
+        The time between reviews. Demand and costs are per period unless a header says otherwise.
+    distribution
+        The shape of demand with a given mean and variance. Counts are Poisson where the two are
+        equal or there is no variance, and negative binomial otherwise.
+    holding_cost
+        For a unit in stock for one period.
+    yearly_holding_cost
+        For a unit in stock for a year.
+    holding_rate
+        The yearly holding cost as a share of the purchase cost, such as 0.25.
+    stockout_cost
+        For a unit backlogged for one period, or for a lost sale.
+    critical_ratio
+        Sets the stockout cost p from the holding cost h, so that p / (p + h) is this. It is about
+        the share of periods without a stockout, such as 0.95.
+    fixed_cost
+        For placing an order.
+    purchase_cost
+        For buying a unit.
+    lead_time
+        From an order to its delivery. Zero if not given.
+    lead_time_unit
+        The unit of lead times, if it is not the period.
+    discount_factor
+        What a cost one period later is worth now. 1 if not given.
+    interest_rate
+        A yearly rate, such as 0.08, that sets the discount factor.
+    lost_sales
+        Unmet demand is lost instead of backlogged. Lead times must be zero.
+    """
+
+    column: Annotated[list[str] | None, Parameter(group=READING, metavar="FIELD=HEADER")] = None
+    sheet: Annotated[str | None, Parameter(group=READING)] = None
+    header_rows: Annotated[str | None, Parameter(group=READING, metavar="ROWS")] = None
+    decimal: Annotated[
+        Literal[".", ",", "point", "comma"] | None,
+        Parameter(group=READING, show_choices=False, metavar="point|comma"),
+    ] = None
+    encoding: Annotated[str | None, Parameter(group=READING)] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, Parameter(group=READING)] = None
+    period: Annotated[Period | None, Parameter(group=DEMAND)] = None
+    distribution: Annotated[Literal["counts", "normal", "gamma"], Parameter(group=DEMAND)] = (
+        "counts"
+    )
+    holding_cost: _Cost = None
+    yearly_holding_cost: _Cost = None
+    holding_rate: _Cost = None
+    stockout_cost: _Cost = None
+    critical_ratio: _Cost = None
+    fixed_cost: _Cost = None
+    purchase_cost: _Cost = None
+    lead_time: _Cost = None
+    lead_time_unit: Annotated[Period | None, Parameter(group=COSTS)] = None
+    discount_factor: _Cost = None
+    interest_rate: _Cost = None
+    lost_sales: Annotated[bool, Parameter(group=COSTS, show_default=False)] = False
+
+    def check(self) -> None:
+        """Refuse values that no row could use."""
+        for field in dataclasses.fields(self):
+            _check_value(field.name, getattr(self, field.name), field.type)
+        for rivals in _RIVALS:
+            given = [flag(name) for name in rivals if getattr(self, name, None) is not None]
+            if len(given) > 1:
+                raise CatalogError(f"{' and '.join(given)} set the same thing: give only one")
+
+    def columns(self) -> dict[str, str]:
+        """The header or letter asked for each field."""
+        pairs = {}
+        for pair in self.column or ():
+            field, equals, header = pair.partition("=")
+            if not equals:
+                raise CatalogError(f"--column takes FIELD=HEADER, but got {pair!r}")
+            pairs[field.strip().lower().replace("-", "_")] = header.strip()
+        return pairs
+
+
+def _choices(annotation: Any) -> list[str]:
+    if getattr(annotation, "__origin__", None) is Literal:
+        return list(annotation.__args__)
+    return [choice for part in getattr(annotation, "__args__", ()) for choice in _choices(part)]
+
+
+def _check_value(name: str, value: Any, annotation: Any) -> None:
+    choices = _choices(annotation)
+    if value is not None and choices and value not in choices:
+        raise CatalogError(f"{flag(name)} must be one of {', '.join(choices)}, but is {value!r}")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return
+    need = ""
+    if not math.isfinite(value) or (value < 0 and not name.endswith(("_level", "_position"))):
+        need = "a finite number that is not negative"
+    elif name in _BELOW_ONE and not 0 < value < 1:
+        need = "between 0 and 1, such as 0.95"
+    elif name in _YEARLY_SHARES and value > LARGEST_YEARLY_SHARE:
+        need = "a share, such as 0.25 for 25%"
+    elif name.endswith(("_factor", "_fraction")) and value > 1:
+        need = "from 0 to 1"
+    if need:
+        raise CatalogError(f"{flag(name)} must be {need}, but is {value:g}")
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options(FileOptions):
+    """How to read a catalog with one row an item.
+
+    Parameters
+    ----------
+    history
+        Past sales to fit demand to: the first and last of the file's own columns, by header or
+        letter (Jan24:Dec25 or F:AC), or another file with lines of item, date and quantity.
+    history_sheet
+        The sheet of that other file.
+    blank
+        Whether an empty history cell is zero demand or a period to skip.
+    fit
+        How demand is fitted to history.
+    demand_mean
+        Mean demand in a period, for files with neither that column nor history.
+    demand_variance
+        Its variance.
+    demand_sd
+        Its standard deviation.
+    """
+
+    history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
+    history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
+    blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=DEMAND)] = None
+    fit: Annotated[Literal["moments", "empirical", "compound"] | None, Parameter(group=DEMAND)] = (
+        None
+    )
+    demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None

@@ -1,0 +1,86 @@
+"""Opens a file of any supported kind as one table, or as several parts if it is large."""
+
+import contextlib
+import io
+import itertools
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from ssjax.catalog._body import table_under
+from ssjax.catalog._decoding import utf8_blocks
+from ssjax.catalog._delimited import grids
+from ssjax.catalog._header import find_header
+from ssjax.catalog._log import CatalogError, Log
+from ssjax.catalog._names import Vocabulary
+from ssjax.catalog._options import FileOptions
+from ssjax.catalog._table import Table
+from ssjax.catalog._workbook import MAX_WORKBOOK_BYTES, read_sheet
+
+PART_CELLS = 1 << 22
+STANDARD_INPUT = "-"
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _parquet_parts(source: Path | bytes) -> Iterator[Table]:
+    scan = pl.scan_parquet(source, glob=False)
+    height = scan.select(pl.len()).collect().item()
+    step = max(1, PART_CELLS // max(8, len(scan.collect_schema())))
+    for start in range(0, max(height, 1), step):
+        yield Table.of(scan.slice(start, step).collect(), start + 1, height <= step)
+
+
+def _whole(head: bytes, stream: IO[bytes]) -> bytes:
+    data = head + stream.read(MAX_WORKBOOK_BYTES)
+    if len(data) > MAX_WORKBOOK_BYTES:
+        raise CatalogError("the file is over 2 GB: give it as a CSV or Parquet file")
+    return data
+
+
+def _tables(
+    path: Path | None, stream: IO[bytes], vocabulary: Vocabulary, options: FileOptions, log: Log
+) -> Iterator[Table]:
+    head, suffix = stream.read(4096), path.suffix.lower() if path else ""
+    if not head:
+        raise CatalogError("the file is empty")
+    if head.startswith(_WORKBOOK_STARTS):
+        parts = iter([read_sheet(_whole(head, stream), options.sheet, log)])
+    elif options.sheet is not None:
+        raise CatalogError("--sheet is for workbooks, and this is not one")
+    elif head.startswith(b"PAR1"):
+        yield from _parquet_parts(path if path and path.is_file() else _whole(head, stream))
+        return
+    elif suffix in (".xlsx", ".xlsm", ".parquet"):
+        raise CatalogError(f"the file is damaged, or is not the {suffix} file that its name says")
+    elif head.lstrip().startswith(b'{"'):
+        yield Table.of(pl.read_ndjson(io.BytesIO(_whole(head, stream)), infer_schema_length=None))
+        return
+    elif head.lstrip().lower().startswith((b"<html", b"<!doctype", b"<?xml", b"<table", b"%pdf")):
+        raise CatalogError("the file is a web page or a document: save the table as CSV or xlsx")
+    else:
+        parts = grids(utf8_blocks(head, stream, options.encoding, log))
+    first = next(parts)
+    header = find_header(first, vocabulary, options.columns(), options.header_rows, log)
+    for grid in itertools.chain([first], parts):
+        yield table_under(header, grid, log)
+
+
+def read_tables(
+    source: str | Path, vocabulary: Vocabulary, options: FileOptions, log: Log
+) -> Iterator[Table]:
+    """The parts of a file, or of standard input if `source` is "-"."""
+    path = None if source == STANDARD_INPUT else Path(source)
+    name = str(path or "standard input")
+    try:
+        with path.open("rb") if path else contextlib.nullcontext(sys.stdin.buffer) as stream:
+            yield from _tables(path, stream, vocabulary, options, log)
+    except CatalogError as error:
+        raise CatalogError(f"{name}: {error}") from None
+    except OSError as error:
+        raise CatalogError(f"{name}: {error.strerror or error}") from None
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        reason = str(error).strip().splitlines()[0]
+        raise CatalogError(f"{name}: the file is truncated or damaged ({reason})") from None

@@ -1,0 +1,108 @@
+"""The columns that a run adds, and how they sit beside the user's own."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from ssjax._status import Status
+from ssjax.batching import Outcome
+from ssjax.catalog._log import Log, quoted
+from ssjax.catalog._table import Table
+
+MEASURES = (
+    "fill_rate",
+    "no_stockout_rate",
+    "mean_stock",
+    "mean_backlog",
+    "orders_per_period",
+    "mean_order_size",
+    "cost_of_ordering",
+    "cost_of_holding",
+    "cost_of_stockouts",
+)
+POLICY = ("reorder_point", "order_up_to_level")
+_FITTED = ("demand_mean", "demand_variance")
+_ADDED = {"distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
+_LABELS = [status.label for status in Status]
+
+
+def earlier_results(table: Table, keep_demand: bool = True) -> list[str]:
+    """The columns that ssjax added, if it wrote this table."""
+    names = table.frame.columns
+    if not {*POLICY, "status", "note"} <= set(names):
+        return []
+    if not table.text("status").is_in(_LABELS).all():
+        return []
+    first = "distribution" if "distribution" in names else POLICY[0]
+    block = names[names.index(first) : names.index("note") + 1]
+    return [name for name in block if name in _ADDED and not (keep_demand and name in _FITTED)]
+
+
+class Results:
+    """Gathers answers, group by group, into columns for all of a table's rows."""
+
+    def __init__(self, table: Table, names: Iterable[str]) -> None:
+        self.table = table
+        self.values = {name: np.full(table.frame.height, np.nan) for name in names}
+        self.status = np.full(table.frame.height, Status.INVALID.value)
+
+    def record(self, rows: np.ndarray, outcome: Outcome) -> None:
+        """Keep the statuses of these rows, and a note for each that failed."""
+        self.status[rows] = outcome.result.status
+        failed = np.flatnonzero(outcome.result.status > Status.NO_DEMAND)
+        for row, note in zip(rows[failed].tolist(), outcome.notes(failed), strict=True):
+            self.table.faults[row] = note.replace("demand.", "demand_")
+
+    def store(self, rows: np.ndarray, record: object, names: Iterable[str]) -> None:
+        for name in names:
+            self.values[name][rows] = getattr(record, name)
+
+    def columns(self, whole: Iterable[str] = POLICY) -> dict[str, pl.Series]:
+        failed = self.status > Status.NO_DEMAND
+        columns = {
+            name: pl.Series(np.where(failed, np.nan, values), nan_to_null=True)
+            for name, values in self.values.items()
+        }
+        columns |= {name: columns[name].cast(pl.Int64) for name in whole if name in columns}
+        notes = pl.Series([None], dtype=pl.String).new_from_index(0, self.status.size)
+        if faults := dict(sorted(self.table.faults.items())):
+            notes = notes.scatter(list(faults), list(faults.values()))
+        return columns | {"status": pl.Series(_LABELS).gather(self.status), "note": notes}
+
+
+@dataclasses.dataclass
+class Answer:
+    """A part of the input, and the columns to add to it."""
+
+    table: Table
+    added: pl.DataFrame
+    kept: dict[str, str]  # the output name of each input column that stays
+    item: str | None  # the input column of item codes
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        added: dict[str, pl.Series],
+        earlier: list[str],
+        item: str | None,
+        log: Log,
+    ) -> "Answer":
+        kept = {name: name for name in table.frame.columns if name not in earlier}
+        for name in kept.keys() & added.keys():
+            while kept[name] in added or kept[name] in table.frame.columns:
+                kept[name] = f"input_{kept[name]}"
+        for name, new in kept.items():
+            if new != name:
+                log.say(f"The file's own column {quoted(name)} is kept as {quoted(new)}.")
+        if earlier:
+            log.say("The results of an earlier run are replaced.")
+        return cls(table, pl.DataFrame(added), kept, item)
+
+    def frame(self, typed: bool = True) -> pl.DataFrame:
+        """Everything to write. If `typed`, text that was read as numbers becomes numbers."""
+        parsed = self.table.parsed if typed else {}
+        own = {new: parsed.get(old, self.table.frame[old]) for old, new in self.kept.items()}
+        return pl.DataFrame(own | self.added.to_dict())

@@ -1,0 +1,72 @@
+"""The commands and their flags. Everything slow is imported only once a command runs."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+import ssjax
+from ssjax.catalog._log import CatalogError
+from ssjax.catalog._options import Options
+from ssjax.cli._messages import tell
+
+app = App(
+    name="ssjax",
+    help="Exactly optimal (s, S) inventory policies for whole catalogs.",
+    version=ssjax.__version__,
+    result_action="return_value",
+)
+
+_OUTPUT = Group("Output", sort_key=9)
+_File = Annotated[str, Parameter(allow_leading_hyphen=True)]
+_Output = Annotated[Path | None, Parameter(name=["--output", "-o"], group=_OUTPUT)]
+
+
+@app.command
+def solve(file: _File, /, *, options: Options | None = None, output: _Output = None) -> int:
+    """Find each item's best reorder point and order-up-to level.
+
+    Order up to `order_up_to_level` whenever stock on hand and on order is at or below
+    `reorder_point`. Each item needs demand (a mean, or history), a holding cost, a stockout cost
+    and a fixed cost, from a column or from a flag. For an export with prices and monthly sales:
+
+        ssjax solve export.xlsx --history Jan24:Dec25 --period month \\
+            --holding-rate 0.25 --critical-ratio 0.95 --fixed-cost 25 -o policies.xlsx
+
+    Exit status is 0 if every row is solved, 1 if some are not, and 2 if the input is unusable.
+
+    Parameters
+    ----------
+    file
+        One row an item, as CSV, TSV, xlsx, xls or Parquet. - is standard input.
+    output
+        A .csv, .tsv, .xlsx, .parquet or .jsonl file. Without it, a terminal gets a table and a
+        pipe gets CSV.
+    """
+    from ssjax.cli._solve import run_solve
+
+    return run_solve(file, options or Options(), output)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    if arguments is None:  # unwinding removes any temporary file
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        return app(arguments, exit_on_error=False, print_error=False, help_on_error=False) or 0
+    except (CycloptsError, CatalogError) as error:
+        tell(f"ssjax: {' '.join(str(error).splitlines())}")
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        tell(f"ssjax: {error.strerror or error}")
+        return 2
+    except MemoryError:
+        tell("ssjax: out of memory: split the file, or give it as CSV or Parquet")
+        return 2

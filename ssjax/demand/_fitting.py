@@ -1,0 +1,79 @@
+"""Fits a demand distribution to each item's history."""
+
+from typing import Literal
+
+import numpy as np
+
+from ssjax._records import Array, as_numbers
+from ssjax._rules import Rule, enforce
+from ssjax.demand._base import Demand
+from ssjax.demand._counts import NegativeBinomial
+from ssjax.demand._tabulated import CompoundPoisson, Discrete
+
+Method = Literal["moments", "empirical", "compound"]
+_MAX_TABLE_CELLS = 1 << 28
+
+
+def fit_demand(history: Array, *, method: Method = "moments") -> Demand:
+    """Demand fitted to `history`: periods on the last axis, oldest first, NaN where unobserved.
+
+    A negative quantity (net returns) counts as zero. An item with no observed period gets NaN
+    parameters, which `solve` reports as invalid.
+
+    Args:
+        history: Quantities, which need not be whole.
+        method: "moments" gives a `NegativeBinomial` with the mean and sample variance, which is
+            Poisson where that variance is not above the mean. "empirical" gives the observed
+            frequencies as a `Discrete`. "compound" gives a `CompoundPoisson` for intermittent
+            demand: one arrival for each period with demand, of the sizes observed. The last two
+            share a fractional quantity between the whole numbers beside it, keeping the mean.
+
+    >>> import ssjax
+    >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
+    NegativeBinomial(mean=2.0, variance=8.0)
+    """
+    history = np.asarray(as_numbers(history, "history"), np.float64)
+    if history.ndim == 0 or history.shape[-1] == 0:
+        raise ValueError("history needs at least one period on its last axis")
+    finite = Rule(
+        "history", history, ~(abs(history) > 1e15), "must be at most 1e15 in size", axes=1
+    )
+    enforce([finite], history.shape[:-1])
+    history = np.maximum(history, 0.0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if method == "moments":
+            return NegativeBinomial(*moments(history))
+        if method in ("empirical", "compound"):
+            return fit_table(history, method, int(np.ceil(np.nanmax(history, initial=1))) + 1)
+    raise ValueError(f"method must be moments, empirical or compound, but is {method!r}")
+
+
+def moments(history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the sample variance raised to the mean where it is lower."""
+    count = np.sum(~np.isnan(history), axis=-1)
+    mean = np.nansum(history, axis=-1) / np.where(count > 0, count, np.nan)
+    squares = np.nansum((history - mean[..., None]) ** 2, axis=-1)
+    return mean, np.maximum(squares / np.maximum(count - 1, 1), mean)
+
+
+def fit_table(history: np.ndarray, method: str, size: int) -> Demand:
+    """The empirical or compound fit, with tables of `size` entries."""
+    shape, flat = history.shape[:-1], history.reshape(-1, history.shape[-1])
+    if len(flat) * size > _MAX_TABLE_CELLS:
+        raise ValueError(
+            f"{len(flat):,} items with quantities up to {size - 1:,} make too large a table: fit "
+            "the largest items apart, or count them in larger units"
+        )
+    rows, periods = np.nonzero(~np.isnan(flat))
+    lower, part = np.divmod(flat[rows, periods], 1.0)
+    cells = rows * size + lower.astype(np.int64)
+    counts = np.bincount(cells, 1 - part, len(flat) * size)
+    counts = counts + np.bincount(cells + (part > 0), part, len(flat) * size)
+    counts = counts.reshape(*shape, size)
+    observed = counts.sum(axis=-1, keepdims=True)
+    pmf = counts / np.where(observed > 0, observed, np.nan)
+    if method == "empirical":
+        return Discrete(pmf)
+    rate = pmf[..., 1:].sum(axis=-1, keepdims=True)
+    sizes = np.where(rate > 0, pmf / np.where(rate > 0, rate, 1.0), np.arange(size) == 1)
+    return CompoundPoisson(rate[..., 0], sizes * (np.arange(size) > 0))
