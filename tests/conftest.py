@@ -1,14 +1,36 @@
+import csv
+import io
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import pytest
 from hypothesis import settings
 
+from ssjax.cli import main
+
 os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+class Run(NamedTuple):
+    status: int
+    rows: list
+    err: str
+    out: str
+
+    def column(self, name):
+        return [row[name] for row in self.rows]
+
+    def numbers(self, name):
+        return [float(row[name] or "nan") for row in self.rows]
+
+    @property
+    def policies(self):
+        return [(r["reorder_point"], r["order_up_to_level"], r["cost"][:10]) for r in self.rows]
 
 
 @pytest.fixture
@@ -28,3 +50,30 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real catalogs are not part of the project")
     return folder
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs the command in this process, and gives its status, its rows as text, and its messages."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        return Run(status, list(csv.DictReader(io.StringIO(out, newline=""))), err, out)
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="items.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def examples():
+    return Path(__file__).parents[1] / "examples"

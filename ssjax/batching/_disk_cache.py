@@ -54,8 +54,10 @@ def load(path: Path, device: Any) -> Any:
             digest, payload = file.read(_DIGEST_BYTES), file.read()
         if hashlib.sha256(path.name.encode() + payload).digest() != digest:
             return None
-        parts = pickle.loads(payload)
-        return serialize_executable.deserialize_and_load(*parts, execution_devices=[device])
+        code, inputs, outputs = pickle.loads(payload)
+        return serialize_executable.deserialize_and_load(
+            code, inputs, outputs, execution_devices=[device]
+        )
     except Exception:
         return None
 

@@ -11,6 +11,7 @@ import numpy as np
 from ssjax.catalog._log import CatalogError, quoted
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
+_PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -27,6 +28,13 @@ TIME_OF_DAY = r"[ T]\d{1,2}:\d\d.*$"
 class Dated(NamedTuple):
     day: datetime.date
     unit: str  # the span that the label stands for
+
+
+def length_in(period: str, unit: str) -> float:
+    """How many periods one `unit` lasts. A year is 365 days or 52 weeks, and a week 7 days."""
+    if {period, unit} == {"day", "week"}:
+        return DAYS[unit] / DAYS[period]
+    return _PER_YEAR[period] / _PER_YEAR[unit]
 
 
 def _year(number: int) -> int:
@@ -61,6 +69,9 @@ def _parse(text: str, order: str) -> Dated | None:
         "6": lambda: Dated(date(a // 100, a % 100, 1), "month"),
         "4Qn": lambda: Dated(date(a, 3 * b - 2, 1), "quarter"),
         "Qn4 Qnn": lambda: Dated(date(_year(b), 3 * a - 2, 1), "quarter"),
+        "5": lambda: Dated(
+            date(1899, 12, 30) + datetime.timedelta(a), "day"
+        ),  # a spreadsheet's count
         "4": lambda: Dated(date(a, 1, 1), "year"),
     }
     try:

@@ -132,6 +132,8 @@ class LongHistory:
         )
         labels = lines["date"].drop_nulls().unique().sort().to_list()
         found = dates.parse_dates(labels, options.date_order)
+        if not labels:
+            raise CatalogError("the history has no dated lines")
         if not any(found):
             raise CatalogError(f"the history has no date that can be read, among {listed(labels)}")
         for date in found:

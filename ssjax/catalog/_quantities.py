@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ssjax.catalog._dates import DAYS
+from ssjax.catalog._dates import length_in
 from ssjax.catalog._log import CatalogError, Log, flag, quoted
 from ssjax.catalog._matching import missing
 from ssjax.catalog._names import rate_unit, time_unit
@@ -92,7 +92,7 @@ class Quantities:
                 f"{what} counts in {unit}s: add --period day|week|month|quarter|year, the time "
                 "between reviews, which demand is counted over too"
             )
-        return DAYS[unit] / DAYS[self.period]
+        return length_in(self.period, unit)
 
     def _column(self, way: str) -> np.ndarray:
         cells, name = self._cells[way], self.matched[way]

@@ -47,7 +47,7 @@ def _tables(
     if not head:
         raise CatalogError("the file is empty")
     if head.startswith(_WORKBOOK_STARTS):
-        parts = iter([read_sheet(_whole(head, stream), options.sheet, log)])
+        parts = iter([read_sheet(_whole(head, stream), options.sheet, vocabulary, log)])
     elif options.sheet is not None:
         raise CatalogError("--sheet is for workbooks, and this is not one")
     elif head.startswith(b"PAR1"):

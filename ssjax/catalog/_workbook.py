@@ -10,6 +10,7 @@ import polars as pl
 
 from ssjax.catalog._grid import Grid
 from ssjax.catalog._log import CatalogError, Log, listed, quoted
+from ssjax.catalog._names import Vocabulary, recognise
 from ssjax.catalog._table import letter_index
 
 MAX_WORKBOOK_BYTES = 1 << 31
@@ -40,7 +41,14 @@ def _refuse_huge(data: bytes) -> None:
                 )
 
 
-def _choose(book: Any, wanted: str | None, log: Log) -> str:
+def _promise(sheet: Any, vocabulary: Vocabulary) -> tuple[bool, int]:
+    """Whether a sheet shows anything, and the most known column names in one of its first rows."""
+    rows = sheet.to_polars().rows() if sheet.width and sheet.visible == "visible" else []
+    known = (sum(bool(cell and recognise(cell, vocabulary)) for cell in row[:50]) for row in rows)
+    return bool(rows), max(known, default=0)
+
+
+def _choose(book: Any, wanted: str | None, vocabulary: Vocabulary, log: Log) -> str:
     names: list[str] = book.sheet_names
     if wanted is not None:
         for name in names:
@@ -51,8 +59,8 @@ def _choose(book: Any, wanted: str | None, log: Log) -> str:
         raise CatalogError(f"there is no sheet {quoted(wanted)}. They are {listed(names, 25)}")
     if len(names) == 1:
         return names[0]
-    sheets = (book.load_sheet(name, header_row=None, n_rows=1) for name in names)
-    chosen = next((s.name for s in sheets if s.width and s.visible == "visible"), names[0])
+    tops = (book.load_sheet(name, header_row=None, n_rows=20, dtypes="string") for name in names)
+    chosen = max(tops, key=lambda sheet: _promise(sheet, vocabulary)).name
     log.warn(f"Reading sheet {quoted(chosen)} of {listed(names, 25)}. --sheet picks another.")
     return chosen
 
@@ -64,14 +72,14 @@ def _exact_text(text: pl.Series, number: pl.Series) -> pl.Series:
     return exact.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}")
 
 
-def read_sheet(data: bytes, wanted: str | None, log: Log) -> Grid:
+def read_sheet(data: bytes, wanted: str | None, vocabulary: Vocabulary, log: Log) -> Grid:
     import fastexcel
 
     try:
         if data.startswith(b"PK"):
             _refuse_huge(data)
         book = fastexcel.read_excel(data)
-        name = _choose(book, wanted, log)
+        name = _choose(book, wanted, vocabulary, log)
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
         if not sheet.width:
             return Grid(pl.DataFrame())

@@ -61,10 +61,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (CycloptsError, CatalogError) as error:
         tell(f"ssjax: {' '.join(str(error).splitlines())}")
         return 2
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except OSError as error:
+        if "Broken pipe" in str(error):  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         tell(f"ssjax: {error.strerror or error}")
         return 2
     except MemoryError:
