@@ -7,8 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ssjax import plot as plot
     from ssjax._status import Status as Status
     from ssjax.catalog._solving import solve_catalog as solve_catalog
+    from ssjax.catalog._sweep import sweep as sweep
     from ssjax.demand import CompoundPoisson as CompoundPoisson
     from ssjax.demand import Demand as Demand
     from ssjax.demand import Discrete as Discrete
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from ssjax.demand import Normal as Normal
     from ssjax.demand import Poisson as Poisson
     from ssjax.demand._fitting import fit_demand as fit_demand
+    from ssjax.stationary._descent import descend as descend
     from ssjax.stationary._distributions import distributions as distributions
     from ssjax.stationary._evaluate import Evaluation as Evaluation
     from ssjax.stationary._evaluate import evaluate as evaluate
@@ -24,7 +27,13 @@ if TYPE_CHECKING:
     from ssjax.stationary._problem import CustomProblem as CustomProblem
     from ssjax.stationary._problem import Problem as Problem
     from ssjax.stationary._problem import Solution as Solution
+    from ssjax.stationary._ranges import implied_stockout_cost as implied_stockout_cost
+    from ssjax.stationary._ranges import policy_range as policy_range
+    from ssjax.stationary._sensitivity import sensitivity as sensitivity
     from ssjax.stationary._solve import solve as solve
+    from ssjax.stationary._surface import cost_surface as cost_surface
+    from ssjax.stationary._surface import period_cost as period_cost
+    from ssjax.stationary._surface import smooth_cost as smooth_cost
 
 __version__ = "0.1.0"
 
@@ -37,9 +46,14 @@ _EXPORTS = {
     "stationary._distributions": "distributions",
     "demand._fitting": "fit_demand",
     "catalog._solving": "solve_catalog",
+    "stationary._sensitivity": "sensitivity",
+    "stationary._ranges": "policy_range implied_stockout_cost",
+    "stationary._surface": "cost_surface smooth_cost period_cost",
+    "stationary._descent": "descend",
+    "catalog._sweep": "sweep",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-_SUBMODULES: tuple[str, ...] = ()
+_SUBMODULES: tuple[str, ...] = ("plot",)
 
 __all__ = [*_HOMES, *_SUBMODULES]
 

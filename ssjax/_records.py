@@ -1,6 +1,7 @@
 """Frozen dataclasses that JAX sees as pytrees, and whose fields broadcast over a batch."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self, TypeAlias, dataclass_transform
 
@@ -131,6 +132,27 @@ def map_leaves(function: Callable[[Leaf], Array], record: Any) -> Any:
     """A record of the same kind, holding `function` of each leaf."""
     mapped = [function(leaf) for leaf in leaves(record)]
     return jax.tree.unflatten(jax.tree.structure(record), mapped)
+
+
+def with_field(record: Any, name: str, value: Array) -> Any:
+    """A copy of `record` with one field changed, which may be an inner one like "demand.mean"."""
+    names = [leaf.name for leaf in leaves(record)]
+    if name not in names:
+        raise ValueError(f"field must be one of {', '.join(names)}, but is {name!r}")
+    value = as_numbers(value, name)
+    return map_leaves(lambda leaf: value if leaf.name == name else leaf.value, record)
+
+
+def flattened(record: Any) -> Any:
+    """`record` as one row of items, with every field given for each."""
+    shape = batch_shape(record)
+    spread = broadcast(record, shape)
+    return map_leaves(lambda leaf: leaf.value.reshape(math.prod(shape), *leaf.item_shape), spread)
+
+
+def select(record: Any, index: Any) -> Any:
+    """These items of a record whose fields all have the full batch shape."""
+    return jax.tree.map(lambda field: field[index], record)
 
 
 def batch_shape(record: Record) -> Shape:

@@ -54,7 +54,7 @@ def real_data():
 
 @pytest.fixture
 def cli(capfd):
-    """Runs the command in this process, and gives its status, its rows as text, and its messages."""
+    """Runs the command in this process."""
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ssjax._records import Shape
+from ssjax._records import Shape, select
 from ssjax.batching._plan import items_per_block
 from ssjax.batching._programs import Kernel, program
 from ssjax.batching._settings import current
@@ -21,12 +21,6 @@ _BLOCKS_PER_CHUNK = 16
 def default_block_levels() -> int:
     """Levels in a block: enough to fit a core's cache, or to keep an accelerator busy."""
     return 1 << 14 if jax.default_backend() == "cpu" else 1 << 21
-
-
-def select(items: Any, shape: Shape, rows: np.ndarray) -> Any:
-    """These flat rows of `items`, whose fields are already broadcast to `shape`."""
-    index = np.unravel_index(rows, shape) if len(shape) > 1 else rows
-    return jax.tree.map(lambda field: field[index], items)
 
 
 def _unblocked(field: jax.Array) -> np.ndarray:
@@ -54,7 +48,8 @@ def run_chunks(
 
     def run_chunk(window: int, rows: np.ndarray, device: Any) -> tuple[np.ndarray, Any]:
         blocks, size = chunk_shape(window)
-        chunk = select(items, shape, np.resize(rows, (blocks, size)))
+        padded = np.resize(rows, (blocks, size))
+        chunk = select(items, np.unravel_index(padded, shape) if len(shape) > 1 else padded)
         with jax.enable_x64(True):  # the setting belongs to the thread
             compiled = program(kernel, window, chunk, device, cache)
             result = compiled(chunk, np.int32(-(-rows.size // size)))

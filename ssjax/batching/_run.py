@@ -5,7 +5,6 @@ It says WINDOW_TOO_SMALL wherever it could not prove its answer.
 """
 
 import functools
-import math
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from ssjax._records import (
     batch_shape,
     broadcast,
     expand,
+    flattened,
     is_traced,
     map_leaves,
     namespace,
@@ -144,12 +144,9 @@ def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     status = statuses(_rules(job, jax.lax.stop_gradient(items)), shape).reshape(-1)
     valid = status == Status.SOLVED
 
-    def flatten(leaf: Any) -> Array:
-        # Ones stand in for an invalid item, so that no NaN reaches a shared derivative.
-        field = leaf.value.reshape(math.prod(shape), *leaf.item_shape)
-        return jnp.where(expand(valid, field), field, 1.0)
-
-    result = job.kernel(map_leaves(flatten, broadcast(items, shape)), window)
+    # Ones stand in for an invalid item, so that no NaN reaches a shared derivative.
+    safe = jax.tree.map(lambda field: jnp.where(expand(valid, field), field, 1.0), flattened(items))
+    result = job.kernel(safe, window)
     return _reshaped(_blanked(result, jnp.where(valid, result.status, status)), shape)
 
 

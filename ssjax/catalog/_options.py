@@ -16,6 +16,7 @@ Period = Literal["day", "week", "month", "quarter", "year"]
 READING = Group("Reading the file", sort_key=1)
 DEMAND = Group("Demand", sort_key=2)
 COSTS = Group("Costs and times (each stands in for a missing column or an empty cell)", sort_key=3)
+OUTPUT = Group("Output", sort_key=9)
 
 _Cost = Annotated[float | None, Parameter(group=COSTS)]
 
@@ -186,3 +187,17 @@ class Options(FileOptions):
     demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SolveOptions(Options):
+    """What to work out for a catalog.
+
+    Parameters
+    ----------
+    sensitivity
+        Add the derivative and the elasticity of each item's cost by each of its inputs.
+    """
+
+    sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False

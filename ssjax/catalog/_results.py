@@ -24,7 +24,17 @@ MEASURES = (
 )
 POLICY = ("reorder_point", "order_up_to_level")
 _FITTED = ("demand_mean", "demand_variance")
-_ADDED = {"distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
+VARIED = (
+    *_FITTED,
+    "holding_cost",
+    "stockout_cost",
+    "fixed_cost",
+    "purchase_cost",
+    "lead_time",
+    "discount_factor",
+)
+SLOPES = [f"{kind}_{field}" for kind in ("derivative", "elasticity") for field in VARIED]
+_ADDED = {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
 _LABELS = [status.label for status in Status]
 
 
@@ -54,6 +64,12 @@ class Results:
         failed = np.flatnonzero(outcome.result.status > Status.NO_DEMAND)
         for row, note in zip(rows[failed].tolist(), outcome.notes(failed), strict=True):
             self.table.faults[row] = note.replace("demand.", "demand_")
+
+    def record_priced(self, rows: np.ndarray, outcome: Outcome) -> None:
+        """`record` for policies that come with their measures, and keep those too."""
+        self.record(rows, outcome)
+        self.store(rows, outcome.result.solution, [*POLICY, "cost"])
+        self.store(rows, outcome.result.evaluation, MEASURES)
 
     def store(self, rows: np.ndarray, record: object, names: Iterable[str]) -> None:
         for name in names:

@@ -5,27 +5,38 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
 from ssjax.catalog._frames import extended, is_path, tables_of
 from ssjax.catalog._items import ItemReader, Items
 from ssjax.catalog._log import Log
 from ssjax.catalog._names import CATALOG
-from ssjax.catalog._options import FileOptions, Options
-from ssjax.catalog._results import MEASURES, POLICY, Answer, Results
+from ssjax.catalog._options import FileOptions, Options, SolveOptions
+from ssjax.catalog._results import MEASURES, POLICY, SLOPES, Answer, Results
 from ssjax.stationary._evaluate import solve_and_evaluate
+from ssjax.stationary._problem import Problem
+from ssjax.stationary._sensitivity import sensitivity
 
 _Options = TypeVar("_Options", bound=FileOptions)
 
 
-def solve_items(items: Items, log: Log) -> Answer:
+def _add_sensitivities(results: Results, rows: np.ndarray, problem: Problem) -> None:
+    found = sensitivity(problem, throw=False)
+    for kind, slopes in (("derivative", found.derivatives), ("elasticity", found.elasticities)):
+        for field, values in slopes.items():
+            if (name := f"{kind}_{field.replace('.', '_')}") in results.values:
+                results.values[name][rows] = values
+
+
+def solve_items(items: Items, log: Log, where: np.ndarray | bool = True) -> Answer:
     demand = items.demand_columns()
-    results = Results(items.table, [*POLICY, "cost", *MEASURES])
-    for rows, problem in items.groups():
-        outcome = solve_and_evaluate(problem)
-        results.record(rows, outcome)
-        results.store(rows, outcome.result.solution, [*POLICY, "cost"])
-        results.store(rows, outcome.result.evaluation, MEASURES)
+    slopes = SLOPES if isinstance(items.options, SolveOptions) and items.options.sensitivity else []
+    results = Results(items.table, [*POLICY, "cost", *MEASURES, *slopes])
+    for rows, problem in items.groups(where):
+        results.record_priced(rows, solve_and_evaluate(problem))
+        if slopes:
+            _add_sensitivities(results, rows, problem)
     added = demand | results.columns()
     return Answer.of(items.table, added, items.earlier, items.given.matched.get("item"), log)
 
@@ -93,7 +104,7 @@ def solve_catalog(
     >>> solved.select("SKU", "reorder_point", "order_up_to_level").row(0)
     ('007', 15, 65)
     """
-    settings = library_options(Options, columns, options)
+    settings = library_options(SolveOptions, columns, options)
     parts = list(answers(catalog, settings, library_log(explain)))
     if is_path(catalog):
         return pl.concat(part.frame() for part in parts)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import App, CycloptsError, Group, Parameter
+from cyclopts import App, CycloptsError, Parameter
 
 import ssjax
 from ssjax.catalog._log import CatalogError
-from ssjax.catalog._options import Options
+from ssjax.catalog._options import OUTPUT, Options, SolveOptions
 from ssjax.cli._messages import tell
 
 app = App(
@@ -21,13 +21,12 @@ app = App(
     result_action="return_value",
 )
 
-_OUTPUT = Group("Output", sort_key=9)
 _File = Annotated[str, Parameter(allow_leading_hyphen=True)]
-_Output = Annotated[Path | None, Parameter(name=["--output", "-o"], group=_OUTPUT)]
+_Output = Annotated[Path | None, Parameter(name=["--output", "-o"], group=OUTPUT)]
 
 
 @app.command
-def solve(file: _File, /, *, options: Options | None = None, output: _Output = None) -> int:
+def solve(file: _File, /, *, options: SolveOptions | None = None, output: _Output = None) -> int:
     """Find each item's best reorder point and order-up-to level.
 
     Order up to `order_up_to_level` whenever stock on hand and on order is at or below
@@ -49,7 +48,32 @@ def solve(file: _File, /, *, options: Options | None = None, output: _Output = N
     """
     from ssjax.cli._solve import run_solve
 
-    return run_solve(file, options or Options(), output)
+    return run_solve(file, options or SolveOptions(), output)
+
+
+@app.command
+def explain(
+    file: _File,
+    item: str,
+    /,
+    *,
+    options: Options | None = None,
+    figure: Annotated[Path | None, Parameter(name=["--figure", "-o"], group=OUTPUT)] = None,
+) -> int:
+    """Describe one item's policy, its costs and what they depend on.
+
+    Parameters
+    ----------
+    file
+        A catalog, as for solve.
+    item
+        The item's code, or its row number if the file has no codes.
+    figure
+        Also draw the item, to a .png, .svg or .pdf file.
+    """
+    from ssjax.cli._explain import run_explain
+
+    return run_explain(file, item, options or Options(), figure)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -16,7 +16,7 @@ from ssjax.numerics import shift
 # Demand falls outside its `_support` with a chance below exp(-TAIL_EXPONENT) = 3e-18.
 TAIL_SIGMAS = 9.0
 TAIL_EXPONENT = TAIL_SIGMAS**2 / 2
-NO_DEMAND_BELOW = 1e-90
+NO_DEMAND_BELOW = 1e-25
 PERIOD_BITS = 14
 MAX_LEAD_TIME = 10_000
 

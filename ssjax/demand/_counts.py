@@ -11,7 +11,7 @@ from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Dema
 from ssjax.numerics import count_log_zero, count_probabilities
 
 _ROUNDING = 1e-9  # a variance this far below the mean, as from a squared deviation, is the mean
-_TINY_MEAN = 1e-100  # added so that zero periods of demand need no special case
+_TINY_MEAN = 1e-40  # added so that zero periods of demand need no special case
 
 
 def divisible_support(mean: Array, variance: Array, scale: Array) -> tuple[Array, Array]:

@@ -61,6 +61,11 @@ def count_log_zero(mean: Array, dispersion: Array) -> Array:
 
 def _probability(count: Array, mean: Array, dispersion: Array) -> Array:
     k = jnp.maximum(count, 1.0)
+    log_zero = count_log_zero(mean, dispersion)
+    # Going through the law with mean m + d takes out a factor of m, whose logarithm would spoil
+    # second derivatives as m goes to zero.
+    factor = mean * (1 + dispersion) / (mean + k * dispersion)
+    mean = mean + dispersion
     grown = mean + k * dispersion
     expected = grown / (1 + dispersion)
     excess = (k - mean) / (1 + dispersion)
@@ -74,12 +79,13 @@ def _probability(count: Array, mean: Array, dispersion: Array) -> Array:
         - stirling_error(1 / k)
     )
     log_positive = errors - deviance - 0.5 * jnp.log(2 * math.pi * k * grown / mean)
-    return jnp.exp(jnp.where(count > 0, log_positive, count_log_zero(mean, dispersion)))
+    return jnp.exp(jnp.where(count > 0, log_positive, log_zero)) * jnp.where(count > 0, factor, 1.0)
 
 
 def count_probabilities(mean: Array, dispersion: Array, start: Array, size: int) -> Array:
     """P(start), ..., P(start + size - 1) for a positive mean and a start of at least zero."""
     blocks = -(-size // _BLOCK)
+    dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below zero
     mean, dispersion = mean[..., None], dispersion[..., None]
     counts = start[..., None] + _BLOCK * indexes(blocks)
     slope, intercept = dispersion / (1 + dispersion), mean / (1 + dispersion)

@@ -1,0 +1,118 @@
+"""`ssjax explain`."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ssjax._records import leaves, select
+from ssjax._status import Status
+from ssjax.catalog._frames import tables_of
+from ssjax.catalog._items import ItemReader, Items
+from ssjax.catalog._log import CatalogError, Log, listed, quoted
+from ssjax.catalog._names import CATALOG
+from ssjax.catalog._options import Options
+from ssjax.catalog._solving import solve_items
+from ssjax.catalog._writing import check_destination, replacing
+from ssjax.cli._delivery import one_run
+from ssjax.cli._messages import printable, tell
+from ssjax.stationary._problem import Problem
+from ssjax.stationary._ranges import policy_range
+from ssjax.stationary._sensitivity import sensitivity
+
+
+def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]:
+    """The part of the file that holds the item, and its row there."""
+    reader, examples = ItemReader(options, log), []
+    for table in tables_of(file, CATALOG, options, log):
+        items = reader.read(table)
+        codes = items.codes()
+        names = table.rows.astype(str) if codes is None else codes.fill_null("").to_numpy()
+        if (rows := np.flatnonzero(names == item.strip())).size:
+            if rows.size > 1:
+                log.warn(f"{rows.size} rows have this code. This is row {table.rows[rows[0]]}.")
+            return items, int(rows[0])
+        examples = names[:5].tolist()
+    raise CatalogError(f"there is no item {quoted(item)}. Items are named like {listed(examples)}")
+
+
+def _policy_in_words(row: dict[str, float], period: str) -> Iterator[str]:
+    yield (
+        f"When stock on hand and on order is {row['reorder_point']:,} or less, order up to "
+        f"{row['order_up_to_level']:,}."
+    )
+    yield (
+        f"That is an order of about {row['mean_order_size']:,.1f} units every "
+        f"{1 / row['orders_per_period']:,.1f} {period}s."
+    )
+    yield (
+        f"It costs {row['cost']:,.4g} a {period}: {row['cost_of_ordering']:,.4g} for ordering, "
+        f"{row['cost_of_holding']:,.4g} for holding and "
+        f"{row['cost_of_stockouts']:,.4g} for stockouts."
+    )
+    yield (
+        f"{row['fill_rate']:.1%} of demand is met from stock, {row['no_stockout_rate']:.1%} of "
+        f"{period}s have no stockout, and {row['mean_stock']:,.1f} units are on hand on average."
+    )
+
+
+def _sensitivity_in_words(problem: Problem) -> Iterator[str]:
+    found = sensitivity(problem)
+    yield "\nOne percent more of an input, the others unchanged, changes the cost by:"
+    fields = [leaf for leaf in leaves(problem) if not leaf.axes and leaf.name in found]
+    for name, value, _ in sorted(fields, key=lambda leaf: -abs(found.elasticities[leaf.name])):
+        if name != "discount_factor" and (found[name] != 0):
+            words = name.replace(".", " ").replace("_", " ")
+            yield (
+                f"  {found.elasticities[name] + 0.0:+.2f}%  {words} (now {value:.4g}; "
+                f"one unit more adds about {found[name]:.4g})"
+            )
+    yield "\nThe policy stays optimal while, one at a time:"
+    for field in ("fixed_cost", "holding_cost", "stockout_cost"):
+        ends = policy_range(problem, field)
+        yield f"  the {field.replace('_', ' ')} is from {ends.lower:.5g} to {ends.upper:.5g}"
+
+
+def _save_figure(problem: Problem, title: str, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from ssjax import plot
+
+    figure = Figure(figsize=(11, 8), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    drawers: tuple[Callable[..., object], ...] = (
+        plot.surface,
+        plot.period_cost,
+        plot.stock,
+        plot.tornado,
+    )
+    for draw, ax in zip(drawers, figure.subplots(2, 2).flat, strict=True):
+        draw(problem, ax=ax)
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
+    tell(f"Wrote {path}.")
+
+
+def run_explain(file: str, item: str, options: Options, figure: Path | None) -> int:
+    if figure:
+        check_destination(figure, [file], (".png", ".svg", ".pdf"))
+    log = Log(tell)
+    items, index = _find(file, item, options, log)
+    log.flush()
+    only = np.arange(items.table.frame.height) == index
+    with one_run():
+        row = solve_items(items, log, only).added.row(index, named=True)
+        print(title := printable(f"Item {item}"))
+        if row["status"] != Status.SOLVED.label:
+            print(printable(row["note"] or Status.NO_DEMAND.message))
+            return int(row["note"] is not None)
+        period = items.given.period or "period"
+        print(
+            f"Demand is {row['distribution']}, with a mean of {items.mean[index]:,.4g} a {period}."
+        )
+        print(*_policy_in_words(row, period), sep="\n")
+        problem = select(next(items.groups(only)).problem, 0)
+        print(*_sensitivity_in_words(problem), sep="\n")
+        if figure:
+            _save_figure(problem, title, figure)
+    return 0

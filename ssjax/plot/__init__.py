@@ -1,0 +1,5 @@
+"""Pictures of one item. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from ssjax.plot._stationary import period_cost, policy, stock, surface, tornado
+
+__all__ = ["period_cost", "policy", "stock", "surface", "tornado"]

@@ -1,0 +1,159 @@
+"""Pictures of the stationary model."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ssjax._records import Array, leaves, with_field
+from ssjax.plot._style import BLUE, GREEN, GREY, ORANGE, axes, label, one_item
+from ssjax.stationary import _surface
+from ssjax.stationary._descent import Descent
+from ssjax.stationary._distributions import distributions
+from ssjax.stationary._problem import Problem
+from ssjax.stationary._sensitivity import sensitivity
+from ssjax.stationary._solve import solve
+
+_MOST_POINTS = 240
+
+
+def _levels(first: float, last: float) -> np.ndarray:
+    return np.unique(np.linspace(first, last, _MOST_POINTS).round())
+
+
+def _optimum(problem: Problem) -> tuple[int, int, float]:
+    best = solve(problem)
+    return int(best.reorder_point), int(best.order_up_to_level), float(best.cost)
+
+
+def _local_minima(costs: np.ndarray) -> list[tuple[int, int]]:
+    """One grid point from each valley floor, away from the edges."""
+    from scipy import ndimage
+
+    padded = np.pad(np.nan_to_num(costs, nan=np.inf), 1, constant_values=-np.inf)
+    floors = costs <= sliding_window_view(padded, (3, 3)).min(axis=(-2, -1)) * (1 + 1e-9)
+    labels, count = ndimage.label(floors, np.ones((3, 3)))
+    return ndimage.minimum_position(np.nan_to_num(costs), labels, range(1, count + 1))
+
+
+def surface(
+    problem: Problem,
+    reorder_points: Array = None,
+    order_up_to_levels: Array = None,
+    *,
+    descent: Descent | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The cost of every (s, S), with the optimum, the other local minima and any `descent`."""
+    problem = one_item(problem)
+    low, top, cost = _optimum(problem)
+    span = top - low + 4
+    lows = _levels(low - 0.5 * span, low + 0.4 * span) if reorder_points is None else reorder_points
+    tops = _levels(low, top + 0.9 * span) if order_up_to_levels is None else order_up_to_levels
+    lows, tops = np.asarray(lows), np.asarray(tops)
+    costs = _surface.cost_surface(problem, lows, tops)
+
+    ax = axes(ax, "order-up-to level S", "reorder point s", "Cost of every policy")
+    excess = 100 * np.maximum(costs - cost, 0) / (abs(cost) or 1)
+    bands = [0, 1, 2, 4, 6, 8, 12, 20, 35, 60]
+    filled = ax.contourf(
+        tops,
+        lows,
+        excess,
+        bands,
+        cmap="Blues_r",
+        extend="max",
+        norm=BoundaryNorm(bands, 256, extend="max"),
+    )
+    ax.figure.colorbar(filled, ax=ax, label="% above the optimal cost")
+    others = [(tops[j], lows[i]) for i, j in _local_minima(costs) if excess[i, j] > 1e-6]
+    if others:
+        ax.plot(
+            *zip(*others, strict=True),
+            "o",
+            color="white",
+            mec="black",
+            label="local minimum",
+            zorder=4,
+        )
+    if descent is not None:
+        for number, path in enumerate(np.reshape(descent.path, (-1, *descent.path.shape[-2:]))):
+            name = None if number else "descent"
+            ax.plot(path[:, 1], path[:, 0], color=GREEN, marker="s", markevery=[0], label=name)
+    ax.plot(
+        top, low, "*", color=ORANGE, mec="white", ms=16, label=f"optimum ({low}, {top})", zorder=5
+    )
+    ax.legend(loc="lower right")
+    return ax
+
+
+def period_cost(problem: Problem, *, ax: Axes | None = None) -> Axes:
+    """G, with s, S and the optimal cost. The reorder point is where G rises above that cost."""
+    problem = one_item(problem)
+    low, top, cost = _optimum(problem)
+    levels = _levels(low - 0.2 * (top - low) - 2, top + 0.5 * (top - low) + 3)
+    ax = axes(ax, "inventory position after ordering", "cost per period", "Cost of one period, G")
+    ax.plot(levels, _surface.period_cost(problem, levels), color=BLUE, label="G")
+    ax.axhline(cost, color=GREY, linestyle="--", label=f"optimal cost {cost:.4g}")
+    ax.axvline(low, color=ORANGE, label=f"s = {low}")
+    ax.axvline(top, color=GREEN, label=f"S = {top}")
+    ax.legend(loc="upper center")
+    return ax
+
+
+def policy(problem: Problem, field: str, values: Array, *, ax: Axes | None = None) -> Axes:
+    """The optimal s and S against one field, such as "fixed_cost" or "demand.mean"."""
+    values = np.sort(np.ravel(values))
+    best = solve(with_field(one_item(problem), field, values))
+    ax = axes(ax, label(field), "units", f"Optimal policy by {label(field)}")
+    low, top = best.reorder_point, best.order_up_to_level
+    ax.fill_between(values, low, top, step="mid", color=BLUE, alpha=0.1)
+    ax.step(values, top, where="mid", color=GREEN, label="order-up-to level S")
+    ax.step(values, low, where="mid", color=ORANGE, label="reorder point s")
+    ax.legend()
+    return ax
+
+
+def tornado(problem: Problem, *, ax: Axes | None = None) -> Axes:
+    """The elasticities of the optimal cost, largest first. Those that are zero are left out."""
+    problem = one_item(problem)
+    found = sensitivity(problem).elasticities
+    # An elasticity by the discount factor is that of a change in interest many times as large.
+    names = [
+        leaf.name for leaf in leaves(problem) if not leaf.axes and leaf.name != "discount_factor"
+    ]
+    names = sorted((n for n in names if abs(found.get(n, 0)) > 1e-9), key=lambda n: abs(found[n]))
+    values = [float(found[name]) for name in names]
+    ax = axes(ax, "% change in cost for 1% more", "", "What the cost depends on")
+    bars = ax.barh(
+        list(map(label, names)), values, color=[BLUE if v > 0 else ORANGE for v in values]
+    )
+    ax.bar_label(bars, fmt="%.2f", padding=3)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.margins(x=0.18)
+    return ax
+
+
+def stock(
+    problem: Problem,
+    reorder_point: Array = None,
+    order_up_to_level: Array = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The long-run distribution of net stock, under this policy or else the optimal one."""
+    problem = one_item(problem)
+    if reorder_point is None and order_up_to_level is None:
+        reorder_point, order_up_to_level, _ = _optimum(problem)
+    found = distributions(problem.replace(discount_factor=1.0), reorder_point, order_up_to_level)
+    levels, shares = found.levels, found.net_stock
+    shown = np.cumsum(shares) > 5e-4
+    ax = axes(ax, "on hand less backlog, at the end of a period", "share of periods", "Net stock")
+    for side, color, name in ((levels >= 0, BLUE, "no backlog"), (levels < 0, ORANGE, "backlog")):
+        if (part := side & shown).any():
+            edges = np.append(levels[part], levels[part][-1] + 1) - 0.5
+            name = f"{name}: {shares[side].sum():.1%}"
+            ax.stairs(shares[part], edges, fill=True, color=color, label=name)
+    ax.margins(y=0.2)
+    ax.legend(loc="upper left")
+    return ax

@@ -1,0 +1,149 @@
+"""Gradient descent on the smooth cost surface, set beside the exact optimum."""
+
+import functools
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._records import Array, Record, setting
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.batching import Job, run
+from ssjax.stationary._problem import Problem, Solution, optimum_rules, require_problem
+from ssjax.stationary._sizing import solve_needs
+from ssjax.stationary._solve import never_order_verdict, optimum, status_if
+from ssjax.stationary._surface import (
+    Point,
+    costs_by_size,
+    covers,
+    interpolated,
+    point_rules,
+    surface_needs,
+)
+from ssjax.stationary._tables import Tables
+
+
+class Descent(Record):
+    """Where descent went. The surface has several valleys, so `gap` may well be positive.
+
+    Attributes:
+        path: The real (s, S) at the start and after each step, with shape (..., steps + 1, 2).
+        reorder_point, order_up_to_level, cost: The best whole policy next to the path's end.
+        optimum: The exact answer.
+        gap: `cost` less the optimal cost.
+    """
+
+    path: Array
+    reorder_point: Array
+    order_up_to_level: Array
+    cost: Array
+    optimum: Solution
+    gap: Array
+    status: Array
+
+
+class _Start(Point):
+    optimizer: Any = setting()
+    steps: int = setting()
+
+
+@functools.cache
+def _default_optimizer(steps: int) -> Any:
+    import optax
+
+    return optax.adam(optax.cosine_decay_schedule(0.5, steps))
+
+
+def descend(
+    problem: Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    optimizer: Any = None,
+    steps: int = 300,
+    window: int | None = None,
+    throw: bool = True,
+) -> Descent:
+    """Descend `smooth_cost` from these starting points, which broadcast against the problem.
+
+    `optimizer` is any optax optimiser, applied to each item by itself. The default is Adam with
+    steps of half a unit that decay to zero. This is for study: `solve` is exact, and faster.
+    """
+    require_problem(problem)
+    if operator.index(steps) < 1:
+        raise ValueError(f"steps must be positive, but is {steps}")
+    optimizer = optimizer or _default_optimizer(steps)
+    start = _Start(problem, reorder_point, order_up_to_level, optimizer=optimizer, steps=steps)
+    return run(_JOB, start, window).unwrap(throw)
+
+
+def _path(start: _Start, tables: Tables) -> Array:
+    """The path of one item."""
+    import optax
+
+    optimizer = optax.with_extra_args_support(start.optimizer)
+
+    def cost(point: Array) -> Array:
+        return interpolated(tables, point[0], point[1])
+
+    def allowed(point: Array) -> Array:
+        overlap = jnp.maximum(point[0] + 1 - point[1], 0.0)
+        point = point + overlap * jnp.array([-0.5, 0.5])
+        return jnp.maximum(point, jnp.array([0.0, 1.0])) if start.problem.lost_sales else point
+
+    def step(carry: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], Array]:
+        point, state = carry
+        value, grad = jax.value_and_grad(cost)(point)
+        move, state = optimizer.update(grad, state, point, value=value, grad=grad, value_fn=cost)
+        point = allowed(point + move)
+        return (point, state), point
+
+    first = allowed(jnp.stack([start.reorder_point, start.order_up_to_level]))
+    _, path = lax.scan(step, (first, optimizer.init(first)), length=start.steps)
+    return jnp.concatenate([first[None], path])
+
+
+def _kernel(start: _Start, window: int) -> Descent:
+    tables = Tables.of(start.problem, window)
+    best, path = optimum(tables), jax.vmap(_path)(start, tables)
+
+    lows, tops = (jnp.floor(path[:, -1, axis, None]) + jnp.arange(2) for axis in (0, 1))
+    sizes = tops[:, :, None] - lows[:, None, :]
+    costs = jnp.where(sizes >= 1, costs_by_size(tables, tops, sizes), jnp.inf).reshape(-1, 4)
+    corner, cost = jnp.argmin(costs, axis=-1), jnp.min(costs, axis=-1)
+
+    highest, widest = path[..., 1].max(axis=-1), (path[..., 1] - path[..., 0]).max(axis=-1)
+    status = status_if(covers(tables, highest + 2, widest + 2), best.status)
+    status = jnp.where(jnp.isfinite(highest + widest), status, Status.NOT_CONVERGED)
+    low, top = (lows[:, 0] + corner % 2).astype(int), (tops[:, 0] + corner // 2).astype(int)
+    gap = jnp.where(
+        (low == best.reorder_point) & (top == best.order_up_to_level), 0, cost - best.cost
+    )
+    return Descent(path, low, top, cost, best, jnp.maximum(gap, 0.0), status)
+
+
+def _needs(start: _Start) -> Array:
+    top = start.order_up_to_level + 3
+    own = surface_needs(start.problem, top, top - start.reorder_point)
+    return 1.5 * np.maximum(own, solve_needs(start.problem))
+
+
+def _verdicts(start: _Start, status: Array) -> list[Rule]:
+    diverged = Rule(
+        "optimizer", None, status != Status.NOT_CONVERGED, "diverged", advice="take smaller steps"
+    )
+    return [*never_order_verdict(start.problem, status), diverged]
+
+
+_JOB = Job(
+    _kernel,
+    lambda start: [*point_rules(start), *optimum_rules(start.problem)],
+    _needs,
+    _verdicts,
+    weight=lambda start: 8.0,
+    max_levels=lambda start: 1 << 18,
+)

@@ -1,0 +1,74 @@
+"""Derivatives of the optimal cost.
+
+The optimal cost is the least of finitely many smooth policy costs. So, away from a switch of
+policy, its derivatives are those of the optimal policy's cost with (s, S) held still.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import jax
+import jax.numpy as jnp
+
+from ssjax._records import Array, Record, expand, leaves
+from ssjax.batching import run
+from ssjax.stationary._problem import Problem, Solution, require_problem
+from ssjax.stationary._solve import SOLVE
+
+
+class Sensitivity(Record, Mapping[str, Array]):
+    """A mapping from field names, such as "fixed_cost" and "demand.mean", to derivatives.
+
+    Attributes:
+        derivatives: The same mapping, as a plain dictionary.
+        elasticities: The percentage change in cost for one percent more of each field.
+        solution: The optimum at which they hold.
+    """
+
+    derivatives: dict[str, Array]
+    elasticities: dict[str, Array]
+    solution: Solution
+    status: Array
+
+    def __getitem__(self, field: str) -> Array:
+        return self.derivatives[field]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.derivatives)
+
+    def __len__(self) -> int:
+        return len(self.derivatives)
+
+
+def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = True) -> Sensitivity:
+    """Each item's derivatives and elasticities of the optimal cost, by every field.
+
+    At a switch of policy they are those of the policy that `solve` returns, which is one of the
+    two one-sided derivatives. "lead_time" is left out for demand that cannot be split in time.
+    `window` and `throw` are as in `solve`.
+
+    >>> import ssjax
+    >>> found = ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+    >>> round(float(found["fixed_cost"]), 4), round(float(found.elasticities["demand.mean"]), 2)
+    (0.343, 0.52)
+    """
+    require_problem(problem)
+    found = run(SENSITIVITY, problem, window).unwrap(throw)
+    return found.replace(solution=found.solution.replace(status=found.status))
+
+
+def _kernel(problem: Problem, window: int) -> Sensitivity:
+    def total(problem: Problem) -> tuple[Array, Solution]:
+        best = SOLVE.kernel(problem, window)
+        return jnp.sum(best.cost), best  # items are independent, so one pass serves them all
+
+    gradient, best = jax.grad(total, has_aux=True)(problem)
+    cost = jnp.where(best.cost == 0, 1.0, best.cost)
+    derivatives, elasticities = {}, {}
+    for (name, value, _), slope in zip(leaves(problem), jax.tree.leaves(gradient), strict=True):
+        if name != "lead_time" or problem.demand._splits_in_time:
+            derivatives[name] = slope
+            elasticities[name] = slope * value / expand(cost, slope)
+    return Sensitivity(derivatives, elasticities, best, best.status)
+
+
+SENSITIVITY = SOLVE._replace(kernel=_kernel, weight=lambda problem: 2.0)

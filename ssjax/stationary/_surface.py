@@ -1,0 +1,174 @@
+"""The cost as a function of (s, S): exact on whole numbers, and smooth between them.
+
+The smooth surface is the bicubic (Catmull-Rom) interpolation of the exact cost in S and in
+S - s. It passes through every exact value and has a continuous gradient. Below an order size of
+one it goes on as a straight line.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, series
+from ssjax.batching import Job, run
+from ssjax.numerics import indexes, running_sum, take
+from ssjax.stationary._problem import Problem, field_rules, require_problem
+from ssjax.stationary._sizing import table_needs
+from ssjax.stationary._solve import status_if
+from ssjax.stationary._tables import Tables
+
+_CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+
+
+class _Costs(Record):
+    cost: Array
+    status: Array
+
+
+def costs_by_size(tables: Tables, tops: Array, sizes: Array) -> Array:
+    """cost(S - D, S) for each S in `tops` (..., m) and each D in `sizes` (..., m, n)."""
+    levels = tops[..., None] - indexes(tables.window)
+    costs = tables.period_cost(levels.reshape(*tops.shape[:-1], -1)).reshape(levels.shape)
+    visits = tables.cycle.visits[..., None, :]
+    totals = tables.fixed_cost[..., None, None] + running_sum(visits * costs)
+    return take(totals / running_sum(visits), sizes - 1)
+
+
+def covers(tables: Tables, top: Array, size: Array) -> Array:
+    return (size <= tables.window) & tables.exposure.reaches(top)
+
+
+def surface_needs(problem: Problem, top: Array, size: Array) -> Array:
+    return np.maximum(size, table_needs(problem.demand, problem.lead_time + 1, top))
+
+
+def interpolated(tables: Tables, reorder_point: Array, top: Array) -> Array:
+    def nodes(position: Array) -> tuple[Array, Array]:
+        floor = jnp.floor(lax.stop_gradient(position))
+        t = position - floor
+        powers = jnp.stack([jnp.ones_like(t), t, t * t, t * t * t], axis=-1)
+        return floor[..., None] - 1 + indexes(4), powers @ _CATMULL_ROM
+
+    (tops, by_top), (sizes, by_size) = nodes(top), nodes(top - reorder_point)
+    wanted = jnp.concatenate([sizes, jnp.broadcast_to(jnp.array([1.0, 2.0]), (*top.shape, 2))], -1)
+    costs = costs_by_size(tables, tops, jnp.broadcast_to(wanted[..., None, :], (*tops.shape, 6)))
+    exact, one, two = costs[..., :4], costs[..., 4:5], costs[..., 5:]
+    sizes = sizes[..., None, :]
+    costs = jnp.where(sizes >= 1, exact, one + (sizes - 1) * (two - one))
+    return jnp.sum(by_top[..., :, None] * costs * by_size[..., None, :], axis=(-2, -1))
+
+
+class Point(Inputs):
+    problem: Problem
+    reorder_point: Array
+    order_up_to_level: Array
+
+
+def point_rules(point: Point) -> list[rules.Rule]:
+    return [
+        *field_rules(point.problem),
+        *rules.finite("reorder_point", point.reorder_point),
+        *rules.finite("order_up_to_level", point.order_up_to_level),
+    ]
+
+
+def _smooth_kernel(point: Point, window: int) -> _Costs:
+    tables, low, top = (
+        Tables.of(point.problem, window),
+        point.reorder_point,
+        point.order_up_to_level,
+    )
+    return _Costs(interpolated(tables, low, top), status_if(covers(tables, top + 2, top - low + 2)))
+
+
+def _smooth_needs(point: Point) -> Array:
+    top = point.order_up_to_level + 3
+    return surface_needs(point.problem, top, top - point.reorder_point)
+
+
+_SMOOTH = Job(_smooth_kernel, point_rules, _smooth_needs, weight=lambda point: 2.0)
+
+
+def smooth_cost(
+    problem: Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    window: int | None = None,
+    throw: bool = True,
+) -> Array:
+    """The cost at real (s, S): exact at whole numbers, with a continuous gradient in between.
+
+    With `window` it can be differentiated by the levels, as well as by the problem.
+    """
+    require_problem(problem)
+    return run(_SMOOTH, Point(problem, reorder_point, order_up_to_level), window).unwrap(throw).cost
+
+
+class _Grid(Inputs):
+    problem: Problem
+    reorder_points: Array = series()
+    order_up_to_levels: Array = series()
+
+
+def _grid_kernel(grid: _Grid, window: int) -> _Costs:
+    tables, lows, tops = (
+        Tables.of(grid.problem, window),
+        grid.reorder_points,
+        grid.order_up_to_levels,
+    )
+    sizes = tops[..., :, None] - lows[..., None, :]
+    possible = (sizes >= 1) & ((lows[..., None, :] >= 0) | (not grid.problem.lost_sales))
+    costs = jnp.where(possible, costs_by_size(tables, tops, sizes), jnp.nan)
+    proved = covers(tables, tops.max(axis=-1), sizes.max(axis=(-2, -1)))
+    return _Costs(jnp.swapaxes(costs, -2, -1), status_if(proved))
+
+
+def _grid_needs(grid: _Grid) -> Array:
+    top = grid.order_up_to_levels.max(axis=-1)
+    return surface_needs(grid.problem, top, top - grid.reorder_points.min(axis=-1))
+
+
+_GRID = Job(
+    _grid_kernel,
+    lambda grid: [
+        *field_rules(grid.problem),
+        *rules.whole("reorder_points", grid.reorder_points, axes=1),
+        *rules.whole("order_up_to_levels", grid.order_up_to_levels, axes=1),
+    ],
+    _grid_needs,
+    weight=lambda grid: 1 + grid.order_up_to_levels.shape[-1] / 4,
+    max_levels=lambda grid: (1 << 26) // max(16, grid.order_up_to_levels.shape[-1]),
+)
+
+
+def cost_surface(
+    problem: Problem,
+    reorder_points: Array,
+    order_up_to_levels: Array,
+    *,
+    window: int | None = None,
+    throw: bool = True,
+) -> Array:
+    """The exact cost of every pair, with shape (..., reorder points, levels). NaN where s >= S.
+
+    >>> import ssjax
+    >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+    >>> ssjax.cost_surface(problem, [4, 10], [10]).round(4)
+    array([[8.0341],
+           [   nan]])
+    """
+    require_problem(problem)
+    return run(_GRID, _Grid(problem, reorder_points, order_up_to_levels), window).unwrap(throw).cost
+
+
+def period_cost(
+    problem: Problem, levels: Array, *, window: int | None = None, throw: bool = True
+) -> Array:
+    """G: the expected cost of a period that starts at each position. Levels broadcast."""
+    require_problem(problem)
+    levels = Point(problem, 0, levels).order_up_to_level
+    return smooth_cost(
+        problem.replace(fixed_cost=0.0), levels - 1, levels, window=window, throw=throw
+    )
