@@ -8,17 +8,15 @@ from ssjax import _rules as rules
 from ssjax._records import Array, namespace
 from ssjax._rules import Rule
 from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
-from ssjax.numerics import count_log_zero, count_probabilities
+from ssjax.numerics import count_log_zero, count_lowest, count_probabilities
 
 _ROUNDING = 1e-9  # a variance this far below the mean, as from a squared deviation, is the mean
-_TINY_MEAN = 1e-40  # added so that zero periods of demand need no special case
 
 
-def divisible_support(mean: Array, variance: Array, scale: Array) -> tuple[Array, Array]:
-    """Bernstein's bounds on a sum of non-negative jumps whose tail decays over `scale` units."""
+def divisible_highest(mean: Array, variance: Array, scale: Array) -> Array:
+    """Bernstein's bound on a sum of non-negative jumps whose tail decays over `scale` units."""
     xp = namespace(mean, variance, scale)
-    spread = TAIL_SIGMAS * xp.sqrt(variance)
-    return xp.floor(xp.maximum(mean - spread, 0)), xp.ceil(mean + spread + TAIL_EXPONENT * scale)
+    return xp.ceil(mean + TAIL_SIGMAS * xp.sqrt(variance) + TAIL_EXPONENT * scale)
 
 
 def variance_needs_mean(mean: Array, variance: Array, axes: int) -> Rule:
@@ -40,14 +38,16 @@ class _Counts(Demand):
 
     def _support(self, periods: Array) -> tuple[Array, Array]:
         mean, variance = self._moments()
-        return divisible_support(mean * periods, variance * periods, 1 + self._dispersion())
+        mean, dispersion = mean * periods, self._dispersion()
+        highest = divisible_highest(mean, variance * periods, 1 + dispersion)
+        return count_lowest(mean, dispersion), highest
 
     def _table(self, size: int) -> Array:
-        mean = self._mean() + _TINY_MEAN
+        mean = self._mean()
         return count_probabilities(mean, self._dispersion(), jnp.zeros_like(mean), size)
 
     def _total_table(self, periods: Array, size: int) -> Array:
-        mean = self._mean() * periods + _TINY_MEAN
+        mean = self._mean() * periods
         dispersion = jnp.broadcast_to(self._dispersion(), mean.shape)
         return count_probabilities(mean, dispersion, self._support(periods)[0], size)
 

@@ -17,7 +17,7 @@ from ssjax._rules import Rule
 from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
 from ssjax.demand._counts import variance_needs_mean
 from ssjax.demand._tabulated import convolution_power
-from ssjax.numerics import convolve, indexes, shift, stirling_error
+from ssjax.numerics import convolve, indexes, shift, steady_floor, stirling_error
 
 # Past this many units above its lowest value, a density is either negligible or smooth.
 _HEAD = 64
@@ -43,7 +43,7 @@ class _Rounded(Demand):
 
     def _lowest(self) -> Array:
         xp = namespace(self)
-        return xp.floor(xp.maximum(self.mean - TAIL_SIGMAS * xp.sqrt(self.variance), 0.0))
+        return xp.maximum(steady_floor(self.mean - TAIL_SIGMAS * xp.sqrt(self.variance)), 0.0)
 
     def _from_lowest(self, size: int) -> Array:
         above = self._survival(self._lowest()[..., None] + 0.5 + indexes(size))

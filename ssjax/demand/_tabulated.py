@@ -9,7 +9,7 @@ from ssjax import _rules as rules
 from ssjax._records import Array, namespace, series
 from ssjax._rules import Rule
 from ssjax.demand._base import PERIOD_BITS, Demand
-from ssjax.demand._counts import divisible_support
+from ssjax.demand._counts import divisible_highest
 from ssjax.numerics import from_circle, to_circle, whole_power
 
 _SUM_TOLERANCE = 1e-6  # lets in tables rounded to float32, which are then rescaled
@@ -92,7 +92,7 @@ class CompoundPoisson(Demand):
 
     def _support(self, periods: Array) -> tuple[Array, Array]:
         mean, variance = self._moments()
-        _, highest = divisible_support(mean * periods, variance * periods, self.size_pmf.shape[-1])
+        highest = divisible_highest(mean * periods, variance * periods, self.size_pmf.shape[-1])
         return namespace(highest).zeros_like(highest), highest
 
     def _table(self, size: int) -> Array:

@@ -1,6 +1,6 @@
 """Pure array functions that every model shares. Sequences lie on the last axis."""
 
-from ssjax.numerics._counts import count_log_zero, count_probabilities, stirling_error
+from ssjax.numerics._counts import count_log_zero, count_lowest, count_probabilities, stirling_error
 from ssjax.numerics._sequences import (
     first_true,
     indexes,
@@ -8,6 +8,7 @@ from ssjax.numerics._sequences import (
     running_minimum_from_end,
     running_sum,
     shift,
+    steady_floor,
     take,
 )
 from ssjax.numerics._transforms import (
@@ -23,6 +24,7 @@ __all__ = [
     "convolve",
     "convolver",
     "count_log_zero",
+    "count_lowest",
     "count_probabilities",
     "first_true",
     "from_circle",
@@ -32,6 +34,7 @@ __all__ = [
     "running_minimum_from_end",
     "running_sum",
     "shift",
+    "steady_floor",
     "stirling_error",
     "take",
     "to_circle",

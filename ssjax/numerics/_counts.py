@@ -4,19 +4,21 @@ Both are one family here, with a mean m and a dispersion d = variance / m - 1:
 
     P(k + 1) / P(k) = (m + k d) / ((1 + d) (k + 1)),    P(0) = (1 + d) ** (-m / d).
 
-Differences of log-gammas lose nine digits at a mean of a million, so one probability in each
-block comes from the saddle-point form (Stirling's error and a deviance, all of them small) and
+Differences of log-gammas lose nine digits at a mean of a million, so the first probability that
+matters comes from the saddle-point form (Stirling's error and a deviance, all of them small) and
 the others from the ratio. Every formula is smooth through d = 0, derivatives included.
 """
 
 import math
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.numerics._sequences import indexes
+from ssjax._records import namespace
+from ssjax.numerics._sequences import indexes, running_product, steady_floor
 
-_BLOCK = 16
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING_SHIFT = 10
 
@@ -26,6 +28,10 @@ def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     for coefficient in coefficients[-3::-1]:
         total = total * x + coefficient
     return total
+
+
+def _stirling_series(inverse: Array) -> Array:
+    return inverse * _polynomial(_STIRLING_SERIES, inverse**2)
 
 
 def stirling_error(inverse: Array) -> Array:
@@ -38,7 +44,7 @@ def stirling_error(inverse: Array) -> Array:
     pair = x * (x + 11)
     rising = (pair + 10) * (pair + 18) * (pair + 24) * (pair + 28) * (pair + 30)
     step = (x + 0.5) * jnp.log(far / x) + jnp.log(far**_STIRLING_SHIFT / rising) - _STIRLING_SHIFT
-    return inverse * _polynomial(_STIRLING_SERIES, inverse**2) + jnp.where(small, step, 0.0)
+    return _stirling_series(inverse) + jnp.where(small, step, 0.0)
 
 
 def _deviance(excess: Array, ratio: Array) -> Array:
@@ -59,13 +65,23 @@ def count_log_zero(mean: Array, dispersion: Array) -> Array:
     return -mean * jnp.where(near, series, jnp.log1p(safe) / safe)
 
 
-def _probability(count: Array, mean: Array, dispersion: Array) -> Array:
-    k = jnp.maximum(count, 1.0)
-    log_zero = count_log_zero(mean, dispersion)
-    # Going through the law with mean m + d takes out a factor of m, whose logarithm would spoil
-    # second derivatives as m goes to zero.
-    factor = mean * (1 + dispersion) / (mean + k * dispersion)
-    mean = mean + dispersion
+def count_lowest(mean: Any, dispersion: Any) -> Any:
+    """A count below which the chance is under 1e-17, while its own is far from underflow.
+
+    The count is Poisson with a gamma rate, so one bound is nine deviations below a rate that is
+    itself as unlikely, by Chernoff's bound. It is the better one for skewed counts.
+    """
+    xp = namespace(mean, dispersion)
+    mean = xp.maximum(mean, 1.0)
+    root = xp.maximum(1 - 3 * xp.sqrt(abs(dispersion) / mean), 0.0)
+    rate = mean * root * root * root
+    lowest = xp.maximum(mean - 9 * xp.sqrt(mean * (1 + dispersion)), rate - 9 * xp.sqrt(rate))
+    return xp.where(lowest > _STIRLING_SHIFT + 1, steady_floor(lowest), 0.0)
+
+
+@jax.custom_jvp
+def _log_probability(k: Array, mean: Array, dispersion: Array) -> Array:
+    """log P(k), where k and m / d are large enough for Stirling's series."""
     grown = mean + k * dispersion
     expected = grown / (1 + dispersion)
     excess = (k - mean) / (1 + dispersion)
@@ -73,26 +89,47 @@ def _probability(count: Array, mean: Array, dispersion: Array) -> Array:
         _deviance(excess / expected, k / expected)
         - _deviance(-excess * dispersion / expected, mean / expected)
     )
+    return _small_terms(k, mean, dispersion) - deviance
+
+
+def _small_terms(k: Array, mean: Array, dispersion: Array) -> Array:
+    grown = mean + k * dispersion
     errors = (
-        stirling_error(dispersion / grown)
-        - stirling_error(dispersion / mean)
-        - stirling_error(1 / k)
+        _stirling_series(dispersion / grown)
+        - _stirling_series(dispersion / mean)
+        - _stirling_series(1 / k)
     )
-    log_positive = errors - deviance - 0.5 * jnp.log(2 * math.pi * k * grown / mean)
-    return jnp.exp(jnp.where(count > 0, log_positive, log_zero)) * jnp.where(count > 0, factor, 1.0)
+    return errors - 0.5 * jnp.log(2 * math.pi * k * grown / mean)
+
+
+@_log_probability.defjvp
+def _log_probability_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    # Written out, since the derivatives of the deviance take many seconds to compile.
+    k, mean, dispersion = primals
+    excess = (k - mean) / (1 + dispersion)
+    x = excess * dispersion / mean
+    near = abs(x) < 0.01
+    safe = jnp.where(near, 1.0, x)
+    series = _polynomial(tuple((-1) ** n / (n + 2) for n in range(8)), x)
+    bend = jnp.where(near, series, (safe - jnp.log1p(safe)) / safe**2)
+    by_mean = excess / mean * (1 - x * bend)
+    by_dispersion = excess**2 / mean * bend
+    _, small = jax.jvp(lambda *law: _small_terms(k, *law), primals[1:], tangents[1:])
+    return _log_probability(*primals), small + by_mean * tangents[1] + by_dispersion * tangents[2]
 
 
 def count_probabilities(mean: Array, dispersion: Array, start: Array, size: int) -> Array:
-    """P(start), ..., P(start + size - 1) for a positive mean and a start of at least zero."""
-    blocks = -(-size // _BLOCK)
+    """P(start), ..., P(start + size - 1), for a start from zero to `count_lowest`."""
     dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below zero
+    first = lax.stop_gradient(jnp.maximum(start, count_lowest(mean, dispersion)))
+    far = first > 0
+    log_far = _log_probability(
+        jnp.where(far, first, 1.0), jnp.where(far, mean, 1.0), jnp.where(far, dispersion, 0.0)
+    )
+    anchor = jnp.exp(jnp.where(far, log_far, count_log_zero(mean, dispersion)))[..., None]
+
+    k, first = start[..., None] + indexes(size), first[..., None]
     mean, dispersion = mean[..., None], dispersion[..., None]
-    counts = start[..., None] + _BLOCK * indexes(blocks)
-    slope, intercept = dispersion / (1 + dispersion), mean / (1 + dispersion)
-
-    def step(probability: Array, offset: Array) -> tuple[Array, Array]:
-        k = counts + offset
-        return probability * ((intercept + slope * k) / (k + 1)), probability
-
-    _, table = lax.scan(step, _probability(counts, mean, dispersion), indexes(_BLOCK))
-    return jnp.moveaxis(table, 0, -1).reshape(*counts.shape[:-1], blocks * _BLOCK)[..., :size]
+    # Each ratio is rounded afresh. A rounded 1 + d in all of them would add up along the table.
+    ratios = jnp.where(k < first, 1.0, (mean + k * dispersion) / ((k + 1) + (k + 1) * dispersion))
+    return jnp.where(k < first, 0.0, anchor * running_product(ratios))

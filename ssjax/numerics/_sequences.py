@@ -1,8 +1,12 @@
-"""Running sums and indexing along the last axis, with no sequential loop."""
+"""Running sums and indexing along the last axis, with no long sequential loop."""
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from ssjax._records import namespace
 
 _BLOCK = 16
 
@@ -24,6 +28,32 @@ def running_sum(values: Array) -> Array:
     totals = running_sum(within[..., -1])
     before = jnp.concatenate([jnp.zeros_like(totals[..., :1]), totals[..., :-1]], axis=-1)
     return (within + before[..., None]).reshape(values.shape)
+
+
+def _block_products(factors: Array) -> tuple[Array, Array]:
+    total, before = lax.scan(
+        lambda product, factor: (product * factor, product),
+        jnp.ones_like(factors[..., 0]),
+        jnp.moveaxis(factors, -1, 0),
+    )
+    return total, jnp.moveaxis(before, 0, -1)
+
+
+def running_product(factors: Array) -> Array:
+    """At each index, the product of the factors before it."""
+    *batch, size = factors.shape
+    if size <= 2 * _BLOCK:
+        return _block_products(factors)[1]
+    blocks = -(-size // _BLOCK)
+    factors = jnp.pad(factors, [(0, 0)] * len(batch) + [(0, -size % _BLOCK)])
+    totals, within = _block_products(factors.reshape(*batch, blocks, _BLOCK))
+    products = within * running_product(totals)[..., None]
+    return products.reshape(*batch, blocks * _BLOCK)[..., :size]
+
+
+def steady_floor(bound: Any) -> Any:
+    """A whole number just below `bound`, the same however a round bound's last bit comes out."""
+    return namespace(bound).floor(bound - 1 / np.pi)
 
 
 def running_minimum_from_end(values: Array) -> Array:

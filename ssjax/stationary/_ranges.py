@@ -63,11 +63,8 @@ class _Lines(Record):
 
 
 def _lines_kernel(policy: Policy, window: int) -> _Lines:
-    tables, low, top = (
-        Tables.of(policy.problem, window),
-        policy.reorder_point,
-        policy.order_up_to_level,
-    )
+    tables = Tables.of(policy.problem, window)
+    low, top = policy.reorder_point, policy.order_up_to_level
     time = Occupancy.of(tables.cycle, low, top)
     edge = jnp.stack([low, low + 1], axis=-1)
 
@@ -181,6 +178,7 @@ def _interval(
     study: _Study, own: _Line, start: np.ndarray, caps: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
     lower = _walk(study, own, start, np.minimum(np.maximum(caps[0], study.floor()), start), False)
+    lower = np.where(lower - study.floor() < _LEVEL * start, study.floor(), lower)
     return np.stack([lower, _walk(study, own, start, np.maximum(caps[1], start), True)])
 
 
@@ -224,7 +222,8 @@ def _closest(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
     """
     floor, holding = study.floor(), slopes(study.problem)[0]
     least, most = (floor + holding * ratio for ratio in _IMPLIED_RATIOS)
-    probe = np.clip(study.problem.stockout_cost, least, most)
+    own_cost = study.problem.stockout_cost
+    probe = np.where(own_cost > least, np.minimum(own_cost, most), floor + 9 * holding)
     closest, excess = probe.copy(), np.full(probe.size, np.inf)
     sides = np.full((2, 2, probe.size), np.nan)  # the lines left and right of the valley
     rows = np.arange(probe.size)
@@ -247,6 +246,19 @@ def _closest(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
         probe[rows] = np.clip(np.where(np.isnan(corner), stride, corner), least[rows], most[rows])
         rows = rows[~(optimal | cornered | np.isnan(rival.slope) | (probe[rows] == here))]
     return closest, excess
+
+
+def _optimal_interval(
+    study: _Study, own: _Line, start: np.ndarray, edges: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """Where `own` is optimal, given that it is at `start`, and within `edges` if anywhere."""
+    lower, upper = _interval(study, own, start, edges)
+    ends = np.stack([np.maximum(lower, edges[0]), np.minimum(upper, edges[1])])
+    # A reorder point that only ties with the right one costs no more from a low start.
+    tied = np.flatnonzero(ends[0] > ends[1])
+    anywhere = np.zeros(tied.size), np.full(tied.size, np.inf)
+    ends[:, tied] = _interval(study.rows(tied), own.rows(tied), start[tied], anywhere)
+    return ends
 
 
 def implied_stockout_cost(
@@ -281,13 +293,9 @@ def implied_stockout_cost(
         closest, excess = _closest(study, lines[0])
         ends, hit = np.full((2, rows.size), np.nan), np.flatnonzero(excess == 0)
         own, *edges = (line.rows(hit) for line in lines)
-        wide = _interval(
-            study.rows(hit), own, closest[hit], (np.zeros(hit.size), np.full(hit.size, np.inf))
+        ends[:, hit] = _optimal_interval(
+            study.rows(hit), own, closest[hit], _edge_interval(own, *edges)
         )
-        low, high = _edge_interval(own, *edges)
-        narrow = np.stack([np.maximum(wide[0], low), np.minimum(wide[1], high)])
-        # A reorder point that only ties with the right one costs no more from a low start.
-        ends[:, hit] = np.where(narrow[0] <= narrow[1], narrow, wide)
         closest[hit] = np.clip(closest[hit], *ends[:, hit])
     values = _spread(np.vstack([ends, closest, excess]), rows, status, [np.nan] * 4)
     return ImpliedStockoutCost(values[0], values[1], values[2], values[3], np.array(status))

@@ -41,8 +41,8 @@ class _State(NamedTuple):
 
 
 def lowest_stretch(costs: Array, window: int) -> Array:
-    """Where the `window` lowest entries of a convex table start."""
-    return first_true(costs[..., : 1 - window] <= costs[..., window - 1 :])
+    """Where to start a window on a convex table, so that its edges enclose the lowest entries."""
+    return first_true(costs[..., 1 : 2 - window] <= costs[..., window - 1 :])
 
 
 def tolerance(level: Array, least: Array) -> Array:

@@ -49,7 +49,7 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
     >>> import ssjax
     >>> found = ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
     >>> round(float(found["fixed_cost"]), 4), round(float(found.elasticities["demand.mean"]), 2)
-    (0.343, 0.52)
+    (0.343, 0.54)
     """
     require_problem(problem)
     found = run(SENSITIVITY, problem, window).unwrap(throw)

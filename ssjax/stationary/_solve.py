@@ -104,7 +104,7 @@ def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
         fixed = lax.stop_gradient(table)
         ends = indexes(size - window + 1) + window - 1
         past = ends >= jnp.argmin(fixed, axis=-1)[..., None]
-        start = first_true(past & (fixed[..., : 1 - window] <= fixed[..., window - 1 :]))
+        start = first_true(past & (fixed[..., 1 : 2 - window] <= fixed[..., window - 1 :]))
         start = jnp.minimum(start, size - window)
     costs = take(table, start[..., None] + indexes(min(window, size)))
     cycle = Cycle.of(problem.demand, problem.discount_factor, costs.shape[-1])

@@ -55,7 +55,7 @@ class Tables(NamedTuple):
         return period_cost(self.problem, levels, self.exposure.surplus(levels), self.exposure.mean)
 
     def cheapest_start(self) -> Array:
-        """The first of the `window` levels with the lowest G, which hold {G <= g} if any do."""
+        """The first level of a window that holds {G <= g}, if any of its size does."""
         problem, exposure = lax.stop_gradient((self.problem, self.exposure))
         below = self.window
         start = exposure.lowest + 1 - below

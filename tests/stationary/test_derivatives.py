@@ -106,9 +106,12 @@ def test_hessians_under_vmap_match_differences_of_gradients(family, x64):
         return ssjax.solve(problem, window=48).cost
 
     point = np.array([3.7, 9.1, 1.4, 0.93])
-    hessian = jax.vmap(jax.hessian(value))(point[None])[0]
+    hessian = jax.jit(jax.vmap(jax.hessian(value)))(point[None])[0]
     steps = 1e-5 * np.eye(4)
-    slopes = jax.vmap(jax.grad(value))(np.vstack([point + steps, point - steps]))
+    x = np.vstack([point + steps, point - steps]).T
+    found = ssjax.sensitivity(ssjax.Problem(family(x[0], x[1]), 1.3, 11, 17, 2, x[2], x[3]))
+    names = ["demand.mean", "demand.variance", "lead_time", "discount_factor"]
+    slopes = np.transpose([found[name] for name in names])
     np.testing.assert_allclose(hessian, (slopes[:4] - slopes[4:]) / 2e-5, rtol=1e-5, atol=1e-7)
 
 
@@ -127,7 +130,7 @@ def test_edges_have_one_sided_derivatives_and_spare_each_other(x64):
     value, slope = gradient(edge)
     for axis, step in enumerate(1e-7 * np.diag(inward)):
         moved, moved_slope = gradient(edge + step)
-        assert slope[axis] == pytest.approx((moved - value) / step[axis], rel=1e-5)
+        assert slope[axis] == pytest.approx(float(moved - value) / step[axis], rel=1e-5)
         np.testing.assert_allclose(
             hessian[axis], (moved_slope - slope) / step[axis], rtol=1e-4, atol=1e-5
         )
@@ -137,4 +140,4 @@ def test_the_gradient_of_a_problem_is_a_problem(x64):
     problem = ssjax.Problem(ssjax.Poisson(21), 1, 9, 64)
     gradient = jax.grad(lambda problem: ssjax.solve(problem, window=128).cost)(problem)
     assert isinstance(gradient, ssjax.Problem)
-    assert gradient.demand.mean == pytest.approx(ssjax.sensitivity(problem)["demand.mean"])
+    assert gradient.demand.mean == pytest.approx(float(ssjax.sensitivity(problem)["demand.mean"]))

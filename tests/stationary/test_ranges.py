@@ -39,7 +39,7 @@ def test_solving_just_inside_and_outside_confirms_the_range(kind, field):
     assert same(lower + margin)[solved].all()
     assert same(upper - margin)[solved].all()
     assert not same(found.lower * (1 - 1e-5))[solved & (found.lower > 0)].any()
-    assert not same(upper * (1 + 1e-5))[solved & np.isfinite(found.upper)].any()
+    assert not same(found.upper * (1 + 1e-5))[solved & np.isfinite(found.upper)].any()
 
 
 def test_an_optimal_policy_implies_its_own_range():

@@ -176,3 +176,9 @@ def test_traced_calls_say_what_to_add():
         jax.jit(ssjax.solve)(problem)
     with pytest.raises(ValueError, match="jax_enable_x64"):
         ssjax.solve(problem, window=64)
+
+
+def test_a_steep_side_needs_no_wide_window(x64):
+    problem = ssjax.Problem(ssjax.Discrete([0.5, 0.25, 0.25]), 1e-6, 10.0, 0.0)
+    best = ssjax.solve(problem, window=8)
+    assert (best.reorder_point, best.order_up_to_level) == (1, 2)
