@@ -66,7 +66,7 @@ class Items:
 
     @property
     def fit(self) -> Any:
-        return self.options.fit or "moments"
+        return self.options.fit or "adaptive"
 
     @property
     def _is_tabulated(self) -> bool:

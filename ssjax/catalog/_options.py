@@ -12,6 +12,7 @@ from cyclopts import Group, Parameter
 from ssjax.catalog._log import CatalogError, flag
 
 Period = Literal["day", "week", "month", "quarter", "year"]
+Fit = Literal["adaptive", "moments", "empirical", "compound"]
 
 READING = Group("Reading the file", sort_key=1)
 DEMAND = Group("Demand", sort_key=2)
@@ -169,7 +170,8 @@ class Options(FileOptions):
     blank
         Whether an empty history cell is zero demand or a period to skip.
     fit
-        How demand is fitted to history.
+        How demand is fitted to history. The default, adaptive, favours recent periods where that
+        forecasts better, and lets sparse items borrow from the others.
     demand_mean
         Mean demand in a period, for files with neither that column nor history.
     demand_variance
@@ -181,7 +183,7 @@ class Options(FileOptions):
     history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
     history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
     blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=DEMAND)] = None
-    fit: Annotated[Literal["moments", "empirical", "compound"] | None, Parameter(group=DEMAND)] = (
+    fit: Annotated[Fit | None, Parameter(group=DEMAND)] = (
         None
     )
     demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None

@@ -6,15 +6,16 @@ import numpy as np
 
 from ssjax._records import Array, as_numbers
 from ssjax._rules import Rule, enforce
-from ssjax.demand._base import Demand
+from ssjax.demand._adaptive import predictive_moments
+from ssjax.demand._base import NO_DEMAND_BELOW, Demand
 from ssjax.demand._counts import NegativeBinomial
 from ssjax.demand._tabulated import CompoundPoisson, Discrete
 
-Method = Literal["moments", "empirical", "compound"]
+Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28
 
 
-def fit_demand(history: Array, *, method: Method = "moments") -> Demand:
+def fit_demand(history: Array, *, method: Method = "adaptive") -> Demand:
     """Demand fitted to `history`: periods on the last axis, oldest first, NaN where unobserved.
 
     A negative quantity (net returns) counts as zero. An item with no observed period gets NaN
@@ -22,11 +23,15 @@ def fit_demand(history: Array, *, method: Method = "moments") -> Demand:
 
     Args:
         history: Quantities, which need not be whole.
-        method: "moments" gives a `NegativeBinomial` with the mean and sample variance, which is
-            Poisson where that variance is not above the mean. "empirical" gives the observed
-            frequencies as a `Discrete`. "compound" gives a `CompoundPoisson` for intermittent
-            demand: one arrival for each period with demand, of the sizes observed. The last two
-            share a fractional quantity between the whole numbers beside it, keeping the mean.
+        method: "adaptive" gives a `NegativeBinomial` for the periods to come. It favours recent
+            periods where they forecast better, allows for estimation error, and lets sparse
+            items borrow from the rest, so pass a whole catalog at once. The other methods
+            describe each item's past by itself. "moments" gives a `NegativeBinomial` with the
+            mean and sample variance, which is Poisson where that variance is not above the mean.
+            "empirical" gives the observed frequencies as a `Discrete`. "compound" gives a
+            `CompoundPoisson` for intermittent demand: one arrival for each period with demand,
+            of the sizes observed. The last two share a fractional quantity between the whole
+            numbers beside it, keeping the mean.
 
     >>> import ssjax
     >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
@@ -41,11 +46,13 @@ def fit_demand(history: Array, *, method: Method = "moments") -> Demand:
     enforce([finite], history.shape[:-1])
     history = np.maximum(history, 0.0)
     with np.errstate(invalid="ignore", divide="ignore"):
+        if method == "adaptive":
+            return _fit_adaptively(history)
         if method == "moments":
             return NegativeBinomial(*moments(history))
         if method in ("empirical", "compound"):
             return fit_table(history, method, int(np.ceil(np.nanmax(history, initial=1))) + 1)
-    raise ValueError(f"method must be moments, empirical or compound, but is {method!r}")
+    raise ValueError(f"method must be adaptive, moments, empirical or compound, but is {method!r}")
 
 
 def moments(history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +61,14 @@ def moments(history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean = np.nansum(history, axis=-1) / np.where(count > 0, count, np.nan)
     squares = np.nansum((history - mean[..., None]) ** 2, axis=-1)
     return mean, np.maximum(squares / np.maximum(count - 1, 1), mean)
+
+
+def _fit_adaptively(history: np.ndarray) -> Demand:
+    mean, variance = map(np.array, moments(history))
+    if (sold := mean >= NO_DEMAND_BELOW).any():
+        dispersion = variance[sold] / mean[sold]
+        mean[sold], variance[sold] = predictive_moments(history[sold], dispersion)
+    return NegativeBinomial(mean, variance)
 
 
 def fit_table(history: np.ndarray, method: str, size: int) -> Demand:

@@ -1,0 +1,91 @@
+"""The default fit: what each item's next periods are likely to look like.
+
+Demand in a period is a chance of any demand times a size. Both are estimated under several
+memories, from the whole history down to a half-life of an eighth of it. Then
+
+- sparse items borrow from the others: the chance by credibility (Bühlmann's weight), and the
+  spread of sizes through a few imagined observations. Neither moves towards a value that the
+  item's own history rules out by two standard errors, so an unusual item stays unusual;
+- the variance is widened by the error of the estimates;
+- the memories are mixed, item by item, by how well each forecast the history one period ahead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_HALF_LIVES = np.array([np.inf, 1, 1 / 2, 1 / 4, 1 / 8])[:, None]  # in lengths of the history
+_BORROWED_SIZES = 4.0
+_STANDARD_ERRORS = 2.0
+_ITEMS_AT_ONCE = 4096  # few enough for the running sums to stay in the cache
+
+
+class _Summary(NamedTuple):
+    """Weighted statistics, each of shape (memories, items)."""
+
+    periods: np.ndarray  # the effective number
+    chance: np.ndarray
+    sales: np.ndarray  # the effective number of periods with demand
+    size: np.ndarray
+    spread: np.ndarray  # the sizes' variance over their squared mean
+    score: np.ndarray  # Poisson log-likelihood of the forecasts, after the first sale
+
+
+def _summarise(history: np.ndarray) -> _Summary:
+    decay = 0.5 ** (1 / (_HALF_LIVES * np.sum(~np.isnan(history), axis=-1)))
+    weight, weight2, hits, hits2, units, units2, score = np.zeros((7, *decay.shape))
+    for column in np.ascontiguousarray(history.T):
+        seen, sold = ~np.isnan(column), column > 0
+        x, kept = np.where(seen, column, 0.0), np.where(seen, decay, 1.0)
+        # One period's worth of the plain mean keeps a short memory's forecast away from zero.
+        scored = seen & (units[0] > 0)
+        forecast = np.where(scored, (units + units[0] / weight[0]) / (weight + 1), 1.0)
+        score += scored * (x * np.log(forecast) - forecast)
+        weight, weight2 = weight * kept + seen, weight2 * kept**2 + seen
+        hits, hits2 = hits * kept + sold, hits2 * kept**2 + sold
+        units, units2 = units * kept + x, units2 * kept + x * x
+    size = units / hits
+    spread = np.maximum(units2 / hits / size**2 - 1, 0.0)
+    return _Summary(weight**2 / weight2, hits / weight, hits**2 / hits2, size, spread, score)
+
+
+def _pooled_chance(own: _Summary) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's chance of demand in a period, and the variance of that estimate."""
+    noise = own.chance * (1 - own.chance) / np.maximum(own.periods - 1, 1.0)
+    between = np.maximum(np.var(own.chance, axis=1) - np.mean(noise, axis=1), 0.0)[:, None]
+    credibility = np.where(noise > 0, between / (between + noise.mean(axis=1)[:, None]), 1.0)
+    pull = (1 - credibility) * (own.chance.mean(axis=1)[:, None] - own.chance)
+    reach = _STANDARD_ERRORS * np.sqrt(noise)
+    return own.chance + np.clip(pull, -reach, reach), credibility * noise
+
+
+def _pooled_spread(own: _Summary) -> np.ndarray:
+    freedom, squares = np.maximum(own.sales - 1, 0.0), own.spread * own.sales
+    usual = squares.sum(axis=1) / np.maximum(freedom.sum(axis=1), 1.0)
+    # Wilson and Hilferty's lower quantile of chi-squared gives the most that is plausible.
+    error = np.sqrt(2 / (9 * freedom))
+    quantile = freedom * (1 - error**2 - _STANDARD_ERRORS * error) ** 3
+    plausible = np.where(quantile > 0, squares / quantile, np.inf)
+    borrowed = np.minimum(usual[:, None], plausible)
+    return (squares + _BORROWED_SIZES * borrowed) / (freedom + _BORROWED_SIZES)
+
+
+def predictive_moments(
+    history: np.ndarray, dispersion: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance for each row of `history`, all of which have some demand.
+
+    `dispersion` is the plain variance over the plain mean, which says how much a miss counts.
+    """
+    starts = range(0, len(history), _ITEMS_AT_ONCE)
+    parts = [_summarise(history[start : start + _ITEMS_AT_ONCE]) for start in starts]
+    own = _Summary(*np.concatenate(parts, axis=-1))
+    (chance, chance_error), spread = _pooled_chance(own), _pooled_spread(own)
+    means = chance * own.size
+    variances = own.size**2 * (
+        chance * (1 + spread - chance) + chance_error + chance**2 * spread / own.sales
+    )
+    shares = np.exp((own.score - own.score.max(axis=0)) / dispersion)
+    shares /= shares.sum(axis=0)
+    mean = np.sum(shares * means, axis=0)
+    return mean, np.maximum(np.sum(shares * (variances + (means - mean) ** 2), axis=0), mean)
