@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ssjax.demand import Normal as Normal
     from ssjax.demand import Poisson as Poisson
     from ssjax.demand._fitting import fit_demand as fit_demand
+    from ssjax.stationary._constrained import solve_constrained as solve_constrained
     from ssjax.stationary._descent import descend as descend
     from ssjax.stationary._distributions import distributions as distributions
     from ssjax.stationary._evaluate import Evaluation as Evaluation
@@ -51,6 +52,7 @@ _EXPORTS = {
     "stationary._surface": "cost_surface smooth_cost period_cost",
     "stationary._descent": "descend",
     "catalog._sweep": "sweep",
+    "stationary._constrained": "solve_constrained",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 _SUBMODULES: tuple[str, ...] = ("plot",)

@@ -183,9 +183,7 @@ class Options(FileOptions):
     history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
     history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
     blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=DEMAND)] = None
-    fit: Annotated[Fit | None, Parameter(group=DEMAND)] = (
-        None
-    )
+    fit: Annotated[Fit | None, Parameter(group=DEMAND)] = None
     demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None

@@ -17,7 +17,7 @@ from ssjax._records import Array, Inputs, Record, is_traced, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, Outcome, run
-from ssjax.demand import Exposure
+from ssjax.demand import Demand, Exposure
 from ssjax.numerics import indexes
 from ssjax.stationary._problem import (
     Problem,
@@ -68,6 +68,7 @@ class Policy(Inputs):
     reorder_point: Array
     order_up_to_level: Array
     initial_position: Array = None
+    pack_size: Array = None
     discounted: bool = setting(default=True)  # False saves a renewal sequence
 
 
@@ -77,6 +78,7 @@ def evaluate(
     order_up_to_level: Array,
     *,
     initial_position: Array = None,
+    pack_size: Array = None,
     window: int | None = None,
     throw: bool = True,
 ) -> Evaluation:
@@ -84,6 +86,9 @@ def evaluate(
 
     The levels broadcast against the problem. Without `initial_position`, the first period starts
     with an order. `window` and `throw` are as in `solve`. Costs may be zero here.
+
+    Where `pack_size` is above 1, the policy orders the least multiple of S - s that lifts the
+    position above s, as `solve_constrained` assumes. It starts from any remainder alike.
 
     >>> import ssjax
     >>> report = ssjax.evaluate(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0), 4, 10)
@@ -93,7 +98,12 @@ def evaluate(
     require_problem(problem)
     discounted = window is not None or is_discounted(problem)
     policy = Policy(
-        problem, reorder_point, order_up_to_level, initial_position, discounted=discounted
+        problem,
+        reorder_point,
+        order_up_to_level,
+        initial_position,
+        pack_size,
+        discounted=discounted,
     )
     return run(EVALUATE, policy, window).unwrap(throw)
 
@@ -111,12 +121,28 @@ def level_rules(reorder_point: Array, order_up_to_level: Array, axes: int = 0) -
     )
 
 
+def pack_rules(problem: Problem, pack_size: Array) -> Iterator[Rule]:
+    yield from rules.positive("pack_size", pack_size)
+    yield from rules.whole("pack_size", pack_size)
+    if problem.lost_sales:
+        advice = "the exact cost of ordering in packs is known only with a backlog"
+        yield Rule(
+            "pack_size", pack_size, pack_size == 1, "must be 1 with lost sales", advice=advice
+        )
+
+
 def policy_rules(policy: Policy) -> Iterator[Rule]:
     problem, low, start = policy.problem, policy.reorder_point, policy.initial_position
     yield from field_rules(problem)
     yield from level_rules(low, policy.order_up_to_level)
     if start is not None:
         yield from rules.whole("initial_position", start)
+    if (pack := policy.pack_size) is not None:
+        yield from pack_rules(problem, pack)
+        divides = ((policy.order_up_to_level - low) % pack == 0) | problem.demand._is_absent()
+        yield Rule("pack_size", pack, divides, "must divide order_up_to_level - reorder_point")
+        if start is not None:
+            yield Rule("pack_size", pack, pack == 1, "must be 1 with an initial_position")
     if problem.lost_sales:
         reached = (low >= 0) | problem.demand._is_absent()
         advice = "the position never falls below zero, so nothing would be ordered"
@@ -180,6 +206,25 @@ class Occupancy(Record):
         return cls(levels, visits / length[..., None], cycle.scale / length)
 
 
+def pack_order_rate(demand: Demand, sizes: Array, window: int) -> Array:
+    """Orders a period when ordering in multiples of each of `sizes`: E min(demand, Q) / Q."""
+    return 1 - Exposure.of(demand, jnp.ones(sizes.shape[:-1]), window).surplus(sizes) / sizes
+
+
+def _in_packs(tables: Tables, policy: Policy, plain: Occupancy, discount: Array) -> Occupancy:
+    """`plain`, but uniform for the items that order in packs."""
+    if policy.pack_size is None:
+        return plain
+    demand, size = tables.problem.demand, policy.order_up_to_level - policy.reorder_point
+    packed = (policy.pack_size > 1) & ~demand._is_absent()
+    later = pack_order_rate(demand, size[..., None], tables.window)[..., 0]
+    uniform = (indexes(tables.window) < size[..., None]) / size[..., None]
+    return plain.replace(
+        shares=jnp.where(packed[..., None], uniform, plain.shares),
+        order_rate=jnp.where(packed, 1 - discount + discount * later, plain.order_rate),
+    )
+
+
 def _from_start(tables: Tables, policy: Policy, later: Occupancy) -> Occupancy:
     """`later`, preceded by the run down from the initial position."""
     levels, visits = descent(tables.cycle.visits, policy.reorder_point, policy.initial_position)
@@ -232,7 +277,7 @@ def measures(
     )
 
 
-def price(tables: Tables, policy: Policy) -> Evaluation:
+def price(tables: Tables, policy: Policy, before: Exposure | None = None) -> Evaluation:
     low, top, start = policy.reorder_point, policy.order_up_to_level, policy.initial_position
     absent = tables.problem.demand._is_absent()
     # Without demand the position stays where it starts, and only a low start leads to an order.
@@ -240,14 +285,15 @@ def price(tables: Tables, policy: Policy) -> Evaluation:
     if start is not None:
         top = jnp.where(idle, start, top)
 
-    priced = usual = Occupancy.of(tables.cycle, low, top)
+    discount = tables.problem.discount_factor
+    priced = usual = _in_packs(tables, policy, Occupancy.of(tables.cycle, low, top), discount)
     highest = top
     if policy.discounted:
-        usual = Occupancy.of(long_run_cycle(tables, True), low, top)
+        usual = _in_packs(tables, policy, Occupancy.of(long_run_cycle(tables, True), low, top), 1.0)
         priced = priced.replace(order_rate=jnp.where(idle, 0.0, priced.order_rate))
         if start is not None:
             priced, highest = _from_start(tables, policy, priced), jnp.maximum(top, start)
-    before = lead_time_exposure(tables)
+    before = lead_time_exposure(tables) if before is None else before
     proved = (highest - low <= tables.window) & tables.exposure.reaches(highest)
     return measures(tables, before, priced, usual, (proved & before.reaches(top)) | absent)
 

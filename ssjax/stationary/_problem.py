@@ -150,21 +150,29 @@ def never_order_rule(stockout_cost: Array, holds: Array, field: str = "stockout_
     )
 
 
+def pays_to_order(problem: Problem) -> Array:
+    # The margin keeps a stockout cost equal to the interest from passing by a rounding error.
+    return slopes(problem)[1] > 1e-14 * problem.stockout_cost
+
+
+def cost_ratio_rule(problem: Problem, exempt: Array) -> Rule:
+    above, below = slopes(problem)
+    return Rule(
+        "stockout_cost",
+        problem.stockout_cost,
+        exempt | ((below <= _LARGEST_COST_RATIO * above) & (above <= _LARGEST_COST_RATIO * below)),
+        f"must be within a factor of {_LARGEST_COST_RATIO:.0e} of the holding cost",
+        advice="beyond that, rounding would decide the policy",
+    )
+
+
 def optimum_rules(problem: Problem) -> Iterator[Rule]:
     """What a problem needs in order to have an optimal policy."""
     yield from field_rules(problem)
     absent = problem.demand._is_absent()
-    above, below = slopes(problem)
-    yield holding_rule("holding_cost", problem.holding_cost, absent | (above > 0))
-    # The margin keeps a stockout cost equal to the interest from passing by a rounding error.
-    yield never_order_rule(problem.stockout_cost, absent | (below > 1e-14 * problem.stockout_cost))
-    yield Rule(
-        "stockout_cost",
-        problem.stockout_cost,
-        absent | ((below <= _LARGEST_COST_RATIO * above) & (above <= _LARGEST_COST_RATIO * below)),
-        f"must be within a factor of {_LARGEST_COST_RATIO:.0e} of the holding cost",
-        advice="beyond that, rounding would decide the policy",
-    )
+    yield holding_rule("holding_cost", problem.holding_cost, absent | (slopes(problem)[0] > 0))
+    yield never_order_rule(problem.stockout_cost, absent | pays_to_order(problem))
+    yield cost_ratio_rule(problem, absent)
 
 
 def custom_rules(problem: CustomProblem) -> Iterator[Rule]:

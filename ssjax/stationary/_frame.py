@@ -1,0 +1,108 @@
+"""A window of levels with the cost and the fill rate of each, for searches that weigh both.
+
+f(y) is the share of a period's demand that position y meets from stock. It never falls, and it
+is zero up to the lowest demand of the lead time, which is called the origin here. A policy's fill
+rate is the average of f over its long-run positions.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._records import Array, namespace, on_host
+from ssjax.demand import Exposure
+from ssjax.numerics import indexes
+from ssjax.stationary._problem import Problem, slopes
+from ssjax.stationary._sizing import set_width
+from ssjax.stationary._tables import Cycle, Tables
+
+# A fill rate this close below its target meets it, so that rounding never decides an exact tie.
+FILL_TOLERANCE = 1e-11
+
+
+def share_below(problem: Problem, fill_rate: Array) -> Array:
+    """How much of a window goes below the origin. Too little costs only a retry."""
+    xp = namespace(problem, fill_rate)
+    above, below = slopes(problem)
+    balance = xp.where(below > 0, above / xp.where(below > 0, above + below, 1.0), 1.0)
+    return 0.08 + 0.92 * xp.minimum(xp.minimum(balance, 1 - fill_rate), 0.99)
+
+
+def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level: Array) -> Array:
+    """Roughly the window that a constrained search can be proved in."""
+    demand, (above, below) = problem.demand, slopes(problem)
+    mean, variance = demand._moments()
+    target = np.minimum(fill_rate, 1 - 1e-6)
+    priced = problem.replace(
+        holding_cost=above,
+        stockout_cost=np.maximum(below, above * target / (1 - target)),
+        purchase_cost=0.0,
+        lost_sales=False,
+    )
+    _, highest = set_width(on_host(priced))
+    # A lumpy item meets its fill rate only by holding a few lumps, however seldom they come.
+    lumps = (mean * problem.lead_time - np.log1p(-target) * variance / mean) * (target > 0)
+    highest = np.maximum(highest, lumps) + min_order
+    origin, _ = demand._support(problem.lead_time + (target == 0))
+    span = np.fmin(1.15 * highest, max_level) - (0.0 if problem.lost_sales else origin)
+    needs = np.maximum(span / (1 - share_below(problem, target)), min_order) + 4
+    return np.where(demand._is_absent(), 0.0, needs)
+
+
+class Frame(NamedTuple):
+    tables: Tables
+    before: Exposure  # of the lead time alone
+    origin: Array
+    start: Array  # the level at index 0, which is below the origin or zero with lost sales
+    costs: Array  # G, without derivatives
+    fills: Array  # f, without derivatives
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        window: int,
+        below: Array,
+        weighs_fill: Array = True,
+        max_level: Array = np.inf,
+    ) -> Self:
+        """The window with `below` levels under the origin, or more if it ends at `max_level`."""
+        demand = problem.demand
+        exposure = Exposure.of(demand, problem.lead_time + 1, window)
+        before = Exposure.of(demand, problem.lead_time, window)
+        tables = Tables(problem, exposure, Cycle.of(demand, problem.discount_factor, window))
+        origin = jnp.where(weighs_fill, before.lowest, exposure.lowest)
+        start = jnp.minimum(origin - jnp.ceil(below) - 1, max_level - window + 1)
+        start = lax.stop_gradient(jnp.zeros_like(start) if problem.lost_sales else start)
+        levels = start[..., None] + indexes(window)
+        mean = jnp.where(demand._is_absent(), 1.0, demand._mean())[..., None]
+        fills = jnp.clip((before.surplus(levels) - exposure.surplus(levels)) / mean, 0.0, 1.0)
+        return cls(
+            tables, before, origin, start, *lax.stop_gradient((tables.period_cost(levels), fills))
+        )
+
+
+class Split(NamedTuple):
+    """A bound from below on G - g + λ (target - f), as two parts that add up."""
+
+    gains: Array  # not above zero, and zero outside the window
+    losses: Array  # not below zero, and never falling, beyond the window too
+    valid: Array
+
+
+def split_excess(costs: Array, fills: Array, target: Array, level: Array, mixes: Array) -> Split:
+    """Bound what high policies could save on a cost of `level`.
+
+    A policy that meets the target has an average of target - f that is not positive, so adding
+    it with any λ >= 0 cannot make that policy look dearer. The least λ that leaves no gain below
+    the window is taken, where cost and fill rate have the same weights (`mixes`).
+    """
+    excess = costs - level[..., None]
+    helped = mixes & (target > 0)
+    price = jnp.where(helped, jnp.maximum(-excess[..., 0], 0.0) / jnp.where(helped, target, 1), 0)
+    gains = jnp.minimum(excess + price[..., None] * (target[..., None] - fills), 0.0)
+    rising = indexes(costs.shape[-1]) >= jnp.argmin(costs, axis=-1)[..., None]
+    losses = jnp.where(rising, jnp.maximum(excess - (price * (1 - target))[..., None], 0.0), 0.0)
+    return Split(gains, losses, (losses[..., -1] > 0) & (helped | (excess[..., 0] > 0)))

@@ -1,0 +1,197 @@
+"""The cheapest (s, S) with a fill rate, a least order size and a highest level.
+
+Write a for s + 1, and a(g) for the first level with G <= g. For a given S, the fill rate rises
+with a, and the cost against any g rises as a leaves a(g). So the best policy either has the least
+order size, which one convolution prices for every S, or has a >= a(g).
+
+The search sweeps a upwards with g the best cost so far. Each stop prices every S for several a.
+The policies that are still cheaper than g then all miss the fill rate, and they only get fewer
+as a grows, so the sweep jumps to where the highest of them would meet it, and ends when none
+is left. A multiplier on the fill rate would find only policies on the convex hull.
+
+Levels are counted by their index in a `Frame`.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.numerics import convolve, convolver, first_true, indexes, pick, running_sum, shift, take
+from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
+from ssjax.stationary._problem import slopes
+from ssjax.stationary._search import Found, tolerance
+
+_STRIDE = 8  # reorder points priced at each stop, each from the one before
+_LONG_SWEEP = 1024  # in larger windows, a rough search for a good g saves more than it costs
+
+
+class Limits(NamedTuple):
+    fill_rate: Array
+    min_order: Array  # at least 1
+    last: Array  # the index of the highest level allowed
+    capped: Array  # whether no higher level is allowed outside the window either
+
+
+class _Best(NamedTuple):
+    cost: Array
+    top: Array
+
+
+class _Sweep:
+    def __init__(self, frame: Frame, usual: Array, limits: Limits) -> None:
+        self.costs, self.limits = frame.costs, limits
+        self.visits, self.usual = lax.stop_gradient((frame.tables.cycle.visits, usual))
+        self.fixed_cost = lax.stop_gradient(frame.tables.fixed_cost)[..., None]
+        self.margins = frame.fills - (limits.fill_rate - FILL_TOLERANCE)[..., None]
+        self.window, self.least = self.costs.shape[-1], jnp.min(self.costs, axis=-1)
+        self.lowest = float(frame.tables.problem.lost_sales)
+        self.index = indexes(self.window)
+        self.cycle = running_sum(self.visits)
+        self.by_visits, self.by_usual = convolver(self.visits), convolver(self.usual)
+
+    def tie(self, cost: Array) -> Array:
+        return tolerance(jnp.where(jnp.isfinite(cost), cost, 0.0), self.least)
+
+    def first_within(self, cost: Array) -> Array:
+        level = jnp.maximum(cost, self.least) + self.tie(cost)
+        return jnp.maximum(first_true(self.costs <= level[..., None]), self.lowest)
+
+    def first_meeting(self, top: Array) -> Array:
+        """The lowest a in the window at which this S meets the fill rate."""
+        levels = top[..., None] - self.index
+        margin = running_sum(self.usual * take(self.margins, levels))
+        return top + 1 - first_true((margin < 0) | (levels < self.lowest))
+
+    def cheapest(self, costs: Array, first: Array | float) -> _Best:
+        cost = jnp.min(costs, axis=-1)
+        return _Best(cost, first + first_true(costs <= (cost + self.tie(cost))[..., None]))
+
+    def better(self, old: _Best, new: _Best) -> _Best:
+        tie = self.tie(new.cost)
+        wins = (new.cost < old.cost - tie) | ((new.cost <= old.cost + tie) & (new.top < old.top))
+        return _Best(jnp.minimum(old.cost, new.cost), jnp.where(wins, new.top, old.top))
+
+    def smallest_orders(self) -> Array:
+        """For each S, the cost with the least order size, or infinity if that is not allowed."""
+        size = self.limits.min_order[..., None]
+        visits, usual = (jnp.where(self.index < size, u, 0.0) for u in (self.visits, self.usual))
+        total = self.fixed_cost + convolve(visits, self.costs - self.least[..., None])
+        allowed = (self.index >= size - 1 + self.lowest) & (
+            self.index <= self.limits.last[..., None]
+        )
+        allowed &= convolve(usual, self.margins) >= 0
+        costs = self.least[..., None] + total / jnp.sum(visits, axis=-1, keepdims=True)
+        return jnp.where(allowed, costs, jnp.inf)
+
+    def stop(self, first: Array, stride: int) -> tuple[Array, Array]:
+        """For each S from `first` up: the least allowed cost over the next `stride` values of a,
+        and the cost at the last of them whatever its fill rate."""
+        costs = shift(self.costs - self.least[..., None], first, self.window)
+        margins = shift(self.margins, first, self.window)
+        total, margin = self.fixed_cost + self.by_visits(costs), self.by_usual(margins)
+        padded = lax.optimization_barrier(
+            [jnp.pad(x, [(0, 0), (stride, 0)]) for x in (self.visits, self.usual, 1 / self.cycle)]
+        )
+        inside = self.index <= (self.limits.last - first)[..., None]
+        best = cost = jnp.full_like(total, jnp.inf)
+        for step in range(stride):
+            visits, usual, rate = (x[:, stride - step :][:, : self.window] for x in padded)
+            large = self.index - step >= self.limits.min_order[..., None] - 1
+            cost = jnp.where(inside & large, total * rate, jnp.inf)
+            best = jnp.where((margin >= 0) & (cost < best), cost, best)
+            total -= visits * costs[:, step, None]
+            margin -= usual * margins[:, step, None]
+        return best + self.least[..., None], cost + self.least[..., None]
+
+    def head_start(self, best: _Best, lowest: Array) -> _Best:
+        """Lower g by a compass search over a, which is right only if its cost has one valley."""
+        highest = self.limits.last - self.limits.min_order + 1
+
+        def probe(count: Array, state: tuple[_Best, Array, Array]) -> tuple[_Best, Array, Array]:
+            best, centre, cost = state
+            step = jnp.round((highest - lowest) * 0.5 ** (count // 2 + 1)) * (2 * (count % 2) - 1)
+            first = jnp.maximum(jnp.minimum(centre + step, highest), lowest)
+            found = self.cheapest(self.stop(first, 1)[0], first)
+            centre = jnp.where(found.cost < cost, first, centre)
+            return self.better(best, found), centre, jnp.minimum(cost, found.cost)
+
+        start = (best, best.top - self.limits.min_order + 1, best.cost)
+        return lax.fori_loop(0, 2 * int(math.log2(self.window / _STRIDE)), probe, start)[0]
+
+    def run(self, best: _Best, lowest: Array, idle: Array) -> _Best:
+        stride = min(_STRIDE, self.window)
+
+        def advance(state: tuple[_Best, Array, Array]) -> tuple[_Best, Array, Array]:
+            old, first, done = state
+            allowed, regardless = self.stop(first, stride)
+            best = self.better(old, self.cheapest(allowed, first))
+            cheaper = regardless < (best.cost - self.tie(best.cost))[..., None]
+            highest = jnp.max(jnp.where(cheaper, self.index, -1.0), axis=-1)
+            within, after = self.first_within(best.cost), first + stride
+            jump = jnp.maximum(after, self.first_meeting(first + highest))
+            ended = ((after > within) & (highest < 0)) | (after > self.limits.last)
+            best = _Best(*(jnp.where(done, *pair) for pair in zip(old, best, strict=True)))
+            return best, jnp.where(after > within, jump, within), done | ended
+
+        first = jnp.maximum(lowest, self.first_within(best.cost))
+        start = (best, first, idle | ~jnp.isfinite(best.cost))
+        return lax.while_loop(lambda state: ~jnp.all(state[2]), advance, start)[0]
+
+
+def _none_higher(frame: Frame, sweep: _Sweep, cost: Array) -> Array:
+    """Whether no policy with S past the window can cost less."""
+    problem, cycle = lax.stop_gradient((frame.tables.problem, frame.tables.cycle))
+    discount, target = problem.discount_factor, sweep.limits.fill_rate
+    fixed_cost, from_top = sweep.fixed_cost[..., 0], cycle.visits[..., ::-1]
+    # A cycle from any higher S loses at least as much as one from the window's top, and gains
+    # no more than the cycle that gains most.
+    mixes = (discount == 1) & (not problem.lost_sales)
+    split = split_excess(frame.costs, frame.fills, target, cost, mixes)
+    gains = jnp.min(sweep.by_visits(split.gains), axis=-1)
+    outweighed = fixed_cost + jnp.sum(from_top * split.losses, axis=-1) + gains > 0
+    if problem.lost_sales:
+        return (split.losses[..., -1] > 0) & outweighed
+
+    # With discounting, even a cycle that gains for ever gains only so much.
+    lowest = jnp.argmin(frame.costs, axis=-1)
+    floor = jnp.where(sweep.index >= lowest[..., None], frame.costs, sweep.least[..., None])
+    horizon = 1 / jnp.where(discount < 1, 1 - discount, 1.0)
+    later = cycle.scale * horizon - sweep.cycle[..., -1]
+    depth = cycle.scale * discount * problem.demand._mean() * horizon**2
+    depth -= jnp.sum(cycle.visits * sweep.index, axis=-1) + (sweep.window - 1) * later
+    bound = fixed_cost + jnp.sum(from_top * (floor - cost[..., None]), axis=-1)
+    bound += later * (sweep.least - cost) + jnp.minimum(slopes(problem)[1], 0.0) * depth
+    return (split.valid & outweighed) | ((discount < 1) & (lowest < sweep.window - 1) & (bound > 0))
+
+
+def meets_target_from_below(frame: Frame, usual: Array, limits: Limits) -> Array:
+    """Whether the policy that spans the whole window meets the fill rate. If not, none lower do."""
+    margins = frame.fills - (limits.fill_rate - FILL_TOLERANCE)[..., None]
+    return jnp.sum(lax.stop_gradient(usual)[..., ::-1] * margins, axis=-1) >= 0
+
+
+def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> Found:
+    """The best policy, given the undiscounted renewal sequence. Its cost is infinite if none."""
+    sweep = _Sweep(frame, usual, limits)
+    smallest = sweep.smallest_orders()
+    best = plain = sweep.cheapest(smallest, 0.0)
+    lowest = sweep.first_meeting(limits.last)
+    if sweep.window > _LONG_SWEEP:
+        best = sweep.head_start(best, jnp.maximum(lowest, sweep.first_within(best.cost)))
+    best = sweep.run(best, lowest, idle)
+    first = jnp.maximum(sweep.first_within(best.cost), sweep.first_meeting(best.top))
+
+    # At the least order size the cost is convex in S, so its lowest policy settles those below.
+    rises = pick(smallest, limits.min_order - 1) > plain.cost + sweep.tie(plain.cost)
+    walled = rises & (frame.costs[..., 0] > best.cost + sweep.tie(best.cost))
+    none_lower = walled | ~meets_target_from_below(frame, usual, limits) | (sweep.lowest > 0)
+    proved = none_lower & (limits.capped | _none_higher(frame, sweep, best.cost))
+    impossible = limits.capped & (limits.min_order <= sweep.window)
+    return Found(
+        jnp.minimum(first, best.top - limits.min_order + 1),
+        best.top,
+        best.cost,
+        jnp.where(jnp.isfinite(best.cost), proved, impossible),
+    )

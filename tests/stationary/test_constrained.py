@@ -1,0 +1,139 @@
+import functools
+import itertools
+
+import numpy as np
+import pytest
+
+import ssjax
+from ssjax import Status
+
+import reference
+from reference import Item
+
+COUNT = 80
+LEVELS = np.arange(-150, 170)
+
+
+@functools.cache
+def random_items(lost):
+    rng = np.random.default_rng(5)
+    pmfs, (h, p, K, c, lead, alpha) = (
+        reference.random_pmfs(rng, COUNT),
+        reference.random_costs(rng, COUNT),
+    )
+    limits = {
+        "fill_rate": rng.choice([0.6, 0.8, 0.9, 0.95, 0.99, 0.999], COUNT),
+        "min_order": rng.choice([0, 2, 5.5, 12, 30], COUNT),
+        "max_level": rng.integers(4, 60, COUNT),
+        "pack_size": rng.choice([1, 2, 3, 10], COUNT) ** (not lost),
+    }
+    free = np.where(rng.random(COUNT) < 0.5, 0.0, p)
+    return (pmfs, h, p, K, c, lead * (not lost), alpha), free, limits
+
+
+def every_policy(item, pack):
+    """Cost and fill rate, by the indexes of s + 1 and of S."""
+    costs = item.period_cost(LEVELS)
+    unmet = reference.short(item.total, LEVELS) - reference.short(item.before, LEVELS)
+    fills, sizes = 1 - unmet / item.mean, LEVELS - LEVELS[:, None] + 1
+    if pack == 1:
+        u, usual = (reference.visits(item.pmf, alpha, LEVELS.size) for alpha in (item.alpha, 1))
+        return reference.all_policies(costs, u, item.K), reference.all_policies(fills, usual)
+    ones, whole = np.ones(LEVELS.size), np.maximum(sizes, 1)
+    orders = np.minimum(np.arange(len(item.pmf)), whole[..., None]) @ item.pmf / whole
+    cost = reference.all_policies(costs, ones) + item.K * (1 - item.alpha + item.alpha * orders)
+    return np.where(sizes % pack == 0, cost, np.inf), reference.all_policies(fills, ones)
+
+
+def check(item, best, fill_rate=0, min_order=0, max_level=np.inf, pack_size=1):
+    cost, fill = every_policy(item, pack_size)
+    first = LEVELS[:, None]
+    allowed = (fill >= fill_rate - 1e-12) & (LEVELS - first + 1 >= min_order)
+    cost = np.where(allowed & (max_level >= LEVELS) & ((first > 0) | (not item.lost)), cost, np.inf)
+    s, S, found, found_fill, status = best
+    never = item.lost and not fill_rate and item.period_cost([0])[0] < cost.min() - 1e-9
+    if never or np.isinf(cost.min()):
+        assert status in (Status.INFEASIBLE, Status.NEVER_WORTH_ORDERING if never else None)
+        return
+    assert status == Status.SOLVED
+    place = s + 1 - LEVELS[0], S - LEVELS[0]
+    assert (found, cost[place]) == pytest.approx((cost.min(),) * 2, rel=1e-9, abs=1e-9)
+    assert found_fill == pytest.approx(fill[place], abs=1e-9)
+
+
+NAMES = ("fill_rate", "min_order", "max_level", "pack_size")
+MIXES = [mix for count in range(5) for mix in itertools.combinations(NAMES, count)]
+
+
+@pytest.mark.parametrize(
+    ("mix", "lost"),
+    [(mix, False) for mix in MIXES] + [(mix, True) for mix in MIXES if "pack_size" not in mix],
+    ids=str,
+)
+def test_every_mix_of_limits_matches_exhaustive_search(mix, lost):
+    (pmfs, h, p, *rest), free, limits = random_items(lost)
+    fields = (h, free if "fill_rate" in mix else p, *rest)
+    problem = ssjax.Problem(ssjax.Discrete(pmfs), *fields, lost)
+    best = ssjax.solve_constrained(problem, **{name: limits[name] for name in mix}, throw=False)
+    for i in range(len(mix) % 2, COUNT, 2):
+        item = Item(pmfs[i], *(field[i] for field in fields), lost)
+        answer = [field[i] for field in vars(best).values()]
+        check(item, answer, **{name: limits[name][i] for name in mix})
+
+
+def test_limits_that_do_not_bind_give_the_plain_optimum():
+    (pmfs, *fields), _, _ = random_items(False)
+    problem = ssjax.Problem(ssjax.Discrete(pmfs), *fields)
+    plain, best = ssjax.solve(problem), ssjax.solve_constrained(problem, max_level=10**6)
+    assert best.reorder_point.tolist() == plain.reorder_point.tolist()
+    assert best.order_up_to_level.tolist() == plain.order_up_to_level.tolist()
+
+
+@pytest.mark.parametrize(
+    ("mean", "variance", "p", "K"), [(200, 200, 0, 2000), (60, 9000, 2, 6000), (0.9, 200, 0, 50)]
+)
+def test_wide_windows_match_exhaustive_search(mean, variance, p, K):
+    problem = ssjax.Problem(ssjax.NegativeBinomial(mean, variance), 1, p, K, lead_time=1)
+    best = ssjax.solve_constrained(problem, fill_rate=0.97)
+    item, levels = Item(reference.counts(mean, variance), 1, p, K, lead=1), np.arange(-200, 2200)
+    unmet = reference.short(item.total, levels) - reference.short(item.before, levels)
+    u = reference.visits(item.pmf, 1, levels.size)
+    cost = reference.all_policies(item.period_cost(levels), u, K)
+    met = reference.all_policies(unmet / item.mean, u) <= 0.03
+    assert best.cost == pytest.approx(cost[met].min(), rel=1e-9)
+
+
+def test_a_stockout_cost_alone_misses_the_best_policy():
+    problem = ssjax.Problem(ssjax.Poisson(6), 1, 0, 20)
+    swept = ssjax.solve(problem.replace(stockout_cost=np.geomspace(1, 100, 2000)))
+    report = ssjax.evaluate(problem, swept.reorder_point, swept.order_up_to_level)
+    targets = np.linspace(0.8, 0.99, 20)
+    by_sweep = np.where(report.fill_rate >= targets[:, None], report.cost, np.inf).min(axis=1)
+    exact = ssjax.solve_constrained(problem, fill_rate=targets).cost
+    assert (exact <= by_sweep + 1e-9).all()
+    assert (exact < by_sweep - 0.01).any()
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"fill_rate": 0.99, "max_level": 12, "min_order": 10}, "fill_rate.*max_level and min_or"),
+        ({"fill_rate": 0.99, "max_level": 12, "pack_size": 6}, "fill_rate.*max_level and pack_s"),
+        ({"fill_rate": 1.0}, "fill_rate must be below 1"),
+        ({"fill_rate": 95}, "fill_rate must be from 0 to 1"),
+        ({"fill_rate": 0.9, "min_order": np.nan}, "min_order must be a finite number"),
+        ({"fill_rate": 0.9, "pack_size": 2.5}, "pack_size must be a whole number"),
+        ({"fill_rate": 0.9, "min_order": 1e9}, "larger units"),
+        ({"min_order": 5}, "stockout_cost must be high enough"),
+    ],
+)
+def test_limits_that_cannot_be_used_are_named(limits, message):
+    with pytest.raises(ValueError, match=message):
+        ssjax.solve_constrained(ssjax.Problem(ssjax.Poisson(6), 1, 0, 20), **limits)
+
+
+def test_full_service_is_possible_for_bounded_demand_and_idle_items_ignore_limits():
+    problem = ssjax.Problem(ssjax.Discrete([[0.2, 0.3, 0.5], [1, 0, 0]]), 1, 0, 0, lead_time=2)
+    best = ssjax.solve_constrained(problem, fill_rate=1, min_order=[1, 50])
+    assert best.reorder_point.tolist() == [5, -1]
+    assert best.order_up_to_level.tolist() == [6, 0]
