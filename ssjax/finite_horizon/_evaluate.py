@@ -1,0 +1,120 @@
+"""The cost of any plan of (s_t, S_t): the recursion of `solve`, with the choice given.
+
+f_t(x) = K_t + J_t(S_t) if x <= s_t, and J_t(x) otherwise.
+"""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._rules import Rule
+from ssjax.batching import run
+from ssjax.finite_horizon import _sizing as sizing
+from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
+from ssjax.finite_horizon._problem import (
+    NEVER,
+    Problem,
+    arrives_in_time,
+    over_periods,
+    with_limits,
+)
+from ssjax.finite_horizon._recursion import Curve, after_orders, look_ahead
+from ssjax.finite_horizon._solve import job
+from ssjax.stationary._evaluate import level_rules
+from ssjax.stationary._solve import status_if
+
+
+class Evaluation(Record):
+    """The expected discounted `cost` of a plan, with purchases and salvage."""
+
+    cost: Array
+    status: Array
+
+
+class _Plan(Inputs):
+    problem: Problem
+    reorder_point: Array = series()
+    order_up_to_level: Array = series()
+    initial_position: Array
+    lagged: bool = setting()
+
+
+def _rules(plan: _Plan) -> Iterator[Rule]:
+    problem, low, top = plan.problem, plan.reorder_point, plan.order_up_to_level
+    yield from level_rules(low, top, 1)
+    yield from rules.whole("initial_position", plan.initial_position)
+    late = ~arrives_in_time(problem)
+    fits = late | (low <= NEVER) | (top <= problem.max_level)
+    yield Rule("order_up_to_level", top, fits, "must not be above max_level", axes=1)
+    lifts = late | (low >= problem.min_level - 1)
+    yield Rule("reorder_point", low, lifts, "must be at least min_level - 1", axes=1)
+
+
+def _extent(plan: _Plan) -> tuple[Array, Array, Array]:
+    """The periods that can order, and how far below and above zero the window must reach."""
+    problem, low, top = plan.problem, plan.reorder_point, plan.order_up_to_level
+    xp = namespace(plan)
+    # Orders only raise the position, so a reorder point below this one is never reached.
+    deepest = xp.minimum(plan.initial_position, 0) - problem.demand._support(1.0)[1].sum(axis=-1)
+    active = arrives_in_time(problem) & (low >= deepest[..., None])
+    depth = xp.where(active, -low, 0.0).max(axis=-1, initial=0.0)
+    if problem.period_cost is not None:
+        depth = xp.maximum(depth, -problem.lowest_level)
+    start = xp.minimum(plan.initial_position, sizing.straight_above(problem, low))
+    return active, depth, xp.maximum(xp.where(active, top, 0.0).max(axis=-1, initial=0.0), start)
+
+
+def _needs(plan: _Plan) -> Array:
+    _, depth, height = _extent(plan)
+    return sizing.levels_for(plan.problem, height, depth)
+
+
+def _kernel(plan: _Plan, window: int) -> Evaluation:
+    problem, start = plan.problem, plan.initial_position
+    active, depth, height = _extent(lax.stop_gradient(plan))
+    lowest = sizing.lowest_level(problem, window, depth)
+    horizon = Horizon.of(problem, lowest, window, lagged=plan.lagged)
+
+    def step(later: Curve, inputs: tuple[Period, Array, Array]) -> tuple[Curve, Array]:
+        period, low, top = inputs
+        keep, straight = look_ahead(horizon, period, PeriodCost.of(horizon, period), later)
+        orders = horizon.levels <= low[..., None]
+        return after_orders(period, keep, orders, (top - lowest)[..., None]), straight
+
+    policy = by_period((jnp.where(active, plan.reorder_point, -jnp.inf), plan.order_up_to_level))
+    first, straight = lax.scan(step, Curve.zero(horizon), (horizon.periods, *policy), reverse=True)
+    later = first.at(horizon, start[..., None])[..., 0] - horizon.periods.purchase_cost[0] * start
+    proved = straight.all(axis=0) & (lowest <= -depth) & (height <= horizon.top)
+    return Evaluation(horizon.total_cost(later, start), status_if(proved))
+
+
+_EVALUATE = job(_kernel, _rules, _needs)
+
+
+def evaluate(
+    problem: Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    initial_position: Array = 0,
+    window: int | None = None,
+    throw: bool = True,
+) -> Evaluation:
+    """The cost of ordering up to S_t at or below s_t: equation 1 of Veinott (1966), in full.
+
+    The levels have periods on their last axis, and must keep the problem's limits. A reorder
+    point of `NEVER` places no order, nor does any in the last `lead_time` periods. The other
+    arguments are as in `solve`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+    >>> round(float(finite_horizon.evaluate(problem, 30, 90).cost), 2)
+    507.26
+    """
+    problem = with_limits(problem)
+    lagged = sizing.is_lagged(problem)
+    plan = _Plan(problem, reorder_point, order_up_to_level, initial_position, lagged=lagged)
+    return run(_EVALUATE, over_periods(plan), window).unwrap(throw)

@@ -1,0 +1,153 @@
+"""The problem of Veinott (1966), in which everything may change from period to period.
+
+In period t the position x is raised to y, demand D occurs, and the next period starts at
+
+    v(y, D) = a max(y - D, 0) - b max(D - y, 0).
+
+In the paper's symbols
+
+    K  fixed_cost       α  discount_factor    a  survival_fraction    c_{n+1}  salvage_value
+    c  purchase_cost    λ  lead_time          b  backlog_fraction
+
+A fractional v goes to the two whole units beside it, with the chances that keep its mean.
+"""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Leaf, leaves, map_leaves, namespace, series
+from ssjax._rules import Rule
+from ssjax.demand import Demand, require_demand
+from ssjax.stationary._problem import lost_sales_rule
+
+NEVER = -(10**14)
+"""The reorder point of a period in which no position calls for an order."""
+
+
+class Problem(Inputs):
+    """Items over a number of periods, which lie on the last axis of each field.
+
+    A single number stands for every period. Axes before the last are the batch.
+
+    Args:
+        demand: Each period's demand, such as `Poisson([20, 40, 60])`.
+        holding_cost: For each unit left at the end of a period, before any spoils.
+        stockout_cost: For each unit short at the end of a period, whether it waits or not.
+        fixed_cost: For an order placed in the period. It is paid on delivery.
+        purchase_cost: For each unit ordered in the period. It is paid on delivery.
+        salvage_value: One an item. After the last period, each unit left earns this and each
+            unit still owed costs it.
+        discount_factor: What a cost in the next period is worth in this one.
+        lead_time: One an item. An order placed in period t arrives at the start of period
+            t + `lead_time`. The first `lead_time` periods live on the initial position, all of
+            it on hand. No order is placed in the last `lead_time`, whatever the limits say.
+        survival_fraction: The share of leftover stock that is still good in the next period.
+        backlog_fraction: The share of unmet demand that waits. 0 means lost sales.
+        min_level: A position below this must be raised at least to it.
+        max_level: No order may raise the position above this. `-inf` forbids ordering.
+        period_cost: The caller's own expected cost, added to holding and stockout cost, by the
+            position after ordering. Its shape is (..., periods, levels), for the positions
+            `lowest_level`, `lowest_level + 1`, and so on. Beyond either end it goes on along
+            the line through its two outermost entries. It falls due `lead_time` periods later.
+        lowest_level: One an item. The position of the first entry of `period_cost`.
+    """
+
+    demand: Demand = series()
+    holding_cost: Array = series()
+    stockout_cost: Array = series()
+    fixed_cost: Array = series()
+    _: KW_ONLY
+    purchase_cost: Array = series(default=0.0)
+    salvage_value: Array = 0.0
+    discount_factor: Array = series(default=1.0)
+    lead_time: Array = 0.0
+    survival_fraction: Array = series(default=1.0)
+    backlog_fraction: Array = series(default=1.0)
+    min_level: Array = series(default=None)
+    max_level: Array = series(default=None)
+    period_cost: Array = series(default=None, axes=2)
+    lowest_level: Array = 0.0
+
+    def __post_init__(self) -> None:
+        require_demand(self.demand)
+        if callable(self.period_cost):
+            raise TypeError("period_cost must be a table: pass its values, and lowest_level too")
+        super().__post_init__()
+
+
+def with_limits(problem: Problem) -> Problem:
+    """`problem`, checked to be one, with infinite limits where it has none."""
+    if not isinstance(problem, Problem):
+        kind = f"{type(problem).__module__}.{type(problem).__name__}"
+        raise TypeError(f"problem must be an ssjax.finite_horizon.Problem, not {kind}")
+    if problem.period_cost is not None and np.shape(problem.period_cost)[-1:] < (2,):
+        raise ValueError("period_cost needs at least two levels on its last axis")
+    return problem.replace(
+        min_level=-np.inf if problem.min_level is None else problem.min_level,
+        max_level=np.inf if problem.max_level is None else problem.max_level,
+    )
+
+
+def over_periods(record: Any, name: str = "periods") -> Any:
+    """`record` with every series spread over the same periods, or an error naming two."""
+    count, source = 1, ""
+    for leaf in leaves(record):
+        if not 0 < leaf.axes <= np.ndim(leaf.value) or leaf.item_shape[0] == 1:
+            continue
+        if not leaf.item_shape[0]:
+            raise ValueError(f"{leaf.name} has no {name}")
+        if source and leaf.item_shape[0] != count:
+            raise ValueError(
+                f"{leaf.name} has {leaf.item_shape[0]} {name}, but {source} has {count}: "
+                f"{name} lie on the last axis, so one value an item needs shape (items, 1)"
+            )
+        count, source = leaf.item_shape[0], leaf.name
+
+    def spread(leaf: Leaf) -> Array:
+        if not leaf.axes or np.ndim(leaf.value) < leaf.axes - 1:
+            return leaf.value
+        periods = (count,) + (1,) * (leaf.axes - 1)
+        shape = np.broadcast_shapes(np.shape(leaf.value), periods)
+        return namespace(leaf.value).broadcast_to(leaf.value, shape)
+
+    return map_leaves(spread, record)
+
+
+def period_count(problem: Problem) -> int:
+    """The number of periods, once the fields are spread over them."""
+    return np.shape(problem.fixed_cost)[-1]
+
+
+def arrives_in_time(problem: Problem) -> Array:
+    """For each period, whether an order placed in it is delivered within the horizon."""
+    count = period_count(problem)
+    return np.arange(count) + namespace(problem).asarray(problem.lead_time)[..., None] < count
+
+
+def field_rules(problem: Problem) -> Iterator[Rule]:
+    xp = namespace(problem)
+    yield from problem.demand._rules(1)
+    for field in ("holding_cost", "stockout_cost", "fixed_cost", "purchase_cost"):
+        yield from rules.non_negative(field, getattr(problem, field), 1)
+    yield from rules.finite("salvage_value", problem.salvage_value)
+    for field in ("discount_factor", "survival_fraction", "backlog_fraction"):
+        yield from rules.share(field, getattr(problem, field), 1)
+
+    yield from rules.non_negative("lead_time", problem.lead_time)
+    yield from rules.whole("lead_time", problem.lead_time)
+    for field, loss in (("backlog_fraction", "lost sales"), ("survival_fraction", "spoilage")):
+        rule = lost_sales_rule(problem.lead_time, f"{loss} (a {field} below 1)")
+        yield rule._replace(holds=rule.holds | xp.all(getattr(problem, field) == 1, axis=-1))
+
+    low, high = problem.min_level, problem.max_level
+    yield from rules.whole("min_level", low, 1, unbounded=True)
+    yield from rules.whole("max_level", high, 1, unbounded=True)
+    yield Rule("min_level", low, low < np.inf, "must be finite or -inf", axes=1)
+    yield Rule("min_level", low, low <= high, "must not be above max_level", axes=1)
+    if problem.period_cost is not None:
+        yield from rules.finite("period_cost", problem.period_cost, 2)
+    yield from rules.whole("lowest_level", problem.lowest_level)

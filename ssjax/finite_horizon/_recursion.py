@@ -1,0 +1,147 @@
+"""One step of the backward recursion, equations 4 and 5 of Veinott (1966):
+
+    J_t(y) = G_t(y) + α E f_{t+1}(v(y, D_t)),    f_t(x) = min over y >= x of K δ(y - x) + J_t(y).
+
+The expected cost from position x is f_t(x) - c_t x. Positions are all the integers, and only a
+window of them is tabulated. Each step proves that the rest changes nothing: below the window
+f_t is a straight line, and no order starts or ends above it.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost
+from ssjax.numerics import convolve, indexes, running_minimum_from_end, take
+
+
+class Curve(NamedTuple):
+    """f or J. On the window it is `base + values`."""
+
+    base: Array
+    values: Array
+    slope_below: Array
+    least_slope_above: Array
+    final_slope: Array
+
+    @classmethod
+    def zero(cls, horizon: Horizon) -> Self:
+        zero = jnp.zeros_like(horizon.bottom)
+        return cls(zero, jnp.zeros_like(horizon.levels), zero, zero, zero)
+
+    def at(self, horizon: Horizon, positions: Array) -> Array:
+        """Right at any position up to the window's top, and above if the top is on a line."""
+        index = positions - horizon.bottom[..., None]
+        below = self.slope_below[..., None] * jnp.minimum(index, 0.0)
+        above = self.final_slope[..., None] * jnp.maximum(positions - horizon.top[..., None], 0.0)
+        return self.base[..., None] + take(self.values, index) + below + above
+
+
+def _handed_on(horizon: Horizon, period: Period, values: Array) -> Array:
+    """`values` at what remains of each net stock, after spoilage and lost sales."""
+    levels = horizon.levels
+    share = jnp.where(levels > 0, period.survival[..., None], period.backlog[..., None])
+    kept = share * levels
+    # At a whole unit either neighbour will do. This one gives a share of 0 or 1 its derivative.
+    left = jnp.where((levels > 0) == (share > 0), jnp.ceil(kept) - 1, jnp.floor(kept))
+    index, weight = left - levels[..., :1], kept - left
+    return (1 - weight) * take(values, index) + weight * take(values, index + 1)
+
+
+def _least_slope_above(
+    horizon: Horizon, period: Period, cost: PeriodCost, later: Curve, slopes: Array
+) -> Array:
+    """A lower bound on the slope of J from the top up, given the `slopes` of f(v(.)).
+
+    A position above the top lands above top - D, so it meets at worst the least slope from there.
+    """
+    survivors = horizon.levels[..., 1:] > (period.survival * horizon.top)[..., None]
+    met = jnp.where(survivors, jnp.diff(later.values), jnp.inf).min(axis=-1)
+    last = period.survival * jnp.minimum(met, later.least_slope_above)
+    least = running_minimum_from_end(jnp.concatenate([slopes, last[..., None]], axis=-1))
+    anywhere = jnp.minimum(least[..., 0], period.backlog * later.slope_below)
+    expected = anywhere + jnp.sum(cost.pmf * (least[..., ::-1] - anywhere[..., None]), axis=-1)
+    return cost.least_slope_above + period.discount_factor * expected
+
+
+def look_ahead(
+    horizon: Horizon, period: Period, cost: PeriodCost, later: Curve
+) -> tuple[Curve, Array]:
+    """J_t from f_{t+1}, and whether it is proved to be a straight line below the window."""
+    discount = period.discount_factor
+    handed = _handed_on(horizon, period, later.values)
+    slopes, tail = jnp.diff(handed), period.backlog * later.slope_below
+    # Less the slope of their tail, the slopes vanish below the window, so the sum is finite.
+    bends = jnp.pad(slopes - tail[..., None], [(0, 0), (0, 1)])
+    expected = tail[..., None] + convolve(bends, cost.pmf)
+    values = horizon.summed(cost.slopes + discount[..., None] * expected)
+    at_bottom = cost.at_bottom + discount * (later.base + handed[..., 0] - tail * period.mean)
+    keep = Curve(
+        at_bottom - values[..., 0],
+        values,
+        cost.slope_below + discount * tail,
+        _least_slope_above(*lax.stop_gradient((horizon, period, cost, later, slopes))),
+        cost.final_slope + discount * period.survival * later.final_slope,
+    )
+
+    # A partial backlog brings positions from below the window into it.
+    landing = horizon.levels[..., :-1] < (period.backlog * horizon.bottom)[..., None]
+    bend = period.backlog[..., None] * abs(jnp.diff(later.values) - later.slope_below[..., None])
+    rounding = horizon.tie[..., None] + 1e-14 * abs(later.values[..., :-1])
+    return keep, jnp.all(~landing | (bend <= rounding), axis=-1)
+
+
+def after_orders(period: Period, keep: Curve, orders: Array, targets: Array) -> Curve:
+    """f_t, if the positions in `orders` are raised to the indexes in `targets`."""
+    ordering = period.fixed_cost[..., None] + take(keep.values, targets)
+    return keep._replace(
+        values=jnp.where(orders, ordering, keep.values),
+        slope_below=jnp.where(orders[..., 0], 0.0, keep.slope_below),
+    )
+
+
+class Choice(NamedTuple):
+    orders: Array
+    targets: Array  # indexes into the window
+    gains: Array  # what the best order saves
+
+
+def admissible(horizon: Horizon, period: Period) -> Array:
+    levels = horizon.levels
+    return (levels >= period.min_level[..., None]) & (levels <= period.max_level[..., None])
+
+
+def choose(horizon: Horizon, period: Period, keep: Curve) -> Choice:
+    """The best action at every position. A tie goes to the smaller order."""
+    values, tie = lax.stop_gradient(keep.values), horizon.tie[..., None]
+    window, allowed = values.shape[-1], admissible(horizon, period)
+    best = running_minimum_from_end(jnp.where(allowed, values, jnp.inf))
+    # An order stops at the first level that nothing above it beats.
+    stops = allowed & (values <= best + tie)
+    targets = running_minimum_from_end(jnp.where(stops, indexes(window), window))
+    gains = values - best - lax.stop_gradient(period.fixed_cost)[..., None]
+    return Choice((gains > tie) | (horizon.levels < period.min_level[..., None]), targets, gains)
+
+
+def settled_below(horizon: Horizon, period: Period, keep: Curve, choice: Choice) -> Array:
+    """Whether every position below the window does as its lowest one does."""
+    always = (keep.slope_below <= horizon.flat) | (period.min_level > horizon.bottom)
+    never = (keep.slope_below >= -horizon.flat) & (period.min_level == -jnp.inf)
+    return jnp.where(choice.orders[..., 0], always, never | (period.max_level == -jnp.inf))
+
+
+def settled_above(
+    horizon: Horizon, period: Period, cost: PeriodCost, keep: Curve, best: Curve
+) -> Array:
+    """Whether no position gains by an order that ends above the window.
+
+    So it is if J never falls up there. If G never does, then by Veinott's Lemma 1 J falls
+    by at most the next fixed cost, as long as the next period may order up to any such level.
+    """
+    nested = period.next_max_level >= jnp.maximum(period.max_level, 0.0)
+    cheapest = period.fixed_cost + keep.values[..., -1] - period.next_fixed_cost
+    rises = cost.least_slope_above >= -horizon.flat
+    lemma = rises & nested & (cheapest >= best.values.max(axis=-1) - horizon.tie)
+    unbeaten = lemma | (keep.least_slope_above >= -horizon.tie) | (period.max_level <= horizon.top)
+    return unbeaten & (period.min_level <= horizon.top)

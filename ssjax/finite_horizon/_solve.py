@@ -1,0 +1,274 @@
+"""The optimal plan: the best action in every period and position, and its (s, S) summary.
+
+Nothing is assumed about the form of the policy. The recursion finds the best order at every
+position, and a period is reported as (s, S) only if that is what the orders turn out to be.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, series, setting
+from ssjax._rules import Rule
+from ssjax._status import MAX_LEVELS, Status
+from ssjax.batching import Job, Outcome, run
+from ssjax.finite_horizon import _sizing as sizing
+from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
+from ssjax.finite_horizon._problem import NEVER, Problem, field_rules, over_periods, with_limits
+from ssjax.finite_horizon._recursion import (
+    Choice,
+    Curve,
+    after_orders,
+    choose,
+    look_ahead,
+    settled_above,
+    settled_below,
+)
+from ssjax.numerics import first_true, indexes, pick, take
+from ssjax.stationary._solve import status_if
+
+# A spare unit must cost at least this share of the largest cost, or rounding would decide.
+_LEAST_SLOPE = 1e-10
+
+
+class Solution(Record):
+    """In each period, order up to `order_up_to_level` at or below `reorder_point`.
+
+    Attributes:
+        reorder_point: One a period. It is `NEVER`, with a level of 0, if no position orders.
+        order_up_to_level: One a period. Of equally good levels, the lowest.
+        is_ss: For each period, whether that rule is optimal at every position the period can
+            start from. If not, the two levels describe the lowest run of positions that order,
+            and `tabulate` has the whole policy.
+        cost: The least expected discounted cost, with purchases and salvage. It is that of the
+            optimal policy, whether or not that is (s, S).
+    """
+
+    reorder_point: Array
+    order_up_to_level: Array
+    is_ss: Array
+    cost: Array
+    status: Array
+
+
+class Table(Record):
+    """The optimal policy and its cost, with shape (..., periods, positions).
+
+    Attributes:
+        order_quantity: The best order, which is 0 for none.
+        cost_to_go: The least expected cost from this period on, in this period's money. With a
+            lead time, both are counted from the period in which the order would arrive.
+    """
+
+    order_quantity: Array
+    cost_to_go: Array
+    status: Array
+
+
+class _Start(Inputs):
+    problem: Problem
+    initial_position: Array
+    lagged: bool = setting()
+
+
+class _Positions(Inputs):
+    problem: Problem
+    positions: Array = series()
+    lagged: bool = setting()
+
+
+class _Decided(NamedTuple):
+    reorder_point: Array
+    order_up_to_level: Array
+    is_ss: Array
+    order_quantity: Array
+    cost_to_go: Array
+    proved: Array
+    final_slope: Array
+
+
+def _summary(horizon: Horizon, choice: Choice, floor: Array) -> tuple[Array, Array, Array]:
+    """s and S, and whether they say all there is to say from `floor` up."""
+    window, bottom = horizon.levels.shape[-1], horizon.bottom
+    first = first_true(choice.orders)
+    never = first == window
+    last = first_true(~choice.orders & (indexes(window) > first[..., None])) - 1
+    beyond = (indexes(window) > last[..., None]) & (horizon.levels >= floor[..., None])
+    more = jnp.any(beyond & (choice.gains > 10 * horizon.tie[..., None]), axis=-1)
+    return (
+        jnp.where(never, NEVER, bottom + last).astype(jnp.int64),
+        jnp.where(never, 0, bottom + pick(choice.targets, first)).astype(jnp.int64),
+        never | ((bottom + first <= jnp.maximum(floor, bottom)) & ~more),
+    )
+
+
+def _optimise(items: Any, positions: Array, window: int) -> tuple[Horizon, _Decided, Array]:
+    """Every period's decision, with items first, and the status."""
+    problem = items.problem
+    horizon = Horizon.of(problem, sizing.lowest_level(problem, window), window, lagged=items.lagged)
+    index = positions - horizon.bottom[..., None]
+
+    def step(later: Curve, inputs: tuple[Period, Array]) -> tuple[Curve, _Decided]:
+        period, floor = inputs
+        cost = PeriodCost.of(horizon, period)
+        keep, straight = look_ahead(horizon, period, cost, later)
+        choice = choose(horizon, period, keep)
+        best = after_orders(period, keep, choice.orders, choice.targets)
+        quantity = jnp.where(take(choice.orders, index), take(choice.targets, index) - index, 0)
+        return best, _Decided(
+            *_summary(horizon, choice, floor),
+            quantity.astype(jnp.int64),
+            best.at(horizon, positions) - period.purchase_cost[..., None] * positions,
+            straight
+            & settled_below(horizon, period, keep, choice)
+            & settled_above(horizon, period, cost, keep, best),
+            jnp.where(period.max_level == jnp.inf, keep.final_slope, jnp.inf),
+        )
+
+    # No position is negative after a period of lost sales, nor before one unless it is asked for.
+    lost = horizon.periods.backlog == 0
+    lost = jnp.concatenate([lost[:1] & jnp.all(positions >= 0, axis=-1), lost[:-1]])
+    inputs = (horizon.periods, jnp.where(lost, 0.0, -jnp.inf))
+    decided = by_period(lax.scan(step, Curve.zero(horizon), inputs, reverse=True)[1])
+
+    highest = jnp.minimum(positions.max(axis=-1), sizing.straight_above(problem))
+    proved = decided.proved.all(axis=-1) & horizon.reaches_table() & (highest <= horizon.top)
+    # A cost that levels off has a minimum if it is a table, or if nothing is ever needed.
+    may_level_off = problem.demand._is_absent().all(axis=-1) | (problem.period_cost is not None)
+    slope = decided.final_slope.min(axis=-1)
+    bounded = jnp.where(may_level_off, slope >= -horizon.flat, slope > _LEAST_SLOPE * horizon.unit)
+    return horizon, decided, jnp.where(bounded, status_if(proved), Status.INVALID.value)
+
+
+def _solve_kernel(items: _Start, window: int) -> Solution:
+    start = items.initial_position
+    horizon, decided, status = _optimise(items, start[..., None], window)
+    low, top, is_ss = decided[:3]
+    # Without demand, a position that is not negative stays so, and all such policies are alike.
+    idle = jnp.all(items.problem.demand._is_absent() & (low < 0) & is_ss, axis=-1) & (start >= 0)
+    alike = idle[..., None] & (by_period(horizon.periods.max_level) >= 0)
+    return Solution(
+        jnp.where(alike, -1, low),
+        jnp.where(alike, 0, top),
+        is_ss,
+        horizon.total_cost(decided.cost_to_go[:, 0, 0], start),
+        jnp.where(idle & (status == Status.SOLVED), Status.NO_DEMAND.value, status),
+    )
+
+
+def _table_kernel(items: _Positions, window: int) -> Table:
+    _, decided, status = _optimise(items, items.positions, window)
+    return Table(decided.order_quantity, decided.cost_to_go, status)
+
+
+def _needs(problem: Problem, position: Array) -> Array:
+    highest = np.minimum(position, sizing.straight_above(problem))
+    return sizing.levels_for(problem, np.maximum(sizing.height_of_orders(problem), highest))
+
+
+def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:
+    yield Rule(
+        "holding_cost",
+        None,
+        status != Status.INVALID,
+        "and purchase_cost must clearly outweigh the salvage_value of a unit that is never sold",
+        advice="otherwise more stock is always better and no level is optimal without a max_level",
+    )
+
+
+def job(kernel: Any, own_rules: Any, needs: Any, verdicts: Any = lambda items, status: ()) -> Job:
+    """A job for items that hold a `problem` and say whether it is `lagged`."""
+    return Job(
+        kernel,
+        lambda items: [*field_rules(items.problem), *own_rules(items)],
+        needs,
+        verdicts,
+        weight=lambda items: 4.0,
+        max_levels=lambda items: sizing.most_levels(items.problem, items.lagged),
+    )
+
+
+SOLVE = job(
+    _solve_kernel,
+    lambda items: rules.whole("initial_position", items.initial_position),
+    lambda items: _needs(items.problem, items.initial_position),
+    _unbounded_verdict,
+)
+_TABULATE = job(
+    _table_kernel,
+    lambda items: rules.whole("positions", items.positions, 1),
+    lambda items: _needs(items.problem, items.positions.max(axis=-1)),
+    _unbounded_verdict,
+)
+
+
+def spread(problem: Problem) -> Problem:
+    """`problem` with both limits, and with every series given for every period."""
+    return over_periods(with_limits(problem))
+
+
+def solve_outcome(
+    problem: Problem, initial_position: Array = 0, window: int | None = None
+) -> Outcome:
+    """`solve`, with the means to say why each failed item failed. The result is a `Solution`."""
+    problem = spread(problem)
+    return run(SOLVE, _Start(problem, initial_position, lagged=sizing.is_lagged(problem)), window)
+
+
+def solve(
+    problem: Problem, *, initial_position: Array = 0, window: int | None = None, throw: bool = True
+) -> Solution:
+    """The optimal plan, by the recursion in equation 4 of Veinott (1966):
+
+        f_t(x) = min over y >= x of K_t δ(y - x) + G_t(y) + α_t E f_{t+1}(v_t(y, D_t)).
+
+    Check `is_ss` if a fixed cost rises, stock spoils, sales are lost, a `max_level` falls or a
+    cost is your own: the best policy need not be (s, S) then.
+
+    Args:
+        problem: The items.
+        initial_position: Stock less backlog before the first order, one an item.
+        window: Leave it out in ordinary Python. Under `jit`, `vmap` or `grad`, give a static
+            count of inventory levels, such as `finite_horizon.window_for` returns.
+        throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
+            it gets a NaN cost and a `status`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> plan = finite_horizon.solve(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100))
+    >>> plan.reorder_point, plan.order_up_to_level, round(float(plan.cost), 4)
+    (array([15, 28, 55, 28]), array([ 67,  49, 109,  49]), 332.1767)
+    """
+    return solve_outcome(problem, initial_position, window).unwrap(throw)
+
+
+def tabulate(
+    problem: Problem, positions: Array, *, window: int | None = None, throw: bool = True
+) -> Table:
+    """The best order and the value function f_t(x) - c_t x of Veinott (1966), period by period.
+
+    `positions` are the whole numbers x to report, on a last axis. The rest is as in `solve`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+    >>> finite_horizon.tabulate(problem, [0, 15, 16]).order_quantity[0]
+    array([67, 52,  0])
+    """
+    problem = spread(problem)
+    items = _Positions(problem, positions, lagged=sizing.is_lagged(problem))
+    return run(_TABULATE, items, window).unwrap(throw)
+
+
+def window_for(problem: Problem, *, initial_position: Array = 0) -> int:
+    """A window in which `solve` succeeds for every valid item, with a margin for nearby ones.
+
+    It is found by solving, so call it outside `jit`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> finite_horizon.window_for(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100))
+    512
+    """
+    return min(2 * solve_outcome(problem, initial_position).largest_window, MAX_LEVELS)

@@ -1,0 +1,156 @@
+"""The results of Veinott (1966) as functions. They look at each G_t, and solve nothing.
+
+Under conditions (i) to (vii), or under Scarf's hypotheses, an (s, S) policy is optimal and lies
+within bounds that come from G_t alone. Demand whose chance is below 1e-17 counts as impossible.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ssjax._records import Array, Record
+from ssjax.batching import run
+from ssjax.finite_horizon._problem import Problem
+from ssjax.finite_horizon._shape import EXAMINE, Question, Shape
+from ssjax.finite_horizon._sizing import is_lagged
+from ssjax.finite_horizon._solve import spread
+
+
+class Conditions(Record):
+    """Which hypotheses hold, period by period. (i) and (v) hold for every problem here.
+
+    Attributes:
+        rises_above: (ii). G ends more than α K_{t+1} above its minimum, or there is a `max_level`.
+        rises_below: (iii). G starts more than K_t above its minimum, or there is a `min_level`.
+        unimodal: (iv). G falls and then rises.
+        fixed_cost_falls: (vi). K_t >= α K_{t+1}.
+        minimum_rises: (vii). What is left of G_t's best level never exceeds G_{t+1}'s.
+        limits_nest: What is left of one `max_level` never exceeds the next, as section 4 assumes.
+        convex: G is convex.
+        veinott: One an item. The first six hold in every period.
+        scarf: One an item. In every period G is convex and unbounded on both sides, (vi) holds,
+            limits nest, nothing spoils and no sale is lost.
+    """
+
+    rises_above: Array
+    rises_below: Array
+    unimodal: Array
+    fixed_cost_falls: Array
+    minimum_rises: Array
+    limits_nest: Array
+    convex: Array
+    veinott: Array
+    scarf: Array
+    status: Array
+
+
+class Bounds(Record):
+    """Limits on each period's optimal levels, both ends included.
+
+    They are guaranteed in the periods marked `proved`: those from which on one set of hypotheses
+    holds. Where (ii) or (iii) fails there are none, and they are `NEVER` and `-NEVER`.
+    """
+
+    min_reorder_point: Array
+    max_reorder_point: Array
+    min_order_up_to_level: Array
+    max_order_up_to_level: Array
+    proved: Array
+    status: Array
+
+
+class MyopicPlan(Record):
+    """The policy that is best for each period by itself, and where it is `proved` optimal.
+
+    A period in which (ii) or (iii) fails has the reorder point `NEVER`.
+    """
+
+    reorder_point: Array
+    order_up_to_level: Array
+    proved: Array
+    status: Array
+
+
+class PlanningHorizons(Record):
+    """For each period, the index of the `last_period` that its optimal policy depends on."""
+
+    last_period: Array
+    status: Array
+
+
+def _examined(problem: Problem, window: int | None, throw: bool) -> Shape:
+    problem = spread(problem)
+    return run(EXAMINE, Question(problem, lagged=is_lagged(problem)), window).unwrap(throw)
+
+
+def _extract(kind: Any, shape: Shape, **others: Array) -> Any:
+    found = {**shape.findings._asdict(), "status": shape.status, **others}
+    return kind(*(found[field.name] for field in dataclasses.fields(kind)))
+
+
+def conditions(problem: Problem, *, window: int | None = None, throw: bool = True) -> Conditions:
+    """Which of Veinott's (1966) conditions and of Scarf's hypotheses hold.
+
+    Either set makes an (s, S) policy optimal. `window` and `throw` are as in `solve`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+    >>> found = finite_horizon.conditions(problem)
+    >>> found.minimum_rises.tolist(), bool(found.veinott), bool(found.scarf)
+    ([True, True, False, True], False, True)
+    """
+    shape = _examined(problem, window, throw)
+    veinott, scarf = shape.findings.veinott[..., 0], shape.findings.scarf[..., 0]
+    return _extract(Conditions, shape, veinott=veinott, scarf=scarf)
+
+
+def bounds(problem: Problem, *, window: int | None = None, throw: bool = True) -> Bounds:
+    """The bounds (6) of Veinott (1966) in whole units, or (6′) under Scarf's hypotheses.
+
+    The two are the same wherever both apply. `window` and `throw` are as in `solve`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+    >>> found = finite_horizon.bounds(problem)
+    >>> found.min_order_up_to_level.tolist(), found.max_order_up_to_level.tolist()
+    ([26, 49, 49, 49], [128, 151, 174, 49])
+    """
+    shape = _examined(problem, window, throw)
+    return _extract(Bounds, shape, proved=shape.findings.veinott | shape.findings.scarf)
+
+
+def planning_horizons(
+    problem: Problem, *, window: int | None = None, throw: bool = True
+) -> PlanningHorizons:
+    """How far ahead each period's decision has to look, by Theorem 3 of Veinott (1966).
+
+    If even the least demand takes the highest levels of periods t to k down to where period
+    k + 1 is sure to order, the policy of period t is that of the problem that ends with k and
+    salvages at c_{k+1}. The case k = t is Corollary 1. Without either set of hypotheses nothing
+    is proved, and the answer is the last period. `window` and `throw` are as in `solve`.
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> problem = finite_horizon.Problem(Poisson([5, 5, 60, 60]), 1, 10, 20)
+    >>> finite_horizon.planning_horizons(problem).last_period
+    array([1, 1, 3, 3])
+    """
+    shape = _examined(problem, window, throw)
+    return PlanningHorizons(shape.planning_horizon, shape.status)
+
+
+def myopic(problem: Problem, *, window: int | None = None, throw: bool = True) -> MyopicPlan:
+    """The (s, S) that minimises K_t δ + G_t in each period, as if it were the last.
+
+    It is optimal in a period that is its own planning horizon, and so in every period if (i) to
+    (vii) hold and orders have no fixed cost (Veinott, 1966, Corollaries 1 and 2).
+
+    >>> from ssjax import Poisson, finite_horizon
+    >>> plan = finite_horizon.myopic(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 0))
+    >>> plan.order_up_to_level.tolist(), plan.proved.tolist()
+    ([26, 49, 70, 49], [True, True, False, True])
+    """
+    shape = _examined(problem, window, throw)
+    found, last = shape.findings, shape.planning_horizon
+    proved = (found.veinott | found.scarf) & (last == np.arange(last.shape[-1]))
+    return MyopicPlan(found.myopic_reorder_point, found.myopic_level, proved, shape.status)
