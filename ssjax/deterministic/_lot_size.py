@@ -1,0 +1,129 @@
+"""Lot sizes for demand that runs at a steady rate m and is always met.
+
+With a fixed cost K, a holding cost h, a price C(Q) for a lot of Q and a charge i on the money
+that stock ties up, a unit of time costs
+
+    (K + C(Q)) m / Q + (h Q + i C(Q)) / 2.
+
+Quantities are real numbers here.
+"""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._rules import Rule
+from ssjax.batching import Job, run
+from ssjax.deterministic._axes import aligned
+from ssjax.deterministic._plan import demand_status
+from ssjax.numerics import pick
+from ssjax.stationary._problem import holding_rule
+
+
+class LotSize(Record):
+    """The best `order_quantity`, and its `cost` per unit of time."""
+
+    order_quantity: Array
+    cost: Array
+    status: Array
+
+
+class _Schedule(Inputs):
+    demand_rate: Array
+    fixed_cost: Array
+    holding_cost: Array
+    breakpoints: Array = series(default=0.0)
+    purchase_cost: Array = series(default=0.0)
+    holding_rate: Array = 0.0
+    incremental: bool = setting(default=False)
+
+
+def wilson(
+    demand_rate: Array, fixed_cost: Array, holding_cost: Array, *, throw: bool = True
+) -> LotSize:
+    """The lot size √(2 K m / h), which costs √(2 K m h) besides purchases (Scarf, 1963).
+
+    >>> from ssjax import deterministic
+    >>> best = deterministic.wilson(200.0, 25.0, 4.0)
+    >>> float(best.order_quantity), float(best.cost)
+    (50.0, 200.0)
+    """
+    return price_breaks(demand_rate, fixed_cost, holding_cost, 0.0, 0.0, throw=throw)
+
+
+def price_breaks(
+    demand_rate: Array,
+    fixed_cost: Array,
+    holding_cost: Array,
+    breakpoints: Array,
+    purchase_cost: Array,
+    *,
+    holding_rate: Array = 0.0,
+    incremental: bool = False,
+    throw: bool = True,
+) -> LotSize:
+    """The Q that minimises (K + C(Q)) m / Q + (h Q + i C(Q)) / 2. The cost includes purchases.
+
+    Args:
+        demand_rate: m, in units per unit of time.
+        fixed_cost: K, for each order.
+        holding_cost: h, for a unit held for a unit of time, whatever its price.
+        breakpoints: The quantities at which each price starts, from 0 up, on the last axis.
+        purchase_cost: The price of a unit from each breakpoint on. It must not rise.
+        holding_rate: i, a further holding cost as a share of the price paid.
+        incremental: Whether a price applies only to the units past its breakpoint, rather than
+            to all units of the lot. One flag for the batch.
+        throw: As in `ssjax.solve`.
+
+    >>> from ssjax import deterministic
+    >>> best = deterministic.price_breaks(200.0, 25.0, 4.0, [0, 100], [10.0, 9.5])
+    >>> float(best.order_quantity), float(best.cost)
+    (100.0, 2150.0)
+    """
+    fields = demand_rate, fixed_cost, holding_cost, breakpoints, purchase_cost, holding_rate
+    items = aligned(_Schedule(*fields, incremental=bool(incremental)), "prices")
+    return run(_LOT_SIZE, items).unwrap(throw)
+
+
+def square_root(value: Array) -> Array:
+    """The root, with a derivative of zero at zero, where an infinite one would spread NaN."""
+    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
+
+
+def _rules(items: _Schedule) -> Iterator[Rule]:
+    for field in ("demand_rate", "fixed_cost", "holding_cost", "holding_rate"):
+        yield from rules.non_negative(field, getattr(items, field))
+    starts, prices, xp = items.breakpoints, items.purchase_cost, namespace(items)
+    yield from rules.non_negative("breakpoints", starts, axes=1)
+    yield from rules.non_negative("purchase_cost", prices, axes=1)
+    first = np.arange(starts.shape[-1]) == 0
+    ordered = xp.where(first, starts == 0, xp.diff(starts, prepend=0.0) > 0)
+    yield Rule("breakpoints", starts, ordered, "must rise from 0", axes=1)
+    falling = first | (xp.diff(prices, prepend=0.0) <= 0)
+    yield Rule("purchase_cost", prices, falling, "must not rise with the quantity", axes=1)
+    charged = items.holding_cost + items.holding_rate * prices[..., -1] > 0
+    yield holding_rule("holding_cost", items.holding_cost, charged | (items.demand_rate == 0))
+
+
+def _kernel(items: _Schedule, _: int) -> LotSize:
+    # A price used outside its own range overstates C(Q), so it can never win there.
+    rate, prices = items.demand_rate[..., None], items.purchase_cost
+    premium, smallest = jnp.zeros_like(prices), items.breakpoints
+    if items.incremental:  # C(Q) = premium + price Q
+        premium = jnp.cumsum(-jnp.diff(prices, prepend=0.0) * items.breakpoints, axis=-1)
+        smallest = jnp.zeros_like(prices)
+    interest = items.holding_rate[..., None]
+    holding = items.holding_cost[..., None] + interest * prices
+    setups = (items.fixed_cost[..., None] + premium) * rate
+    free = square_root(2 * setups / jnp.where(holding > 0, holding, 1.0))
+    quantity = jnp.where(free >= smallest, free, smallest)
+    ordering = setups / jnp.where(quantity > 0, quantity, 1.0)
+    costs = prices * rate + ordering + (holding * quantity + interest * premium) / 2
+    best = jnp.argmin(costs, axis=-1)
+    return LotSize(pick(quantity, best), pick(costs, best), demand_status(items.demand_rate))
+
+
+_LOT_SIZE = Job(_kernel, _rules)

@@ -1,0 +1,46 @@
+"""What the plans over several periods share: their result, and costs given as tables."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, namespace, series
+from ssjax._rules import Rule
+from ssjax._status import Status
+
+_ROUNDING = 1e-13  # a straight line, tabulated in floats, bends this much either way
+
+
+class Plan(Record):
+    """`order_quantity` in each period, on the last axis, and the total `cost` of all periods."""
+
+    order_quantity: Array
+    cost: Array
+    status: Array
+
+
+class Tabulated(Inputs):
+    """Costs of 0, 1, 2, ... units on the last axis, after an axis of periods."""
+
+    demand: Array = series()
+    order_cost: Array = series(axes=2)
+    holding_cost: Array = series(axes=2)
+    capacity: Array = series(default=None)
+
+
+def tabulated_rules(items: Tabulated, shape: str) -> Iterator[Rule]:
+    """The rules for tables that must be "concave" or "convex"."""
+    yield from rules.non_negative("demand", items.demand, axes=1)
+    yield from rules.whole("demand", items.demand, axes=1)
+    for field in ("order_cost", "holding_cost"):
+        table = getattr(items, field)
+        yield from rules.finite(field, table, axes=2)
+        xp = namespace(table)
+        bend = xp.diff(table, 2, axis=-1) * (1 if shape == "convex" else -1)
+        slack = _ROUNDING * xp.max(abs(table), axis=-1, keepdims=True)
+        yield Rule(field, None, xp.all(bend >= -slack, axis=-1), f"must be {shape}", axes=1)
+
+
+def demand_status(total: Array) -> Array:
+    return jnp.where(total > 0, Status.SOLVED.value, Status.NO_DEMAND.value).astype(jnp.int32)

@@ -1,0 +1,143 @@
+"""Known demand d[t] and concave costs, after Wagner and Whitin (1958).
+
+Ordering z units in period t costs c_t(z), and ending it with y units costs h_t(y). Stock starts
+and ends at zero, and demand is always met. Some best plan orders only when stock is zero, so the
+least cost of the periods before t + 1 is
+
+    F[t + 1] = min over j <= t of  F[j] + c_j(d[j] + .. + d[t]) + Σ h_i(d[i + 1] + .. + d[t]),
+
+with i from j to t.
+"""
+
+from collections.abc import Callable, Iterator
+
+import jax.numpy as jnp
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, series
+from ssjax._rules import Rule
+from ssjax.batching import Job, run
+from ssjax.deterministic._axes import aligned
+from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
+from ssjax.numerics import indexes, pick, take
+
+_TIE = 1e-14
+
+# From a quantity in each period to its cost in that period, which is zero for no units.
+_Charge = Callable[[Array], Array]
+
+
+class _Linear(Inputs):
+    demand: Array = series()
+    fixed_cost: Array = series()
+    holding_cost: Array = series()
+    purchase_cost: Array = series()
+
+
+def wagner_whitin(
+    demand: Array,
+    fixed_cost: Array,
+    holding_cost: Array,
+    *,
+    purchase_cost: Array = 0.0,
+    throw: bool = True,
+) -> Plan:
+    """The cheapest orders that meet known demand (Wagner and Whitin, 1958).
+
+    Every argument has periods on its last axis, so a cost that differs by item but not by period
+    has shape (items, 1). Holding is paid on the stock at the end of a period. Of equally cheap
+    plans, the one whose last order is latest is returned.
+
+    >>> from ssjax import deterministic
+    >>> plan = deterministic.wagner_whitin([90, 120, 80, 70], fixed_cost=500, holding_cost=2)
+    >>> plan.order_quantity.tolist(), float(plan.cost)
+    ([210.0, 0.0, 150.0, 0.0], 1380.0)
+    """
+    items = aligned(_Linear(demand, fixed_cost, holding_cost, purchase_cost), "periods")
+    return run(_LINEAR, items).unwrap(throw)
+
+
+def concave_plan(
+    demand: Array, order_cost: Array, holding_cost: Array, *, throw: bool = True
+) -> Plan:
+    """The cheapest orders under any concave costs (Wagner and Whitin, 1958).
+
+    Args:
+        demand: Whole units, with periods on the last axis.
+        order_cost: The whole cost of ordering 0, 1, 2, ... units, up to the total demand, on the
+            last axis. The axis before it, if there is one, is for periods.
+        holding_cost: The cost of ending a period with 0, 1, 2, ... units, laid out likewise.
+        throw: As in `ssjax.solve`.
+
+    >>> import numpy as np
+    >>> from ssjax import deterministic
+    >>> units = np.arange(26)
+    >>> plan = deterministic.concave_plan([4, 5, 16], 10 * np.sqrt(units), units)
+    >>> plan.order_quantity.tolist(), float(plan.cost)
+    ([9.0, 0.0, 16.0], 75.0)
+    """
+    items = aligned(Tabulated(demand, order_cost, holding_cost), "periods")
+    return run(_CONCAVE, items).unwrap(throw)
+
+
+def _cheapest(demand: Array, ordering: _Charge, holding: _Charge) -> Plan:
+    periods = indexes(demand.shape[-1])
+
+    def extend(state: tuple[Array, Array, Array], now: tuple[Array, Array]) -> tuple[Array, Array]:
+        # lots[j] is the demand from period j until now, and before[j] is F[j].
+        (lots, before, least), (period, wanted) = state, now
+        open_ = periods <= period
+        lots = jnp.where(open_, lots + wanted[..., None], 0.0)
+        before = jnp.where(periods == period, least[..., None], before)
+        stock = jnp.concatenate([lots[..., 1:], jnp.zeros_like(lots[..., :1])], axis=-1)
+        carried = lax.cumsum(holding(stock), axis=stock.ndim - 1, reverse=True)
+        costs = jnp.where(open_, before + ordering(lots) + carried, jnp.inf)
+        least = jnp.min(costs, axis=-1, keepdims=True)
+        start = jnp.max(jnp.where(costs <= least + _TIE * abs(least), periods, 0.0), axis=-1)
+        return (lots, before, pick(costs, start)), (start, pick(lots, start))
+
+    def trace_back(state: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[Array, Array]:
+        period, start, lot = now
+        ends_a_lot = period < state[0]
+        start, lot = jnp.where(ends_a_lot, start, state[0]), jnp.where(ends_a_lot, lot, state[1])
+        return (start, lot), jnp.where(period == start, lot, 0.0)
+
+    empty, zero = jnp.zeros_like(demand), jnp.zeros_like(demand[..., 0])
+    (_, _, cost), last_lots = lax.scan(extend, (empty, empty, zero), (periods, demand.T))
+    _, orders = lax.scan(trace_back, (zero + jnp.inf, zero), (periods, *last_lots), reverse=True)
+    return Plan(orders.T, cost, demand_status(demand.sum(axis=-1)))
+
+
+def _linear_rules(items: _Linear) -> Iterator[Rule]:
+    for field in ("demand", "fixed_cost", "holding_cost", "purchase_cost"):
+        yield from rules.non_negative(field, getattr(items, field), axes=1)
+
+
+def _linear_kernel(items: _Linear, _: int) -> Plan:
+    return _cheapest(
+        items.demand,
+        lambda lots: jnp.where(lots > 0, items.fixed_cost, 0.0) + items.purchase_cost * lots,
+        lambda stock: items.holding_cost * stock,
+    )
+
+
+def _concave_rules(items: Tabulated) -> Iterator[Rule]:
+    yield from tabulated_rules(items, "concave")
+    total = items.demand.sum(axis=-1)
+    for field in ("order_cost", "holding_cost"):
+        reaches = total < getattr(items, field).shape[-1]
+        yield Rule(field, None, reaches, "must reach the total demand", advice="extend the table")
+
+
+def _concave_kernel(items: Tabulated, _: int) -> Plan:
+    def charge(table: Array) -> _Charge:
+        return lambda units: take(table, units[..., None])[..., 0] - table[..., 0]
+
+    plan = _cheapest(items.demand, charge(items.order_cost), charge(items.holding_cost))
+    idle = jnp.sum(items.order_cost[..., 0] + items.holding_cost[..., 0], axis=-1)
+    return plan.replace(cost=plan.cost + idle)
+
+
+_LINEAR = Job(_linear_kernel, _linear_rules)
+_CONCAVE = Job(_concave_kernel, _concave_rules)
