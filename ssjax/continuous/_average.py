@@ -1,0 +1,188 @@
+"""Continuous review at average cost, with backlogging and a fixed lead time L.
+
+Customers arrive at random at rate λ and take whole units. With D the demand of L units of time,
+a position y costs G(y) = h E max(y - D, 0) + p E max(D - y, 0) per unit of time, and
+
+    cost(s, S) = (K λ + Σ u[j] G(S - j)) / Σ u[j],    j = 0 .. S - s - 1,
+
+where u[j] is the chance that the position ever stands j below S, and λ counts only customers who
+take something. This is the periodic problem with another G and K. When everyone takes one unit,
+u is 1 throughout and the policy is (r, Q) = (s, S - s).
+"""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, on_host, series
+from ssjax._rules import Rule
+from ssjax.batching import Job, run
+from ssjax.demand import CompoundPoisson, Demand, Discrete, Exposure, Poisson, probability_rules
+from ssjax.numerics import convolve
+from ssjax.stationary import _problem as periodic
+from ssjax.stationary._evaluate import Evaluation, Occupancy, level_rules, measures
+from ssjax.stationary._problem import Solution
+from ssjax.stationary._sizing import solve_needs, table_needs
+from ssjax.stationary._solve import optimum
+from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
+
+
+class Problem(Inputs):
+    """Items under continuous review. Fields broadcast, and share any one unit of time.
+
+    Args:
+        demand_rate: Customers per unit of time, who arrive as a Poisson process.
+        holding_cost: For a unit in stock for a unit of time.
+        stockout_cost: For a unit backlogged for a unit of time.
+        fixed_cost: For each order.
+        lead_time: From an order to its delivery. It need not be whole.
+        size_pmf: The chances that a customer takes 0, 1, 2, ... units, on the last axis.
+            Without it, each takes one.
+    """
+
+    demand_rate: Array
+    holding_cost: Array
+    stockout_cost: Array
+    fixed_cost: Array
+    _: KW_ONLY
+    lead_time: Array = 0.0
+    size_pmf: Array = series(default=None)
+
+
+class _Policy(Inputs):
+    problem: Problem
+    reorder_point: Array
+    order_up_to_level: Array
+
+
+def solve(problem: Problem, *, window: int | None = None, throw: bool = True) -> Solution:
+    """The policy that minimises (K λ + Σ u[j] G(S - j)) / Σ u[j], its cost per unit of time.
+
+    `window` and `throw` are as in `ssjax.solve`.
+
+    >>> from ssjax import continuous
+    >>> best = continuous.solve(continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0))
+    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
+    (3, 8, 107.923581)
+    """
+    _require(problem)
+    return run(_SOLVE, problem, window).unwrap(throw)
+
+
+def evaluate(
+    problem: Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    window: int | None = None,
+    throw: bool = True,
+) -> Evaluation:
+    """Any policy's cost (K λ + Σ u[j] G(S - j)) / Σ u[j], its parts and its service measures.
+
+    They are those of `ssjax.evaluate`, as averages over time. `fill_rate` is the share of units
+    handed over at once, and `no_stockout_rate` is the share of time without a backlog.
+
+    >>> from ssjax import continuous
+    >>> problem = continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0)
+    >>> report = continuous.evaluate(problem, 3, 8)
+    >>> round(float(report.cost), 6), round(float(report.orders_per_period), 6)
+    (107.923581, 0.3)
+    """
+    _require(problem)
+    policy = _Policy(problem, reorder_point, order_up_to_level)
+    return run(_EVALUATE, policy, window).unwrap(throw)
+
+
+def _require(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a continuous.Problem, not {type(problem).__name__}")
+
+
+def _demand(problem: Problem) -> Demand:
+    if problem.size_pmf is None:
+        return Poisson(problem.demand_rate)
+    return CompoundPoisson(problem.demand_rate, problem.size_pmf)
+
+
+def _periodic(problem: Problem) -> periodic.Problem:
+    costs = problem.holding_cost, problem.stockout_cost, problem.fixed_cost
+    return periodic.Problem(_demand(problem), *costs)
+
+
+def field_rules(problem: Problem) -> Iterator[Rule]:
+    for field in ("demand_rate", "holding_cost", "stockout_cost", "fixed_cost", "lead_time"):
+        yield from rules.non_negative(field, getattr(problem, field))
+    if problem.size_pmf is not None:
+        yield from probability_rules("size_pmf", problem.size_pmf, 0)
+
+
+def optimum_rules(problem: Problem) -> Iterator[Rule]:
+    yield from field_rules(problem)
+    yield from periodic.optimum_rules(_periodic(problem))
+
+
+def _needs(problem: Problem) -> Array:
+    # With the mean gap between customers as its period, the periodic problem is much the same.
+    rate = problem.demand_rate
+    similar = _periodic(problem.replace(demand_rate=1.0, fixed_cost=problem.fixed_cost * rate))
+    similar = similar.replace(lead_time=np.maximum(rate * problem.lead_time, 1e-3) - 1)
+    return np.where(_demand(problem)._is_absent(), 0.0, solve_needs(on_host(similar)))
+
+
+def _tables(problem: Problem, window: int) -> Tables:
+    rate = problem.demand_rate
+    if problem.size_pmf is None:
+        cycle = Cycle(jnp.ones((*rate.shape, window)), rate)
+    else:
+        cycle = Cycle.of(Discrete(problem.size_pmf), jnp.ones_like(rate), window)
+        cycle = cycle._replace(scale=rate * cycle.scale)
+    exposure = Exposure.of(_demand(problem), problem.lead_time, TABLE_PER_WINDOW * window)
+    zero = jnp.zeros_like(rate)
+    costs = _periodic(problem).replace(purchase_cost=zero, lead_time=zero, discount_factor=zero + 1)
+    return Tables(costs, exposure, cycle)
+
+
+def _solve_kernel(problem: Problem, window: int) -> Solution:
+    return optimum(_tables(problem, window))
+
+
+def _policy_rules(policy: _Policy) -> Iterator[Rule]:
+    yield from field_rules(policy.problem)
+    yield from level_rules(policy.reorder_point, policy.order_up_to_level)
+
+
+def _policy_needs(policy: _Policy) -> Array:
+    problem, top = policy.problem, policy.order_up_to_level
+    tables = table_needs(_demand(problem), problem.lead_time, top)
+    return np.maximum(top - policy.reorder_point, tables)
+
+
+def _evaluate_kernel(policy: _Policy, window: int) -> Evaluation:
+    problem, low, top = policy.problem, policy.reorder_point, policy.order_up_to_level
+    tables, absent = _tables(problem, window), _demand(problem)._is_absent()
+    exposure, usual = tables.exposure, Occupancy.of(tables.cycle, low, top)
+    usual = usual.replace(levels=jnp.where(absent[..., None], top[..., None], usual.levels))
+    after, size = _with_one_more_customer(problem, exposure)
+    proved = absent | ((top - low <= window) & exposure.reaches(top) & after.reaches(top))
+    served = exposure.surplus(usual.levels) - after.surplus(usual.levels)
+    fill_rate = jnp.sum(usual.shares * served, axis=-1) / jnp.where(absent, 1.0, size)
+    report = measures(tables, exposure, usual, usual, proved)
+    return report.replace(fill_rate=jnp.where(absent, 1.0, jnp.clip(fill_rate, 0.0, 1.0)))
+
+
+def _with_one_more_customer(problem: Problem, exposure: Exposure) -> tuple[Exposure, Array]:
+    """D plus what one customer takes, and the mean of the latter."""
+    lowest, highest, mean = exposure.lowest, exposure.highest, exposure.mean
+    if problem.size_pmf is None:
+        return exposure._replace(lowest=lowest + 1, highest=highest + 1, mean=mean + 1), 1.0
+    sizes = Discrete(problem.size_pmf)
+    pmf = convolve(exposure.pmf, sizes._table(exposure.pmf.shape[-1]))
+    highest += problem.size_pmf.shape[-1]
+    return Exposure.from_table(lowest, highest, mean + sizes._mean(), pmf), sizes._mean()
+
+
+_SOLVE = Job(_solve_kernel, optimum_rules, _needs)
+_EVALUATE = Job(_evaluate_kernel, _policy_rules, _policy_needs)
