@@ -1,0 +1,16 @@
+"""Stock at several places: stages in series, and one warehouse with several outlets."""
+
+from ssjax.echelon._distribution import DistributionProblem, Rationing, rationing_heuristic
+from ssjax.echelon._finite import FiniteProblem, solve_finite
+from ssjax.echelon._serial import SerialProblem, SerialSolution, solve
+
+__all__ = [
+    "DistributionProblem",
+    "FiniteProblem",
+    "Rationing",
+    "SerialProblem",
+    "SerialSolution",
+    "rationing_heuristic",
+    "solve",
+    "solve_finite",
+]

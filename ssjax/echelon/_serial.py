@@ -1,0 +1,153 @@
+"""Stages in series at average cost, after Clark and Scarf (1960).
+
+Stage 0 meets demand and backlogs it, stage j + 1 supplies stage j, and the last stage buys from
+outside. The echelon stock x[j] is all stock at stage j or on its way down from there, less the
+backlog. At the end of a period it costs
+
+    Σ h[j] x[j] + (p + Σ h[j]) max(-x[0], 0).
+
+Each stage raises its echelon position towards a level of its own, as far as its supplier's stock
+allows. The levels are found from stage 0 up, one at a time, by the step in `_stage`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, batch_shape, on_host, series
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.batching import Job, run
+from ssjax.demand import Demand, require_demand
+from ssjax.deterministic._axes import aligned
+from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
+from ssjax.stationary._problem import Problem, holding_rule, never_order_rule
+from ssjax.stationary._sizing import set_width
+from ssjax.stationary._solve import solution, status_if
+from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle
+
+
+class SerialProblem(Inputs):
+    """Stages in series, on the last axis of two fields. Stage 0 faces demand.
+
+    Args:
+        demand: Demand in one period.
+        echelon_holding_cost: What holding a unit at each stage costs beyond holding it at the
+            stage above. A unit in transit costs as much as at the stage that sent it.
+        stockout_cost: For each unit backlogged at the end of a period.
+        lead_time: Periods from a shipment to its arrival at each stage. As in `ssjax.solve`,
+            stage 0 is exposed to one period more than that.
+        fixed_cost: For each order of the last stage.
+    """
+
+    demand: Demand
+    echelon_holding_cost: Array = series()
+    stockout_cost: Array
+    lead_time: Array = series(default=0.0)
+    _: KW_ONLY
+    fixed_cost: Array = 0.0
+
+    def __post_init__(self) -> None:
+        require_demand(self.demand)
+        super().__post_init__()
+
+
+class SerialSolution(Record):
+    """Each stage orders up to `base_stock_level` when at or below its `reorder_point`.
+
+    Both are echelon positions, with stages on the last axis. They are one apart, except at a last
+    stage with a fixed cost.
+    """
+
+    reorder_point: Array
+    base_stock_level: Array
+    cost: Array
+    status: Array
+
+
+def solve(
+    problem: SerialProblem, *, window: int | None = None, throw: bool = True
+) -> SerialSolution:
+    """The optimal echelon levels and their cost per period (Clark and Scarf, 1960).
+
+    A level may exceed the one above it, and is then never reached. A stage with no echelon
+    holding cost takes all it can get, and is given the level of its supplier. `window` and
+    `throw` are as in `ssjax.solve`.
+
+    >>> import ssjax
+    >>> from ssjax import echelon
+    >>> problem = echelon.SerialProblem(ssjax.Poisson(5.0), [3, 2, 2], 37.12, [0, 1, 2])
+    >>> echelon.solve(problem).base_stock_level.tolist()
+    [9, 15, 26]
+    """
+    if not isinstance(problem, SerialProblem):
+        raise TypeError(f"problem must be an echelon.SerialProblem, not {type(problem).__name__}")
+    problem = aligned(problem, "stages", "echelon_holding_cost", "lead_time")
+    return run(_SOLVE, problem, window).unwrap(throw)
+
+
+def _rules(problem: SerialProblem) -> Iterator[Rule]:
+    field, holding = "echelon_holding_cost", problem.echelon_holding_cost
+    stockout = problem.stockout_cost
+    yield from problem.demand._rules()
+    yield from rules.non_negative(field, holding, axes=1)
+    yield from rules.non_negative("stockout_cost", stockout)
+    yield from rules.non_negative("fixed_cost", problem.fixed_cost)
+    yield from problem.demand._time_rules("lead_time", problem.lead_time, axes=1)
+    absent = problem.demand._is_absent()
+    inner = np.arange(holding.shape[-1]) < holding.shape[-1] - 1
+    yield holding_rule(field, holding, absent[..., None] | inner | (holding > 0))._replace(axes=1)
+    yield never_order_rule(stockout, absent | (stockout > 0))
+    yield ratio_rule(field, holding, stockout[..., None], absent[..., None] | (holding == 0))
+
+
+def _needs(problem: SerialProblem) -> Array:
+    demand, stages = problem.demand, problem.lead_time.shape[-1]
+    periods = problem.lead_time + (np.arange(stages) == 0)
+    periods = np.moveaxis(np.broadcast_to(periods, (*batch_shape(problem), stages)), -1, 0)
+    costs = problem.echelon_holding_cost[..., -1], problem.stockout_cost, problem.fixed_cost
+    single = Problem(demand, *costs, lead_time=periods.sum(axis=0) - 1)
+    width, highest = set_width(on_host(single))
+    table = highest - demand._support(periods)[0].sum(axis=0) + 3
+    return np.where(demand._is_absent(), 0.0, np.maximum(1.1 * width + 3, table / TABLE_PER_WINDOW))
+
+
+def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
+    demand, size = problem.demand, TABLE_PER_WINDOW * window
+    holding, lead_times = problem.echelon_holding_cost.T, problem.lead_time.T
+    # A backlog costs p, and gives back the holding that the stages above were credited for it.
+    steepness = problem.stockout_cost + lax.cumsum(jnp.pad(holding, [(0, 1), (0, 0)]), reverse=True)
+    review = (np.arange(len(holding)) == 0).astype(float)
+
+    def climb(below: Curve, stage: tuple[Array, ...]) -> tuple[Curve, tuple[Array, Array]]:
+        holding_cost, lead_time, review, steepness = stage
+        periods = lead_time + review
+        table = demand._total_table(periods, size)
+        delay = Delay(demand._support(periods)[0], demand._total_mean(periods), table)
+        drawn = delay.mean + (1 - review) * mean
+        curve = supplier(below.capped(), delay, holding_cost, drawn, steepness)
+        index = curve.lowest_minimiser()
+        return curve, (curve.corner + index, index < size)
+
+    mean, zero = demand._mean(), jnp.zeros_like(problem.stockout_cost)
+    backlog = Curve(zero, zero, steepness[0], steepness[0][..., None] * jnp.ones(size))
+    curve, (levels, found) = lax.scan(climb, backlog, (holding, lead_times, review, steepness[1:]))
+    top = top_policy(curve, Cycle.of(demand, zero + 1, window), problem.fixed_cost)
+
+    def inherit(above: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
+        level = jnp.where(stage[0] > 0, stage[1], above)
+        return level, level
+
+    _, inner = lax.scan(inherit, top.order_up_to_level, (holding[:-1], levels[:-1]), reverse=True)
+    highs = jnp.concatenate([inner, top.order_up_to_level[None]])
+    lows = jnp.concatenate([inner - 1, top.reorder_point[None]])
+    proved = jnp.all((found | (holding == 0))[:-1], axis=0) & (top.status == Status.SOLVED)
+    best = solution(lows, highs, top.cost, status_if(proved), demand._is_absent())
+    return SerialSolution(best.reorder_point.T, best.order_up_to_level.T, best.cost, best.status)
+
+
+_SOLVE = Job(_kernel, _rules, _needs)
