@@ -1,0 +1,57 @@
+"""What a rule loses: the exact cost of its policy, less that of the optimal one."""
+
+from typing import Any
+
+from ssjax._records import Array, Record, namespace
+from ssjax.batching import run
+from ssjax.classical._heuristics import combined, price
+from ssjax.stationary._problem import Problem, require_problem
+from ssjax.stationary._solve import SOLVE
+
+
+class Excess(Record):
+    """`excess` is `cost` less `optimal_cost`, and `relative_excess` is its share of the latter."""
+
+    excess: Array
+    relative_excess: Array
+    cost: Array
+    optimal_cost: Array
+    status: Array
+
+
+def excess_cost(
+    problem: Problem, rule: Any, *, window: int | None = None, throw: bool = True
+) -> Excess:
+    """For each item, cost(s, S) - cost(s*, S*), where the policy comes from `rule`.
+
+    Args:
+        problem: The items.
+        rule: A function such as `roberts`, which is called with the problem, `window` and
+            `throw`. Or a result with `reorder_point` and `order_up_to_level`, or those two as a
+            pair, in whole units.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    >>> import ssjax
+    >>> from ssjax import classical
+    >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+    >>> lost = classical.excess_cost(problem, classical.normal_approximation)
+    >>> round(float(lost.relative_excess), 3)
+    0.163
+    """
+    require_problem(problem)
+    if callable(rule):
+        rule = rule(problem, window=window, throw=throw)
+    if hasattr(rule, "order_up_to_level"):
+        rule = rule.reorder_point, rule.order_up_to_level
+    if not isinstance(rule, tuple | list) or len(rule) != 2:
+        raise TypeError("rule must be a function, a policy, or a reorder point and a level")
+    policy = price(problem, rule[0], rule[1], window)
+    xp, cost = namespace(policy.result), policy.result.cost
+    best = run(SOLVE, problem, window)
+    optimal = xp.broadcast_to(best.result.cost, cost.shape)  # the levels may add batch axes
+    excess = xp.maximum(cost - optimal, 0.0)  # rounding may take a tie below zero
+    scale = xp.where(optimal == 0, 1.0, abs(optimal))
+    relative = xp.where((optimal == 0) & (excess > 0), xp.inf, excess / scale)
+    result = Excess(excess, relative, cost, optimal, policy.result.status)
+    return combined(result, best, policy).unwrap(throw)

@@ -1,0 +1,30 @@
+"""The rule that most planners use: a lot size on top of a normal safety stock.
+
+    s = round(μ (L + 1) + z σ √(L + 1)),    S = s + max(1, round(√(2 K μ / h))),
+
+with z the p / (p + h) quantile of the standard normal distribution.
+"""
+
+import numpy as np
+
+from ssjax._records import Array, namespace
+
+
+def safety_factor(holding: Array, stockout: Array) -> Array:
+    """z."""
+    if namespace(holding, stockout) is np:
+        from scipy.special import ndtri
+    else:
+        from jax.scipy.special import ndtri  # type: ignore[no-redef]
+    return ndtri(stockout / (stockout + holding))
+
+
+def rule_of_thumb(
+    mean: Array, variance: Array, holding: Array, stockout: Array, fixed: Array, lead_time: Array
+) -> tuple[Array, Array]:
+    """s and S as whole floats, in NumPy unless an argument is JAX's. Nothing is checked."""
+    xp = namespace(mean, variance, holding, stockout, fixed, lead_time)
+    safety_stock = safety_factor(holding, stockout) * xp.sqrt(variance) * xp.sqrt(lead_time + 1)
+    reorder_point = xp.round(mean * (lead_time + 1) + safety_stock)
+    lot = xp.maximum(1.0, xp.round(xp.sqrt(2 * fixed * mean / holding)))
+    return reorder_point, reorder_point + lot
