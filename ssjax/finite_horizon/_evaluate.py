@@ -58,7 +58,7 @@ def _extent(plan: _Plan) -> tuple[Array, Array, Array]:
     problem, low, top = plan.problem, plan.reorder_point, plan.order_up_to_level
     xp = namespace(plan)
     # Orders only raise the position, so a reorder point below this one is never reached.
-    deepest = xp.minimum(plan.initial_position, 0) - problem.demand._support(1.0)[1].sum(axis=-1)
+    deepest = xp.minimum(plan.initial_position, 0) - sizing.all_demand(problem)
     active = arrives_in_time(problem) & (low >= deepest[..., None])
     depth = xp.where(active, -low, 0.0).max(axis=-1, initial=0.0)
     if problem.period_cost is not None:
@@ -69,13 +69,13 @@ def _extent(plan: _Plan) -> tuple[Array, Array, Array]:
 
 def _needs(plan: _Plan) -> Array:
     _, depth, height = _extent(plan)
-    return sizing.levels_for(plan.problem, height, depth)
+    return sizing.levels_for(height, depth)
 
 
 def _kernel(plan: _Plan, window: int) -> Evaluation:
     problem, start = plan.problem, plan.initial_position
     active, depth, height = _extent(lax.stop_gradient(plan))
-    lowest = sizing.lowest_level(problem, window, depth)
+    lowest = sizing.lowest_level(window, depth)
     horizon = Horizon.of(problem, lowest, window, lagged=plan.lagged)
 
     def step(later: Curve, inputs: tuple[Period, Array, Array]) -> tuple[Curve, Array]:

@@ -15,11 +15,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ssjax._records import expand
 from ssjax.demand import Demand, Exposure
 from ssjax.finite_horizon._problem import Problem, arrives_in_time, period_count
 from ssjax.numerics import convolve, indexes, running_sum, shift, take
 
-# Costs closer than this many hundred roundings are equal, and the smaller order is taken.
+# Costs within this share of an item's scale, some hundred roundings, count as equal.
 _TIE = 1e-13
 
 
@@ -136,12 +137,12 @@ class Horizon(NamedTuple):
             periods = periods._replace(pmf=pmf, exposed_pmf=exposed)
         unit = periods.holding_cost + periods.stockout_cost + abs(periods.next_purchase_cost)
         unit += abs(periods.purchase_cost)
-        whole = periods.fixed_cost
+        own = 0.0
         if periods.own_cost is not None:
             unit += abs(jnp.diff(periods.own_cost)).max(axis=-1)
-            whole += abs(periods.own_cost).max(axis=-1)
+            own = abs(periods.own_cost).min(axis=-1).max(axis=0)
         unit = unit.max(axis=0)
-        tie = _TIE * (unit * (10 + periods.exposed_mean.max(axis=0)) + 10 * whole.max(axis=0))
+        tie = _TIE * (unit * (10 + periods.exposed_mean.max(axis=0)) + own)
         levels = lowest[..., None] + indexes(window)
         return cls(problem, periods, levels, *lax.stop_gradient((unit, tie)), opening)
 
@@ -157,6 +158,10 @@ class Horizon(NamedTuple):
     def flat(self) -> Array:
         """A slope no steeper than this is zero."""
         return 10 * _TIE * self.unit
+
+    def tie_at(self, size: Array) -> Array:
+        """`tie`, for a comparison that also involves a cost of this size."""
+        return expand(self.tie, size) + _TIE * abs(size)
 
     def reaches_table(self) -> Array | bool:
         """Whether the caller's own cost is a straight line below the window."""

@@ -4,7 +4,8 @@
 
 The expected cost from position x is f_t(x) - c_t x. Positions are all the integers, and only a
 window of them is tabulated. Each step proves that the rest changes nothing: below the window
-f_t is a straight line, and no order starts or ends above it.
+f_t is a straight line, and no order starts or ends above it. Where a fixed cost is prohibitive,
+that line meets the cost of ordering further down than demand can go, and gives s_t there.
 """
 
 from typing import NamedTuple, Self
@@ -22,16 +23,17 @@ class Curve(NamedTuple):
     base: Array
     values: Array
     slope_below: Array
+    straight_from: Array  # where that slope starts to hold. Further down, the curve never rises.
     least_slope_above: Array
     final_slope: Array
 
     @classmethod
     def zero(cls, horizon: Horizon) -> Self:
         zero = jnp.zeros_like(horizon.bottom)
-        return cls(zero, jnp.zeros_like(horizon.levels), zero, zero, zero)
+        return cls(zero, jnp.zeros_like(horizon.levels), zero, zero - jnp.inf, zero, zero)
 
     def at(self, horizon: Horizon, positions: Array) -> Array:
-        """Right at any position up to the window's top, and above if the top is on a line."""
+        """Right from `straight_from` up to the window's top, and above if that is on a line."""
         index = positions - horizon.bottom[..., None]
         below = self.slope_below[..., None] * jnp.minimum(index, 0.0)
         above = self.final_slope[..., None] * jnp.maximum(positions - horizon.top[..., None], 0.0)
@@ -77,10 +79,13 @@ def look_ahead(
     expected = tail[..., None] + convolve(bends, cost.pmf)
     values = horizon.summed(cost.slopes + discount[..., None] * expected)
     at_bottom = cost.at_bottom + discount * (later.base + handed[..., 0] - tail * period.mean)
+    backlog, highest = lax.stop_gradient((period.backlog, period.demand._support(1.0)[1]))
+    straight_from = (later.straight_from + 1) / backlog + highest
     keep = Curve(
         at_bottom - values[..., 0],
         values,
         cost.slope_below + discount * tail,
+        jnp.where(backlog * discount > 0, straight_from, -jnp.inf),
         _least_slope_above(*lax.stop_gradient((horizon, period, cost, later, slopes))),
         cost.final_slope + discount * period.survival * later.final_slope,
     )
@@ -88,8 +93,9 @@ def look_ahead(
     # A partial backlog brings positions from below the window into it.
     landing = horizon.levels[..., :-1] < (period.backlog * horizon.bottom)[..., None]
     bend = period.backlog[..., None] * abs(jnp.diff(later.values) - later.slope_below[..., None])
-    rounding = horizon.tie[..., None] + 1e-14 * abs(later.values[..., :-1])
-    return keep, jnp.all(~landing | (bend <= rounding), axis=-1)
+    straight = jnp.all(~landing | (bend <= horizon.tie_at(later.values[..., :-1])), axis=-1)
+    falls = (keep.straight_from <= horizon.bottom) & (cost.slope_below <= horizon.flat)
+    return keep, straight & (falls | (keep.straight_from == -jnp.inf))
 
 
 def after_orders(period: Period, keep: Curve, orders: Array, targets: Array) -> Curve:
@@ -104,7 +110,8 @@ def after_orders(period: Period, keep: Curve, orders: Array, targets: Array) -> 
 class Choice(NamedTuple):
     orders: Array
     targets: Array  # indexes into the window
-    gains: Array  # what the best order saves
+    clear: Array  # where an order saves far more than rounding could explain
+    deep_point: Array  # the highest position that orders, if that is below the window. Or -inf.
 
 
 def admissible(horizon: Horizon, period: Period) -> Array:
@@ -114,25 +121,39 @@ def admissible(horizon: Horizon, period: Period) -> Array:
 
 def choose(horizon: Horizon, period: Period, keep: Curve) -> Choice:
     """The best action at every position. A tie goes to the smaller order."""
-    values, tie = lax.stop_gradient(keep.values), horizon.tie[..., None]
+    values, slope, fixed = lax.stop_gradient((keep.values, keep.slope_below, period.fixed_cost))
     window, allowed = values.shape[-1], admissible(horizon, period)
     best = running_minimum_from_end(jnp.where(allowed, values, jnp.inf))
     # An order stops at the first level that nothing above it beats.
-    stops = allowed & (values <= best + tie)
+    stops = allowed & (values <= best + horizon.tie[..., None])
     targets = running_minimum_from_end(jnp.where(stops, indexes(window), window))
-    gains = values - best - lax.stop_gradient(period.fixed_cost)[..., None]
-    return Choice((gains > tie) | (horizon.levels < period.min_level[..., None]), targets, gains)
+    gains, tie = values - best - fixed[..., None], horizon.tie_at(fixed)[..., None]
+    orders = (gains > tie) | (horizon.levels < period.min_level[..., None])
+
+    deep = horizon.bottom - jnp.floor((gains - tie)[..., 0] / slope) - 1
+    deep = jnp.where((slope < -horizon.flat) & ~orders[..., 0], deep, -jnp.inf)
+    deep = jnp.where(deep > -jnp.inf, jnp.maximum(deep, period.min_level - 1), deep)
+    return Choice(orders, targets, gains > 10 * tie, deep)
+
+
+def after_choice(period: Period, keep: Curve, choice: Choice) -> Curve:
+    straight_from = jnp.maximum(keep.straight_from, choice.deep_point + 1)
+    best = after_orders(period, keep, choice.orders, choice.targets)
+    return best._replace(straight_from=jnp.where(choice.orders[..., 0], -jnp.inf, straight_from))
 
 
 def settled_below(horizon: Horizon, period: Period, keep: Curve, choice: Choice) -> Array:
-    """Whether every position below the window does as its lowest one does."""
+    """Whether the action is known at every position below the window."""
     always = (keep.slope_below <= horizon.flat) | (period.min_level > horizon.bottom)
     never = (keep.slope_below >= -horizon.flat) & (period.min_level == -jnp.inf)
-    return jnp.where(choice.orders[..., 0], always, never | (period.max_level == -jnp.inf))
+    never = (never & (keep.straight_from == -jnp.inf)) | (period.max_level == -jnp.inf)
+    return jnp.where(
+        choice.orders[..., 0], always, never | (choice.deep_point > keep.straight_from)
+    )
 
 
 def settled_above(
-    horizon: Horizon, period: Period, cost: PeriodCost, keep: Curve, best: Curve
+    horizon: Horizon, period: Period, cost: PeriodCost, keep: Curve, choice: Choice
 ) -> Array:
     """Whether no position gains by an order that ends above the window.
 
@@ -141,7 +162,10 @@ def settled_above(
     """
     nested = period.next_max_level >= jnp.maximum(period.max_level, 0.0)
     cheapest = period.fixed_cost + keep.values[..., -1] - period.next_fixed_cost
+    # The window's lowest position is made to stand for any that order further down.
+    orders = choice.orders.at[..., 0].max(choice.deep_point > -jnp.inf)
+    dearest = after_orders(period, keep, orders, choice.targets).values.max(axis=-1)
     rises = cost.least_slope_above >= -horizon.flat
-    lemma = rises & nested & (cheapest >= best.values.max(axis=-1) - horizon.tie)
+    lemma = rises & nested & (cheapest >= dearest - horizon.tie_at(cheapest))
     unbeaten = lemma | (keep.least_slope_above >= -horizon.tie) | (period.max_level <= horizon.top)
     return unbeaten & (period.min_level <= horizon.top)

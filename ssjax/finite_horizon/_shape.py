@@ -86,15 +86,16 @@ def _examine(
     horizon: Horizon, later: _Later, period: Period
 ) -> tuple[_Later, tuple[Findings, Array, Array]]:
     cost, allowed = PeriodCost.of(horizon, period), admissible(horizon, period)
-    values, tie, flat = horizon.summed(cost.slopes), horizon.tie, horizon.flat
     fixed, next_fixed = period.fixed_cost, period.next_fixed_cost
+    values, tie, flat = horizon.summed(cost.slopes), horizon.tie_at(fixed), horizon.flat
     least_demand = jnp.maximum(period.demand._support(1.0)[0], first_true(cost.pmf > 0))
     closed = period.max_level == -jnp.inf
+    least = jnp.where(allowed, values, jnp.inf).min(axis=-1)
 
     def first_within(height: Array) -> Array:
-        return horizon.bottom + first_true(allowed & (values <= (height + tie)[..., None]))
+        height += horizon.tie_at(height - least)
+        return horizon.bottom + first_true(allowed & (values <= height[..., None]))
 
-    least = jnp.where(allowed, values, jnp.inf).min(axis=-1)
     minimum = first_within(least)
     walled_above = (period.max_level < jnp.inf) | (cost.final_slope > flat)
     walled_below = (period.min_level > -jnp.inf) | (cost.slope_below < -flat)
@@ -128,7 +129,13 @@ def _examine(
         return jnp.where(exists, value, jnp.where(closed, if_closed, if_absent)).astype(jnp.int64)
 
     findings = Findings(
-        *(closed | holds for holds in (above, below, unimodal, falls, rises, nest, convex)),
+        closed | above,
+        closed | below,
+        closed | unimodal,
+        closed | falls,
+        closed | rises,
+        closed | nest,
+        closed | convex,
         veinott,
         scarf,
         level(first_within(trigger) - 1, NEVER, NEVER),
@@ -166,7 +173,7 @@ def _planning_horizons(periods: Period, findings: Findings, least_demand: Array)
 
 def _kernel(question: Question, window: int) -> Shape:
     problem = question.problem
-    lowest = sizing.lowest_level(problem, window)
+    lowest = sizing.lowest_level(window, sizing.depth_of_orders(problem))
     horizon = Horizon.of(problem, lowest, window, lagged=question.lagged)
     nothing, holds = jnp.full_like(lowest, jnp.inf), jnp.ones(lowest.shape, bool)
     _, (findings, least_demand, proved) = lax.scan(
@@ -187,7 +194,8 @@ def _needs(question: Question) -> Array:
     problem = question.problem
     periods = np.minimum(problem.lead_time + 1, period_count(problem))
     highest = periods * problem.demand._support(1.0)[1].max(axis=-1)
-    return sizing.levels_for(problem, np.maximum(highest, sizing.height_of_orders(problem)))
+    height = np.maximum(highest, sizing.height_of_orders(problem))
+    return sizing.levels_for(height, sizing.depth_of_orders(problem))
 
 
 EXAMINE = job(_kernel, lambda question: (), _needs)

@@ -38,13 +38,16 @@ def table_top(problem: Problem) -> Array:
     return problem.lowest_level + np.shape(problem.period_cost)[-1] - 1
 
 
-def _depth(problem: Problem) -> Array:
-    """Roughly how far below zero the lowest reorder point lies."""
+def all_demand(problem: Problem) -> Array:
+    """The most that can be demanded over the whole horizon."""
+    return problem.demand._support(1.0)[1].sum(axis=-1)
+
+
+def depth_of_orders(problem: Problem, deepest: Array = np.inf) -> Array:
+    """Roughly how far below zero the reorder points lie, leaving out any below `deepest`."""
     xp = namespace(problem)
-    mean = problem.demand._moments()[0]
-    # Where a shortage is cheap it is left for several periods, and so costs more than once.
-    run = xp.sqrt(2 * problem.fixed_cost * (1 + mean) / problem.stockout_cost)
-    depth = xp.minimum(problem.fixed_cost / problem.stockout_cost, 50 * run) - mean / 2
+    depth = problem.fixed_cost / problem.stockout_cost - problem.demand._moments()[0] / 2
+    depth = xp.where(depth < xp.asarray(deepest)[..., None], depth, 0.0)
     waiting = problem.backlog_fraction
     depth = _largest_finite(depth / xp.where(waiting > 0, xp.maximum(waiting, 0.05), 1.0))
     depth = xp.maximum(depth, _largest_finite(-problem.max_level))
@@ -53,15 +56,14 @@ def _depth(problem: Problem) -> Array:
     return depth + 2
 
 
-def lowest_level(problem: Problem, window: int, depth: Array = None) -> Array:
+def lowest_level(window: int, depth: Array) -> Array:
     """Where the window starts, if it should reach `depth` levels below zero."""
-    depth = lax.stop_gradient(_depth(lax.stop_gradient(problem)) if depth is None else depth)
+    depth = lax.stop_gradient(depth)
     return -jnp.ceil(jnp.clip(depth, _SHARE_BELOW * window, (1 - _SHARE_BELOW) * window - 2))
 
 
-def levels_for(problem: Problem, height: Array, depth: Array = None) -> Array:
+def levels_for(height: Array, depth: Array) -> Array:
     """The window that `lowest_level` places so that it reaches up to `height`."""
-    depth = _depth(problem) if depth is None else depth
     return np.maximum(height + depth + 3, (np.maximum(height, depth) + 3) / (1 - _SHARE_BELOW))
 
 
@@ -88,5 +90,5 @@ def straight_above(problem: Problem, *levels: Array) -> Array:
     clear = table_top(problem)
     for marks in (problem.min_level, problem.max_level, *levels):
         clear = xp.maximum(clear, _largest_finite(marks))
-    lasting = clear + problem.demand._support(1.0)[1].sum(axis=-1) + 1
+    lasting = clear + all_demand(problem) + 1
     return xp.where(xp.all(problem.survival_fraction == 1, axis=-1), lasting, np.inf)

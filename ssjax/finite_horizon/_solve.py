@@ -22,7 +22,7 @@ from ssjax.finite_horizon._problem import NEVER, Problem, field_rules, over_peri
 from ssjax.finite_horizon._recursion import (
     Choice,
     Curve,
-    after_orders,
+    after_choice,
     choose,
     look_ahead,
     settled_above,
@@ -94,22 +94,29 @@ class _Decided(NamedTuple):
 def _summary(horizon: Horizon, choice: Choice, floor: Array) -> tuple[Array, Array, Array]:
     """s and S, and whether they say all there is to say from `floor` up."""
     window, bottom = horizon.levels.shape[-1], horizon.bottom
-    first = first_true(choice.orders)
+    deep = choice.deep_point > NEVER
+    first = jnp.where(deep, 0, first_true(choice.orders))
     never = first == window
     last = first_true(~choice.orders & (indexes(window) > first[..., None])) - 1
-    beyond = (indexes(window) > last[..., None]) & (horizon.levels >= floor[..., None])
-    more = jnp.any(beyond & (choice.gains > 10 * horizon.tie[..., None]), axis=-1)
+    low = jnp.where(deep, choice.deep_point, bottom + last)
+    more = choice.clear & (horizon.levels >= jnp.maximum(low + 1, floor)[..., None])
     return (
-        jnp.where(never, NEVER, bottom + last).astype(jnp.int64),
+        jnp.where(never, NEVER, low).astype(jnp.int64),
         jnp.where(never, 0, bottom + pick(choice.targets, first)).astype(jnp.int64),
-        never | ((bottom + first <= jnp.maximum(floor, bottom)) & ~more),
+        never | ((bottom + first <= jnp.maximum(floor, bottom)) & ~more.any(axis=-1)),
     )
+
+
+def _depth(problem: Problem) -> Array:
+    # A reorder point that lies well below all demand is found without being in the window.
+    return sizing.depth_of_orders(problem, 2 * sizing.all_demand(problem) + 100)
 
 
 def _optimise(items: Any, positions: Array, window: int) -> tuple[Horizon, _Decided, Array]:
     """Every period's decision, with items first, and the status."""
     problem = items.problem
-    horizon = Horizon.of(problem, sizing.lowest_level(problem, window), window, lagged=items.lagged)
+    lowest = sizing.lowest_level(window, _depth(lax.stop_gradient(problem)))
+    horizon = Horizon.of(problem, lowest, window, lagged=items.lagged)
     index = positions - horizon.bottom[..., None]
 
     def step(later: Curve, inputs: tuple[Period, Array]) -> tuple[Curve, _Decided]:
@@ -117,15 +124,16 @@ def _optimise(items: Any, positions: Array, window: int) -> tuple[Horizon, _Deci
         cost = PeriodCost.of(horizon, period)
         keep, straight = look_ahead(horizon, period, cost, later)
         choice = choose(horizon, period, keep)
-        best = after_orders(period, keep, choice.orders, choice.targets)
+        best = after_choice(period, keep, choice)
         quantity = jnp.where(take(choice.orders, index), take(choice.targets, index) - index, 0)
         return best, _Decided(
             *_summary(horizon, choice, floor),
             quantity.astype(jnp.int64),
             best.at(horizon, positions) - period.purchase_cost[..., None] * positions,
             straight
+            & (best.straight_from <= positions.min(axis=-1))
             & settled_below(horizon, period, keep, choice)
-            & settled_above(horizon, period, cost, keep, best),
+            & settled_above(horizon, period, cost, keep, choice),
             jnp.where(period.max_level == jnp.inf, keep.final_slope, jnp.inf),
         )
 
@@ -167,7 +175,7 @@ def _table_kernel(items: _Positions, window: int) -> Table:
 
 def _needs(problem: Problem, position: Array) -> Array:
     highest = np.minimum(position, sizing.straight_above(problem))
-    return sizing.levels_for(problem, np.maximum(sizing.height_of_orders(problem), highest))
+    return sizing.levels_for(np.maximum(sizing.height_of_orders(problem), highest), _depth(problem))
 
 
 def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:

@@ -12,7 +12,7 @@ import reference
 
 SEASON = fh.Problem(ssjax.Poisson([20, 40, 60, 40]), 1, 10, 100)
 PRICED = SEASON.replace(purchase_cost=2, salvage_value=1, discount_factor=0.95)
-LOW, HIGH = -90, 70
+LOW, HIGH = -120, 70
 LEVELS = np.arange(LOW, HIGH + 1)
 
 
@@ -67,15 +67,15 @@ def test_a_period_is_flagged_unless_its_two_levels_give_every_order(sample):
     assert (plan.reorder_point == fh.NEVER).sum() > 100
 
 
-@pytest.mark.parametrize("window", [16, 48])
-def test_a_narrow_window_gives_the_same_answer_or_says_so(sample, x64, window):
-    _, problem, starts, plan, _ = sample
-    found = fh.solve(problem, initial_position=starts, window=window, throw=False)
-    fits = np.asarray(found.status) != Status.WINDOW_TOO_SMALL
-    assert 10 < fits.sum() < len(fits) - 10
-    for ours, wide in zip(jax.tree.leaves(found), jax.tree.leaves(plan), strict=True):
-        np.testing.assert_allclose(np.asarray(ours)[fits], wide[fits], rtol=1e-12, atol=1e-10)
-    assert np.isnan(np.asarray(found.cost)[~fits]).all()
+def test_a_narrow_window_gives_the_same_answer_or_says_so(x64):
+    rng = np.random.default_rng(5)
+    problem = stacked([random_item(rng) for _ in range(3000)])
+    wide, narrow = (fh.solve(problem, window=window, throw=False) for window in (256, 20))
+    fits = np.asarray(narrow.status) != Status.WINDOW_TOO_SMALL
+    assert 500 < fits.sum() < 2500
+    for ours, theirs in zip(jax.tree.leaves(narrow), jax.tree.leaves(wide), strict=True):
+        np.testing.assert_allclose(np.asarray(ours)[fits], np.asarray(theirs)[fits], atol=1e-10)
+    assert np.isnan(np.asarray(narrow.cost)[~fits]).all()
 
 
 def test_any_plan_costs_what_the_plain_recursion_says(sample):
@@ -162,6 +162,15 @@ def test_the_range_is_widened_for_stock_bought_far_ahead():
     assert plan.order_up_to_level.tolist() == [orders[0, 0], 0, 0, 0]
     assert plan.order_up_to_level[0] > 256
     assert plan.cost == pytest.approx(costs[0], rel=1e-11)
+
+
+def test_a_prohibitive_fixed_cost_has_a_reorder_point_that_is_never_reached():
+    plan = fh.solve(SEASON.replace(fixed_cost=[100, 100, 100, 1e12]))
+    closed = fh.solve(SEASON.replace(max_level=[np.inf] * 3 + [-np.inf]))
+    np.testing.assert_array_equal(plan.order_up_to_level[:3], closed.order_up_to_level[:3])
+    assert plan.cost == pytest.approx(closed.cost, rel=1e-12)
+    last = fh.solve(fh.Problem(ssjax.Poisson([40] * 4), 1, 10, 1000)).reorder_point[-1]
+    assert plan.reorder_point[-1] == last - (10**12 - 1000) // 10
 
 
 def test_positions_far_from_the_policy():

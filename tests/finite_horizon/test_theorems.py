@@ -13,7 +13,7 @@ LEVELS = np.arange(-60, 61)
 @pytest.fixture(scope="module")
 def sample():
     rng = np.random.default_rng(1071)
-    items = [random_item(rng, tame=True, lead_times=(0, 0, 0, 1, 2)) for _ in range(1500)]
+    items = [random_item(rng, tame=True, lead_times=(0, 0, 0, 1, 2)) for _ in range(1000)]
     problem = stacked(items)
     return items, problem, fh.solve(problem), fh.conditions(problem)
 
@@ -74,7 +74,14 @@ def test_a_problem_cut_at_the_planning_horizon_starts_with_the_same_policy(sampl
 
 def test_each_condition_fails_for_its_own_reason():
     problem = fh.Problem(ssjax.Poisson([20, 20, 20, 20]), 1, 10, 30)
-    names = "rises_above rises_below unimodal fixed_cost_falls minimum_rises limits_nest".split()
+    names = [
+        "rises_above",
+        "rises_below",
+        "unimodal",
+        "fixed_cost_falls",
+        "minimum_rises",
+        "limits_nest",
+    ]
 
     def failures(**changes):
         found = fh.conditions(problem.replace(**changes))

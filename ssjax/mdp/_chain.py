@@ -1,0 +1,192 @@
+"""The decision process on a window of positions, and what any table of values proves about it.
+
+Values h(i, x) are kept relative to the lowest position, which stands for all below it. With T
+the right side of the optimality equation and r = T h - h, the optimal cost lies between
+
+    Π min_x r(., x)    and    Π max_x r(., x),    where Π = (1 - α) Σ α^n P^n,
+
+and Π is the long-run average of P^n at α = 1. That holds for any h, whichever method found it,
+and whether or not the demand chain is periodic or irreducible.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._records import Array, on_host
+from ssjax._status import Status
+from ssjax.demand import Exposure
+from ssjax.mdp._problem import MarkovProblem, Solution, Task, busiest
+from ssjax.numerics import convolve, first_true, indexes, pick, running_minimum_from_end
+from ssjax.stationary._problem import Problem, slopes
+from ssjax.stationary._sizing import set_width
+from ssjax.stationary._tables import period_cost
+
+_DOUBLINGS = 60  # Π sums 2 ** 60 powers of P
+_ROUNDING = 4e-15  # of the largest value in a transform
+
+
+def _rows_scaled(matrix: Array) -> Array:
+    return matrix / matrix.sum(axis=-1, keepdims=True)
+
+
+def _occupancy(transitions: Array, discount: Array) -> Array:
+    """Π, as the product of the factors 1 + (α P) ** (2 ** k)."""
+
+    def double(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        total, power, weight = state
+        return _rows_scaled(total + weight * total @ power), _rows_scaled(power @ power), weight**2
+
+    identity = jnp.broadcast_to(jnp.eye(transitions.shape[-1]), transitions.shape)
+    start = (identity, transitions, discount[..., None, None])
+    return lax.fori_loop(0, _DOUBLINGS, double, start)[0]
+
+
+def _modulated_exposure(problem: MarkovProblem, transitions: Array, pmf: Array) -> Exposure:
+    """Demand over λ + 1 periods from each state, mixed over the paths of the chain."""
+    mean = problem.demand._mean()
+
+    def prepend(done: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
+        more = (done < problem.lead_time)[..., None]
+        table = jnp.where(more[..., None], convolve(pmf, transitions @ total[0]), total[0])
+        return table, jnp.where(more, mean + jnp.matvec(transitions, total[1]), total[1])
+
+    table, total = lax.fori_loop(0, problem.lead_time.max().astype(int), prepend, (pmf, mean))
+    return Exposure.from_table(jnp.zeros_like(mean), jnp.full_like(mean, jnp.inf), total, table)
+
+
+def _least_exposure(problem: Problem | MarkovProblem) -> Array:
+    """Where the table of demand over λ + 1 periods starts."""
+    if isinstance(problem, MarkovProblem):
+        return 0.0
+    return problem.demand._support(problem.lead_time + 1)[0]
+
+
+def levels_needed(task: Task) -> Array:
+    """An estimate, on the host. The top has to cost K more than S, at about two lots."""
+    stationary = on_host(busiest(task.problem))
+    width, highest = set_width(stationary)
+    needs = highest - _least_exposure(task.problem) + 1.5 * width + 8
+    return np.where(stationary.demand._is_absent(), 0.0, needs)
+
+
+class Chain(NamedTuple):
+    """Items on the first axis, then demand states, then positions."""
+
+    bottom: Array
+    costs: Array  # G
+    pmf: Array
+    transitions: Array
+    occupancy: Array  # Π
+    fixed_cost: Array
+    discount_factor: Array
+    is_floor: Array  # whether sales are lost and the window starts at zero
+    absent: Array
+
+    @classmethod
+    def of(cls, problem: Problem | MarkovProblem, window: int) -> Self:
+        stationary = busiest(problem)
+        pmf = problem.demand._table(window)
+        if isinstance(problem, MarkovProblem):
+            transitions = _rows_scaled(problem.transition_matrix)
+            exposure = _modulated_exposure(problem, transitions, pmf)
+        else:
+            exposure = Exposure.of(problem.demand, problem.lead_time + 1, window)
+            exposure, pmf = jax.tree.map(lambda field: field[:, None], (exposure, pmf))
+            transitions = jnp.ones_like(pmf[..., :1])
+
+        # Below all demand G falls at a known rate, and K above its minimum an order is certain.
+        above, below = slopes(stationary)
+        share = jnp.clip(above / (above + below), 0.25, 0.75)
+        depth = jnp.nan_to_num(jnp.minimum(problem.fixed_cost / below + 1, share * window))
+        bottom = _least_exposure(problem) - jnp.ceil(jnp.maximum(depth, 1.0))
+        bottom = jnp.maximum(bottom, 0.0) if problem.lost_sales else bottom
+        levels = jnp.broadcast_to(bottom[:, None, None] + indexes(window), pmf.shape)
+        each_state = jax.tree.map(lambda field: field[:, None], stationary)
+        return cls(
+            bottom,
+            period_cost(each_state, levels, exposure.surplus(levels), exposure.mean),
+            pmf,
+            transitions,
+            _occupancy(transitions, problem.discount_factor),
+            problem.fixed_cost[:, None, None],
+            problem.discount_factor[:, None, None],
+            (bottom == 0) & problem.lost_sales,
+            stationary.demand._is_absent(),
+        )
+
+
+class Backup(NamedTuple):
+    """One application of T to values that are zero at the bottom."""
+
+    values: Array
+    keep: Array  # the cost of not ordering
+    residual: Array
+
+    @classmethod
+    def of(cls, chain: Chain, values: Array) -> Self:
+        keep = chain.costs + chain.discount_factor * convolve(chain.transitions @ values, chain.pmf)
+        best = jnp.minimum(keep, chain.fixed_cost + running_minimum_from_end(keep))
+        return cls(values, keep, best - values)
+
+    def slack(self, tolerance: Array) -> Array:
+        """How far apart two costs may be and still count as one."""
+        cost = abs(self.residual[..., 0]).max(axis=-1)
+        return tolerance * cost + _ROUNDING * abs(self.keep).max(axis=(-2, -1))
+
+    def converged(self, tolerance: Array) -> Array:
+        return jnp.ptp(self.residual, axis=-1).max(axis=-1) <= self.slack(tolerance)
+
+
+def conclude(
+    chain: Chain, backup: Backup, converged: Array, iterations: Array, cost: Array = None
+) -> Solution:
+    """The policy that is best against these values, with a last axis of demand states."""
+    keep, fixed, window = backup.keep, chain.fixed_cost, backup.keep.shape[-1]
+    tie = backup.slack(1e-9)[:, None, None]
+    least = keep.min(axis=-1, keepdims=True)
+    top = first_true(keep <= least + tie)
+    first = first_true(keep <= least + fixed + tie)
+
+    orders = indexes(window) < first[..., None]
+    followed = jnp.where(orders, fixed + pick(keep, top)[..., None], keep) - backup.values
+    lower = jnp.matvec(chain.occupancy, backup.residual.min(axis=-1))
+    upper = jnp.matvec(chain.occupancy, followed.max(axis=-1))
+    cost = (lower + upper) / 2 if cost is None else cost
+
+    # G is convex. So if the bottom orders, so does all below it, and by Lemma 1 of Veinott (1966)
+    # no level above the window beats its top by more than α K.
+    rises = jnp.diff(chain.costs)
+    low_enough = ((first > 0) & (rises[..., 0] <= 0)) | chain.is_floor[:, None]
+    dearest = (backup.residual + backup.values).max(axis=-1, keepdims=True)
+    unbeaten = keep[..., -1:] + (1 - chain.discount_factor) * fixed >= dearest - tie
+    proved = jnp.all(low_enough & unbeaten[..., 0] & (rises[..., -1] >= 0), axis=-1)
+    status = jnp.select(
+        [chain.absent, ~converged, ~proved, jnp.all(first == 0, axis=-1)],
+        [
+            Status.NO_DEMAND.value,
+            Status.NOT_CONVERGED.value,
+            Status.WINDOW_TOO_SMALL.value,
+            Status.NEVER_WORTH_ORDERING.value,
+        ],
+        Status.SOLVED.value,
+    )
+    absent, bottom = chain.absent[:, None], chain.bottom[:, None]
+    return Solution(
+        jnp.where(absent, -1, bottom + first - 1).astype(jnp.int64),
+        jnp.where(absent | (first == 0), 0, bottom + top).astype(jnp.int64),
+        jnp.where(absent, 0.0, cost),
+        jnp.where(absent, 0.0, jnp.maximum(upper - cost, cost - lower) + backup.slack(0)[:, None]),
+        jnp.asarray(iterations, jnp.int64),
+        status.astype(jnp.int32),
+    )
+
+
+def shaped_for(problem: Problem | MarkovProblem, solution: Solution) -> Solution:
+    """`solution` without its axis of states, unless the problem has one."""
+    if isinstance(problem, MarkovProblem):
+        return solution
+    return jax.tree.map(lambda field: field.reshape(field.shape[0]), solution)

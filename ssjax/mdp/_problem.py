@@ -1,0 +1,130 @@
+"""An endless horizon, with demand that depends on the state of a Markov chain.
+
+The state i is seen before ordering, sets that period's demand D_i, and then moves to j with
+chance P_ij (Iglehart and Karlin, 1962). With G_i as in the stationary model,
+
+    f(i, x) = min over y >= x of K δ(y - x) + G_i(y) + α Σ_j P_ij E f(j, y - D_i).
+
+A stationary problem is the case of one state.
+"""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.demand import Demand, NegativeBinomial, probability_rules, require_demand
+from ssjax.finite_horizon._problem import over_periods
+from ssjax.stationary._problem import Problem, optimum_rules
+from ssjax.stationary._solve import never_order_verdict
+
+
+class MarkovProblem(Inputs):
+    """Items whose demand follows a Markov chain, such as boom and slump, or seasons.
+
+    Args:
+        demand: Demand in each state, with states on the last axis.
+        transition_matrix: Shape (..., states, states). Row i holds the chances of the next
+            state after state i. Seasons that repeat are `np.roll(np.eye(seasons), 1, axis=1)`.
+
+    The other fields are those of `ssjax.Problem`, one an item. The lead time must be whole.
+    """
+
+    demand: Demand = series()
+    transition_matrix: Array = series(axes=2)
+    holding_cost: Array
+    stockout_cost: Array
+    fixed_cost: Array
+    _: KW_ONLY
+    purchase_cost: Array = 0.0
+    lead_time: Array = 0.0
+    discount_factor: Array = 1.0
+    lost_sales: bool = setting(default=False)
+
+    def __post_init__(self) -> None:
+        require_demand(self.demand)
+        if not isinstance(self.lost_sales, bool | np.bool_):
+            raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
+        super().__post_init__()
+
+
+class Solution(Record):
+    """Order up to `order_up_to_level` when the position is at or below `reorder_point`.
+
+    For a `MarkovProblem`, the first four fields have a last axis of demand states.
+
+    Attributes:
+        cost: The equivalent cost per period from a position that triggers an order, as in
+            `ssjax.solve`. With lost sales, a state that never orders has the levels -1 and 0,
+            and its cost is that from an empty shelf.
+        error_bound: The optimal cost and that of this policy are both within this of `cost`.
+        iterations: The steps taken by the method, in the last window it tried.
+    """
+
+    reorder_point: Array
+    order_up_to_level: Array
+    cost: Array
+    error_bound: Array
+    iterations: Array
+    status: Array
+
+
+class Task(Inputs):
+    problem: Problem | MarkovProblem
+    tolerance: Array
+    max_iterations: Array
+
+
+def task_for(problem: Problem | MarkovProblem, tolerance: Array, max_iterations: Array) -> Task:
+    if isinstance(problem, MarkovProblem):
+        shape = np.shape(problem.transition_matrix)
+        if len(shape) < 2 or shape[-1] != shape[-2]:
+            raise ValueError(f"transition_matrix must be square, but has shape {shape}")
+        spread = over_periods(problem, "states")
+        if np.shape(spread.transition_matrix)[-2] != shape[-1]:
+            raise ValueError("transition_matrix has 1 state, but demand has more")
+        return Task(spread, tolerance, max_iterations)
+    if not isinstance(problem, Problem):
+        kind = type(problem).__name__
+        raise TypeError(f"problem must be an ssjax.Problem or an mdp.MarkovProblem, not {kind}")
+    return Task(problem, tolerance, max_iterations)
+
+
+def state_count(problem: Problem | MarkovProblem) -> int:
+    return np.shape(problem.transition_matrix)[-1] if isinstance(problem, MarkovProblem) else 1
+
+
+def busiest(problem: Problem | MarkovProblem) -> Problem:
+    """A stationary problem with the same costs, and about the demand of the busiest state."""
+    if isinstance(problem, Problem):
+        return problem
+    xp, absent = namespace(problem), problem.demand._is_absent()
+    mean, variance = (xp.where(absent, 0.0, m).max(axis=-1) for m in problem.demand._moments())
+    costs = {name: value for name, value in vars(problem).items() if name != "transition_matrix"}
+    return Problem(**costs | {"demand": NegativeBinomial(mean, xp.maximum(variance, mean))})
+
+
+def task_rules(task: Task) -> Iterator[Rule]:
+    problem = task.problem
+    if isinstance(problem, MarkovProblem):
+        yield from problem.demand._rules(1)
+        yield from probability_rules("transition_matrix", problem.transition_matrix, 1)
+        yield from rules.whole("lead_time", problem.lead_time)
+    yield from optimum_rules(busiest(problem))
+    yield from rules.positive("tolerance", task.tolerance)
+    yield from rules.positive("max_iterations", task.max_iterations)
+
+
+def task_verdicts(task: Task, status: Array) -> Iterator[Rule]:
+    yield from never_order_verdict(busiest(task.problem), status)
+    yield Rule(
+        "max_iterations",
+        task.max_iterations,
+        status != Status.NOT_CONVERGED,
+        "must be enough to converge",
+        advice="raise it or the tolerance, or use another method",
+    )

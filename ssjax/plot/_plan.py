@@ -1,0 +1,49 @@
+"""The picture of a finite-horizon plan."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ssjax.finite_horizon import NEVER, Problem, bounds, solve
+from ssjax.finite_horizon._solve import spread
+from ssjax.plot._style import GREEN, GREY, ORANGE, axes, one_item
+
+
+def plan(problem: Problem, *, ax: Axes | None = None) -> Axes:
+    """The optimal s and S of each period, inside the bounds of Veinott (1966).
+
+    Bounds are drawn only where they are proved, and levels only where an order can be placed.
+    A cross marks a period whose optimal policy is not (s, S).
+
+    >>> from ssjax import Poisson, finite_horizon, plot
+    >>> from matplotlib.figure import Figure
+    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+    >>> plot.plan(problem, ax=Figure().subplots()).get_title()
+    'Optimal plan'
+    """
+    problem = one_item(spread(problem))
+    # The bounds can need a far wider window than the plan, which is then shown without them.
+    best, limits = solve(problem), bounds(problem, throw=False)
+    orders = best.reorder_point > NEVER
+    edges = np.arange(orders.size + 1) - 0.5
+    ax = axes(ax, "period", "units", "Optimal plan")
+    mean = problem.demand._moments()[0]
+    ax.stairs(mean, edges, baseline=None, color=GREY, linestyle=":", label="mean demand")
+
+    bounded = orders & limits.proved
+    for field, name, symbol, color in (
+        ("order_up_to_level", "order-up-to level", "S", GREEN),
+        ("reorder_point", "reorder point", "s", ORANGE),
+    ):
+        levels = np.where(orders, getattr(best, field), np.nan)
+        ax.stairs(levels, edges, baseline=None, color=color, lw=2, label=f"{name} {symbol}")
+        if bounded.any():
+            low, high = (getattr(limits, f"{end}_{field}")[bounded] for end in ("min", "max"))
+            where, label = np.flatnonzero(bounded), f"bounds on {symbol}"
+            ax.bar(where, high - low, 1, low, color=color, alpha=0.15, label=label)
+    if (odd := np.flatnonzero(~best.is_ss)).size:
+        ax.plot(odd, best.order_up_to_level[odd], "x", color="black", label="not (s, S)")
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False)
+    return ax
