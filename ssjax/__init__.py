@@ -7,6 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ssjax import classical as classical
+    from ssjax import continuous as continuous
+    from ssjax import deterministic as deterministic
+    from ssjax import echelon as echelon
+    from ssjax import finite_horizon as finite_horizon
+    from ssjax import mdp as mdp
     from ssjax import plot as plot
     from ssjax._status import Status as Status
     from ssjax.catalog._solving import solve_catalog as solve_catalog
@@ -19,12 +25,16 @@ if TYPE_CHECKING:
     from ssjax.demand import Normal as Normal
     from ssjax.demand import Poisson as Poisson
     from ssjax.demand._fitting import fit_demand as fit_demand
+    from ssjax.simulation._backtest import backtest as backtest
+    from ssjax.simulation._simulate import simulate as simulate
     from ssjax.stationary._constrained import solve_constrained as solve_constrained
     from ssjax.stationary._descent import descend as descend
     from ssjax.stationary._distributions import distributions as distributions
     from ssjax.stationary._evaluate import Evaluation as Evaluation
     from ssjax.stationary._evaluate import evaluate as evaluate
     from ssjax.stationary._evaluate import window_for as window_for
+    from ssjax.stationary._joint import service_curve as service_curve
+    from ssjax.stationary._joint import solve_jointly as solve_jointly
     from ssjax.stationary._problem import CustomProblem as CustomProblem
     from ssjax.stationary._problem import Problem as Problem
     from ssjax.stationary._problem import Solution as Solution
@@ -53,9 +63,20 @@ _EXPORTS = {
     "stationary._descent": "descend",
     "catalog._sweep": "sweep",
     "stationary._constrained": "solve_constrained",
+    "stationary._joint": "solve_jointly service_curve",
+    "simulation._simulate": "simulate",
+    "simulation._backtest": "backtest",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-_SUBMODULES: tuple[str, ...] = ("plot",)
+_SUBMODULES: tuple[str, ...] = (
+    "finite_horizon",
+    "mdp",
+    "continuous",
+    "echelon",
+    "deterministic",
+    "classical",
+    "plot",
+)
 
 __all__ = [*_HOMES, *_SUBMODULES]
 

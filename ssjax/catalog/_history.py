@@ -118,6 +118,22 @@ def tidy_history(table: Table, history: np.ndarray, log: Log) -> np.ndarray:
     return np.maximum(history, 0.0)
 
 
+def training_periods(table: Table, history: np.ndarray, train: int | None, log: Log) -> np.ndarray:
+    """The periods that demand may be fitted to."""
+    if train is None:
+        return history
+    count = history.shape[1]
+    if not 0 < train < count:
+        raise CatalogError(f"--train must be from 1 to {count - 1}, as there are {count} periods")
+    log.say(
+        f"Demand is fitted on the first {train} periods, and the other {count - train} are scored."
+    )
+    empty = [np.isnan(part).all(axis=1) for part in np.split(history, [train], axis=1)]
+    table.fail(empty[0], lambda row: f"row {table.rows[row]} has no history to fit on")
+    table.fail(empty[1], lambda row: f"row {table.rows[row]} has no history to score")
+    return history[:, :train]
+
+
 class LongHistory:
     """A file of item, date and quantity, summed into periods."""
 

@@ -8,14 +8,22 @@ import numpy as np
 import polars as pl
 
 from ssjax._status import MAX_LEVELS
-from ssjax.catalog._history import LongHistory, find_span, is_span, tidy_history, wide_history
+from ssjax.catalog._history import (
+    LongHistory,
+    find_span,
+    is_span,
+    tidy_history,
+    training_periods,
+    wide_history,
+)
+from ssjax.catalog._limits import Limits
 from ssjax.catalog._log import CatalogError, Log, listed
 from ssjax.catalog._matching import match_columns, missing, refuse_unknown_fields
 from ssjax.catalog._names import CATALOG, HISTORY
 from ssjax.catalog._numbers import NumberReader
 from ssjax.catalog._options import Options
 from ssjax.catalog._quantities import SHARES, TEXT_FIELDS, Quantities
-from ssjax.catalog._results import earlier_results
+from ssjax.catalog._results import Answer, earlier_results
 from ssjax.catalog._table import Table
 from ssjax.demand import Demand, Gamma, NegativeBinomial, Normal
 from ssjax.demand._fitting import fit_demand, fit_table
@@ -44,7 +52,9 @@ class Items:
     given: Quantities
     options: Options
     costs: dict[str, np.ndarray]
-    history: np.ndarray | None
+    limits: Limits
+    history: np.ndarray | None  # what demand is fitted to
+    recorded: np.ndarray | None  # that, and the periods that a backtest holds back
     earlier: list[str]  # columns that hold the results of an earlier run
     mean: np.ndarray = dataclasses.field(init=False)
     variance: np.ndarray = dataclasses.field(init=False)
@@ -76,7 +86,7 @@ class Items:
         name = self.given.matched.get("item")
         return None if name is None else self.table.text(name)
 
-    def demand_columns(self) -> dict[str, pl.Series]:
+    def _demand_columns(self) -> dict[str, pl.Series]:
         """The distribution of each row, and its parameters if they were fitted."""
         name = _TABLE_NAMES[self.fit] if self._is_tabulated else self.options.distribution
         names, choice = [name], np.zeros(self.mean.size, int)
@@ -88,6 +98,13 @@ class Items:
             columns["demand_mean"] = pl.Series(self.mean, nan_to_null=True)
             columns["demand_variance"] = pl.Series(self.variance, nan_to_null=True)
         return columns
+
+    def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
+        added, item = self._demand_columns() | columns, self.given.matched.get("item")
+        answer = Answer.of(self.table, added, self.earlier, item, log)
+        return dataclasses.replace(
+            answer, demand=self.mean, purchase_cost=self.costs["purchase_cost"]
+        )
 
     def _demands(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Demand]]:
         if not self._is_tabulated or self.history is None:
@@ -153,9 +170,9 @@ class ItemReader:
         cells = self._numbers.read(table, groups, SHARES)
 
         given = Quantities(table, matched, cells, options, log, span and span.period)
-        given.require(
-            *(() if fitted else ("demand_mean",)), "holding_cost", "stockout_cost", "fixed_cost"
-        )
+        shared = getattr(options, "overall_fill_rate", None) is not None
+        priced = () if shared or given.ways("target_fill_rate") else ("stockout_cost",)
+        given.require(*(() if fitted else ("demand_mean",)), "holding_cost", *priced, "fixed_cost")
         history = None
         if span:
             history = wide_history(table, span, cells["history"], options, log)
@@ -167,9 +184,13 @@ class ItemReader:
             log.say(
                 "There is no variance, so it is taken to equal the mean, as for Poisson demand."
             )
+        recorded = None
         if history is not None:
-            history = tidy_history(table, history, log)
-        items = Items(table, given, options, given.costs(), history, earlier)
+            recorded = tidy_history(table, history, log)
+            history = training_periods(table, recorded, getattr(options, "train", None), log)
+        limits = Limits.of(given)
+        costs = given.costs(stockout_needed=(limits.fill_rate == 0) & (not shared))
+        items = Items(table, given, options, costs, limits, history, recorded, earlier)
         if fitted:
             log.say(f"Demand is fitted by the {items.fit} method.")
         if "lost_sales" not in matched:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ssjax.catalog._log import CatalogError, Log, flag, listed, quoted
-from ssjax.catalog._names import Vocabulary, recognise, resembles
+from ssjax.catalog._names import CURRENT, Vocabulary, recognise, resembles
 from ssjax.catalog._table import Table
 
 _LABELS = ("item", "history_item")
@@ -32,6 +32,11 @@ def match_columns(
             candidates.setdefault(found[0], []).append((found[1], name))
     for field, ranked in candidates.items():
         best = [name for rank, name in ranked if rank == min(ranked)[0]]
+        if len(best) > 1 and field in CURRENT:  # these only add columns, so the run can go on
+            log.warn(
+                f"{field} could be any of {listed(best)}: choose with --column {field}=HEADER."
+            )
+            continue
         if len(best) > 1 and field not in _LABELS:
             hint = ", or with --history if they are past sales" if field == "demand_mean" else ""
             raise CatalogError(
@@ -44,7 +49,7 @@ def match_columns(
     if matched:
         log.say(f"Columns: {', '.join(renamed + same)}.")
     unused = [name for name in free if name not in matched.values()]
-    _point_out_near_misses(unused, vocabulary, {*matched, *asked}, log)
+    _point_out_near_misses(unused, vocabulary, {*matched, *asked, *candidates}, log)
     return matched
 
 

@@ -62,7 +62,29 @@ _MEAN = _vocabulary(
     demand_mean="demand,mean,forecast,usage,demand rate,expected demand,"
     + _joined(_DEMAND + ",forecast", "mean,average,avg")
 )
-CATALOG = COSTS | _MEAN | _SPREAD
+LIMITS = _vocabulary(
+    target_fill_rate="fill rate target,service level,target service level,service target",
+    min_order="moq,minimum order,min order quantity,minimum order quantity,min qty",
+    pack_size="case size,case pack,order multiple,pack quantity,lot multiple",
+    max_level="capacity,storage capacity",
+)
+CURRENT = _vocabulary(
+    current_min="min,minimum,min level,min stock,minimum stock,minimum level,rop,reorder point,"
+    "reorder level,input reorder point,current reorder point,current minimum",
+    current_max="max,maximum,max level,max stock,maximum stock,maximum level,order up to,"
+    "order up to level,input order up to level,current order up to level,current maximum",
+)
+CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT
+PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
+    date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date",
+    demand_cv="cv,coefficient of variation",
+    salvage_value="salvage",
+    initial_position="initial inventory,initial stock,opening stock,starting stock",
+    survival_fraction="",
+    backlog_fraction="",
+    min_level="",
+    max_level="",
+)
 HISTORY = _vocabulary(
     history_item="item," + _ITEM,
     date="day,week,month,period,timestamp,"
@@ -74,7 +96,7 @@ HISTORY = _vocabulary(
 )
 
 # A guess at one of these could change a policy unseen, so only the name itself counts.
-EXACT_ONLY = frozenset({"lost_sales"})
+EXACT_ONLY = frozenset({"lost_sales", "min_level", *LIMITS})
 
 _UNITS = {
     "day": "days?|daily",

@@ -17,18 +17,21 @@ Fit = Literal["adaptive", "moments", "empirical", "compound"]
 READING = Group("Reading the file", sort_key=1)
 DEMAND = Group("Demand", sort_key=2)
 COSTS = Group("Costs and times (each stands in for a missing column or an empty cell)", sort_key=3)
+LIMITS = Group("Limits (a column counts only under the same name, or by --column)", sort_key=4)
 OUTPUT = Group("Output", sort_key=9)
 
 _Cost = Annotated[float | None, Parameter(group=COSTS)]
+_Limit = Annotated[float | None, Parameter(group=LIMITS)]
 
-_BELOW_ONE = ("critical_ratio", "target_fill_rate")
+_BELOW_ONE = ("critical_ratio", "target_fill_rate", "overall_fill_rate")
 _YEARLY_SHARES = ("holding_rate", "interest_rate")
 LARGEST_YEARLY_SHARE = 3.0
 _RIVALS = (
     ("holding_cost", "yearly_holding_cost", "holding_rate"),
     ("stockout_cost", "critical_ratio"),
     ("discount_factor", "interest_rate"),
-    ("demand_variance", "demand_sd"),
+    ("demand_variance", "demand_sd", "demand_cv"),
+    ("overall_fill_rate", "max_stock_value"),
 )
 
 
@@ -143,7 +146,9 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return
     need = ""
-    if not math.isfinite(value) or (value < 0 and not name.endswith(("_level", "_position"))):
+    if not math.isfinite(value) or (
+        value < 0 and not name.endswith(("_level", "_position", "salvage_value"))
+    ):
         need = "a finite number that is not negative"
     elif name in _BELOW_ONE and not 0 < value < 1:
         need = "between 0 and 1, such as 0.95"
@@ -191,13 +196,104 @@ class Options(FileOptions):
 
 @Parameter(name="*", negative=())
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class SolveOptions(Options):
+class LimitOptions(Options):
+    """What each item's policy has to keep to.
+
+    Parameters
+    ----------
+    target_fill_rate
+        The share of each item's demand to meet from stock, such as 0.95. No stockout cost is
+        needed then.
+    min_order
+        The smallest order.
+    pack_size
+        Order whole packs: the least multiple of order_up_to_level - reorder_point that lifts
+        the position above the reorder point.
+    max_level
+        The highest order-up-to level.
+    """
+
+    target_fill_rate: _Limit = None
+    min_order: _Limit = None
+    pack_size: _Limit = None
+    max_level: _Limit = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BacktestOptions(LimitOptions):
+    """How to split the history.
+
+    Parameters
+    ----------
+    train
+        How many periods, from the oldest, demand is fitted on. The rest are replayed.
+    """
+
+    train: Annotated[int, Parameter(group=DEMAND, metavar="N")]
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SolveOptions(LimitOptions):
     """What to work out for a catalog.
 
     Parameters
     ----------
+    overall_fill_rate
+        The share of all units demanded to meet from stock, at the least total cost.
+    max_stock_value
+        The most that mean stock may be worth in all, at its purchase cost.
     sensitivity
         Add the derivative and the elasticity of each item's cost by each of its inputs.
     """
 
     sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
+    overall_fill_rate: _Limit = None
+    max_stock_value: _Limit = None
+
+    @property
+    def is_joint(self) -> bool:
+        return self.overall_fill_rate is not None or self.max_stock_value is not None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlanOptions(FileOptions):
+    """How to read a forecast.
+
+    Parameters
+    ----------
+    forecast
+        The first and last columns of the forecast, by header or letter, if there is one row an
+        item. Otherwise each row is one item in one period.
+    demand_variance
+        The variance of each period's demand.
+    demand_sd
+        Its standard deviation.
+    demand_cv
+        Its standard deviation as a share of the forecast. Counts vary at least as Poisson ones.
+    salvage_value
+        What a unit left after the last period earns, and a unit still owed costs.
+    initial_position
+        Stock less backlog at the start. It changes the cost, and not the plan.
+    survival_fraction
+        The share of leftover stock that is still good a period later.
+    backlog_fraction
+        The share of unmet demand that waits.
+    min_level
+        The lowest position after ordering.
+    max_level
+        The highest position that an order may reach.
+    """
+
+    forecast: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST")] = None
+    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_cv: Annotated[float | None, Parameter(group=DEMAND)] = None
+    salvage_value: _Cost = None
+    initial_position: _Cost = None
+    survival_fraction: _Cost = None
+    backlog_fraction: _Cost = None
+    min_level: _Limit = None
+    max_level: _Limit = None

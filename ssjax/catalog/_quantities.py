@@ -13,9 +13,19 @@ from ssjax.catalog._options import LARGEST_YEARLY_SHARE, FileOptions
 from ssjax.catalog._table import Table
 
 SHARES = frozenset(
-    ["holding_rate", "interest_rate", "critical_ratio", "discount_factor", "target_fill_rate"]
+    [
+        "holding_rate",
+        "interest_rate",
+        "critical_ratio",
+        "discount_factor",
+        "target_fill_rate",
+        "survival_fraction",
+        "backlog_fraction",
+        "demand_cv",
+    ]
 )
 TEXT_FIELDS = frozenset({"item", "lost_sales", "date"})
+_PER_PERIOD = ("demand_mean", "demand_variance", "demand_sd")
 _WAYS = {
     "holding_cost": ("holding_cost", "yearly_holding_cost", "holding_rate"),
     "stockout_cost": ("stockout_cost", "critical_ratio"),
@@ -137,10 +147,8 @@ class Quantities:
             return values * self.get("purchase_cost", needed=empty) / periods
 
         unit = "year" if way == "yearly_holding_cost" else None
-        if way in ("holding_cost", "stockout_cost") or way.startswith("demand_"):
-            unit = rate_unit(header or "") or (
-                self._demand_unit if way.startswith("demand_") else None
-            )
+        if way in ("holding_cost", "stockout_cost") or way in _PER_PERIOD:
+            unit = rate_unit(header or "") or (self._demand_unit if way in _PER_PERIOD else None)
         periods = self._in_periods(unit, source)
         if periods != 1:
             self.log.say(f"The value of {source} is per {unit}, which is {periods:.4g} {period}s.")
@@ -193,6 +201,11 @@ class Quantities:
         if columns:
             self.table.fail_cells(np.isnan(values) & needed, columns[0], "is empty")
         return np.where(np.isnan(values), default, values)
+
+    def if_readable(self, field: str) -> np.ndarray:
+        """A column that no row depends on, with NaN for any cell that is not a number."""
+        cells = self._cells[field]
+        return np.where(cells.unreadable[:, 0], np.nan, cells.values[:, 0])
 
     def lost_sales(self) -> np.ndarray:
         if "lost_sales" not in self.matched:

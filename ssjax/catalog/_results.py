@@ -1,6 +1,7 @@
 """The columns that a run adds, and how they sit beside the user's own."""
 
 import dataclasses
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -34,7 +35,15 @@ VARIED = (
     "discount_factor",
 )
 SLOPES = [f"{kind}_{field}" for kind in ("derivative", "elasticity") for field in VARIED]
-_ADDED = {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
+COMPARED = ("current_cost", "current_fill_rate", "saving")
+REPLAYED = [
+    f"{policy}_{measure}"
+    for policy in ("realised", "rule", "current")
+    for measure in ("cost", "fill_rate", "stock_value")
+]
+RULE = ("rule_reorder_point", "rule_order_up_to_level")
+_ADDED = {*COMPARED, "saving_rank", *REPLAYED, *RULE, "realised_demand", "is_ss"}
+_ADDED |= {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
 _LABELS = [status.label for status in Status]
 
 
@@ -63,7 +72,9 @@ class Results:
         self.status[rows] = outcome.result.status
         failed = np.flatnonzero(outcome.result.status > Status.NO_DEMAND)
         for row, note in zip(rows[failed].tolist(), outcome.notes(failed), strict=True):
-            self.table.faults[row] = note.replace("demand.", "demand_")
+            self.table.faults[row] = re.sub(
+                "^fill_rate", "target_fill_rate", note.replace("demand.", "demand_")
+            )
 
     def record_priced(self, rows: np.ndarray, outcome: Outcome) -> None:
         """`record` for policies that come with their measures, and keep those too."""
@@ -96,6 +107,10 @@ class Answer:
     added: pl.DataFrame
     kept: dict[str, str]  # the output name of each input column that stays
     item: str | None  # the input column of item codes
+    date: str | None = None  # and of periods, in a plan
+    # For each row, what totals need and the output may not show.
+    demand: np.ndarray | None = None
+    purchase_cost: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -116,6 +131,13 @@ class Answer:
         if earlier:
             log.say("The results of an earlier run are replaced.")
         return cls(table, pl.DataFrame(added), kept, item)
+
+    def name(self, row: int, limit: int | None = 60) -> str:
+        """What to call a row in a message or, without a `limit`, in a table."""
+        code = self.table.frame[self.item][row] if self.item else None
+        if code is None:
+            return f"Row {self.table.rows[row]}"
+        return f"Item {quoted(code, limit)}" if limit else str(code)
 
     def frame(self, typed: bool = True) -> pl.DataFrame:
         """Everything to write. If `typed`, text that was read as numbers becomes numbers."""

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from ssjax.catalog._current import has_current, price_current, ranked
 from ssjax.catalog._frames import extended, is_path, tables_of
 from ssjax.catalog._items import ItemReader, Items
 from ssjax.catalog._log import Log
 from ssjax.catalog._names import CATALOG
 from ssjax.catalog._options import FileOptions, Options, SolveOptions
-from ssjax.catalog._results import MEASURES, POLICY, SLOPES, Answer, Results
-from ssjax.stationary._evaluate import solve_and_evaluate
+from ssjax.catalog._results import COMPARED, MEASURES, POLICY, SLOPES, Answer, Results
+from ssjax.catalog._shared_limit import meet_shared_limit
 from ssjax.stationary._problem import Problem
 from ssjax.stationary._sensitivity import sensitivity
 
@@ -29,29 +30,60 @@ def _add_sensitivities(results: Results, rows: np.ndarray, problem: Problem) -> 
                 results.values[name][rows] = values
 
 
+def _answer(items: Items, results: Results, log: Log) -> Answer:
+    if has_current(items):
+        price_current(items, results, log)
+    return items.answer(results.columns(), log)
+
+
+def _results(items: Items, *others: str) -> Results:
+    compared = (*COMPARED, "saving_rank") if has_current(items) else ()
+    return Results(items.table, [*POLICY, "cost", *MEASURES, *compared, *others])
+
+
+def find_policies(items: Items, results: Results, where: np.ndarray | bool = True) -> None:
+    """Record each row's optimum within its limits, with its measures."""
+    for chosen, solver in items.limits.solvers():
+        for rows, problem in items.groups(where & chosen):
+            results.record_priced(rows, solver(problem, rows))
+
+
 def solve_items(items: Items, log: Log, where: np.ndarray | bool = True) -> Answer:
-    demand = items.demand_columns()
-    slopes = SLOPES if isinstance(items.options, SolveOptions) and items.options.sensitivity else []
-    results = Results(items.table, [*POLICY, "cost", *MEASURES, *slopes])
-    for rows, problem in items.groups(where):
-        results.record_priced(rows, solve_and_evaluate(problem))
-        if slopes:
+    sloped = isinstance(items.options, SolveOptions) and items.options.sensitivity
+    results = _results(items, *(SLOPES if sloped else ()))
+    find_policies(items, results, where)
+    if sloped:
+        log.count("Rows with limits, which get no sensitivities", items.limits.apply.sum())
+        for rows, problem in items.groups(where & ~items.limits.apply):
             _add_sensitivities(results, rows, problem)
-    added = demand | results.columns()
-    return Answer.of(items.table, added, items.earlier, items.given.matched.get("item"), log)
+    return _answer(items, results, log)
 
 
-def answers(
-    source: Any, options: Options, log: Log, on_rows: Callable[[int], None] = lambda count: None
-) -> Iterator[Answer]:
-    """The solved parts of a catalog. `on_rows` hears of each part's size before it is solved."""
+def read_parts(
+    source: Any, options: Options, log: Log, on_rows: Callable[[int], None]
+) -> Iterator[Items]:
+    """The parts of a catalog. `on_rows` hears of each part's size before it is solved."""
     reader = ItemReader(options, log)
     for table in tables_of(source, CATALOG, options, log):
         items = reader.read(table)
         log.flush()
         on_rows(int(table.usable.sum()))
-        yield solve_items(items, log)
+        yield items
     reader.close()
+
+
+def answers(
+    source: Any, options: SolveOptions, log: Log, on_rows: Callable[[int], None] = lambda rows: None
+) -> Iterator[Answer]:
+    """The solved parts of a catalog."""
+    parts = read_parts(source, options, log, on_rows)
+    if options.is_joint:
+        pairs = [(items, _results(items)) for items in parts]
+        meet_shared_limit(pairs, options, log)
+        yield from ranked(_answer(items, results, log) for items, results in pairs)
+    else:
+        yield from ranked(solve_items(items, log) for items in parts)
+    log.close()
 
 
 def library_log(explain: Callable[[str], object] | None) -> Log:

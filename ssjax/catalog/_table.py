@@ -39,6 +39,18 @@ class Table:
         positions = {name: index for index, name in enumerate(frame.columns)}
         return cls(frame, first_row + np.arange(frame.height), positions, is_whole=is_whole)
 
+    @classmethod
+    def joined(cls, parts: list["Table"]) -> "Table":
+        """The parts of one file as one table."""
+        starts = np.cumsum([0, *(part.frame.height for part in parts)]).tolist()
+        faults = {
+            start + row: fault
+            for start, part in zip(starts, parts, strict=False)
+            for row, fault in part.faults.items()
+        }
+        frame, rows = pl.concat(p.frame for p in parts), np.concatenate([p.rows for p in parts])
+        return dataclasses.replace(parts[0], frame=frame, rows=rows, faults=faults, is_whole=True)
+
     def fail(self, where: np.ndarray | np.bool, describe: Callable[[int], str]) -> None:
         """Give these rows a note, unless they have one."""
         for row in np.flatnonzero(where).tolist():

@@ -11,7 +11,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 import ssjax
 from ssjax.catalog._log import CatalogError
-from ssjax.catalog._options import OUTPUT, Options, SolveOptions
+from ssjax.catalog._options import OUTPUT, BacktestOptions, LimitOptions, PlanOptions, SolveOptions
 from ssjax.cli._messages import tell
 
 app = App(
@@ -23,10 +23,18 @@ app = App(
 
 _File = Annotated[str, Parameter(allow_leading_hyphen=True)]
 _Output = Annotated[Path | None, Parameter(name=["--output", "-o"], group=OUTPUT)]
+_Report = Annotated[Path | None, Parameter(group=OUTPUT)]
 
 
 @app.command
-def solve(file: _File, /, *, options: SolveOptions | None = None, output: _Output = None) -> int:
+def solve(
+    file: _File,
+    /,
+    *,
+    options: SolveOptions | None = None,
+    output: _Output = None,
+    report: _Report = None,
+) -> int:
     """Find each item's best reorder point and order-up-to level.
 
     Order up to `order_up_to_level` whenever stock on hand and on order is at or below
@@ -45,10 +53,64 @@ def solve(file: _File, /, *, options: SolveOptions | None = None, output: _Outpu
     output
         A .csv, .tsv, .xlsx, .parquet or .jsonl file. Without it, a terminal gets a table and a
         pipe gets CSV.
+    report
+        Also write a summary with charts, as one .html file.
     """
     from ssjax.cli._solve import run_solve
 
-    return run_solve(file, options or SolveOptions(), output)
+    return run_solve(file, options or SolveOptions(), output, report)
+
+
+@app.command
+def backtest(
+    file: _File, /, *, options: BacktestOptions, output: _Output = None, report: _Report = None
+) -> int:
+    """Fit on the first periods of the history, and replay the rest.
+
+    Compares the realised cost, fill rate and stock value of ssjax's policies, of the lot size
+    with normal safety stock, and of the file's own min and max columns if it has them:
+
+        ssjax backtest export.xlsx --history Jan24:Dec25 --train 16 \\
+            --holding-rate 0.25 --critical-ratio 0.95 --fixed-cost 25 --report backtest.html
+
+    Parameters
+    ----------
+    file
+        A catalog with history, as for solve.
+    output
+        A file for each item's results, as for solve.
+    report
+        Also write a summary with charts, as one .html file.
+    """
+    from ssjax.cli._solve import run_backtest
+
+    return run_backtest(file, options, output, report)
+
+
+@app.command
+def plan(file: _File, /, *, options: PlanOptions | None = None, output: _Output = None) -> int:
+    """Find a reorder point and a level for each item in each period of a forecast.
+
+    Give one row for each item and period, with columns such as item, period, forecast and any
+    costs, which may change from row to row. Or give one row an item, and name the forecast's
+    columns:
+
+        ssjax plan forecast.xlsx --forecast Jan26:Dec26 \\
+            --holding-cost 1 --stockout-cost 10 --fixed-cost 100
+
+    The result has one row for each item and period. Empty levels mean that nothing is ordered
+    then. `cost` is the expected cost of the item's whole plan.
+
+    Parameters
+    ----------
+    file
+        A forecast, in any format that solve reads.
+    output
+        A file for the result, as for solve.
+    """
+    from ssjax.cli._plan import run_plan
+
+    return run_plan(file, options or PlanOptions(), output)
 
 
 @app.command
@@ -57,7 +119,7 @@ def explain(
     item: str,
     /,
     *,
-    options: Options | None = None,
+    options: LimitOptions | None = None,
     figure: Annotated[Path | None, Parameter(name=["--figure", "-o"], group=OUTPUT)] = None,
 ) -> int:
     """Describe one item's policy, its costs and what they depend on.
@@ -73,7 +135,7 @@ def explain(
     """
     from ssjax.cli._explain import run_explain
 
-    return run_explain(file, item, options or Options(), figure)
+    return run_explain(file, item, options or LimitOptions(), figure)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

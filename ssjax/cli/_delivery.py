@@ -11,7 +11,6 @@ import polars as pl
 
 from ssjax._status import Status
 from ssjax.batching import configured
-from ssjax.catalog._log import quoted
 from ssjax.catalog._results import Answer
 from ssjax.catalog._writing import has_types, write_delimited, write_file
 from ssjax.cli._display import SHOWN_ROWS, ProgressBar, print_table
@@ -37,22 +36,17 @@ def one_run() -> Iterator[ProgressBar]:
 
 
 class Tally:
-    """Counts statuses and sums columns as answers pass by."""
+    """Counts statuses as answers pass by."""
 
-    def __init__(self, summed: Sequence[str] = ()) -> None:
+    def __init__(self) -> None:
         self.statuses: Counter[str] = Counter()
-        self.sums = dict.fromkeys(summed, 0.0)
         self._notes: list[str] = []
 
     def add(self, answer: Answer) -> None:
         added = answer.added
         self.statuses.update(dict(added["status"].value_counts(sort=True).rows()))
-        for name in self.sums.keys() & set(added.columns):
-            self.sums[name] += float(added[name].sum())
         for row in added["note"].is_not_null().arg_true()[: _NOTES_SHOWN - len(self._notes)]:
-            code = answer.table.frame[answer.item][row] if answer.item else None
-            who = f"Row {answer.table.rows[row]}" if code is None else f"Item {quoted(code)}"
-            self._notes.append(f"{who}: {added['note'][row]}")
+            self._notes.append(f"{answer.name(row)}: {added['note'][row]}")
 
     @property
     def failed(self) -> int:

@@ -19,6 +19,7 @@ from ssjax.cli._messages import printable, tell
 from ssjax.stationary._problem import Problem
 from ssjax.stationary._ranges import policy_range
 from ssjax.stationary._sensitivity import sensitivity
+from ssjax.stationary._solve import solve
 
 
 def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]:
@@ -112,6 +113,14 @@ def run_explain(file: str, item: str, options: Options, figure: Path | None) -> 
         )
         print(*_policy_in_words(row, period), sep="\n")
         problem = select(next(items.groups(only)).problem, 0)
+        if items.limits.apply[index]:
+            print("That is the best policy within the item's limits. Without them:")
+            free = solve(problem, throw=False)
+            if free.status != Status.SOLVED:
+                print(Status(free.status).message)
+                return 0
+            low, top = free.reorder_point, free.order_up_to_level
+            print(f"order up to {top:,} at {low:,} or less, for {free.cost:,.4g} a {period}.")
         print(*_sensitivity_in_words(problem), sep="\n")
         if figure:
             _save_figure(problem, title, figure)

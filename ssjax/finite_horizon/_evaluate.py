@@ -4,6 +4,7 @@ f_t(x) = K_t + J_t(S_t) if x <= s_t, and J_t(x) otherwise.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
@@ -42,7 +43,7 @@ class _Plan(Inputs):
     lagged: bool = setting()
 
 
-def _rules(plan: _Plan) -> Iterator[Rule]:
+def plan_rules(plan: Any) -> Iterator[Rule]:
     problem, low, top = plan.problem, plan.reorder_point, plan.order_up_to_level
     yield from level_rules(low, top, 1)
     yield from rules.whole("initial_position", plan.initial_position)
@@ -91,7 +92,7 @@ def _kernel(plan: _Plan, window: int) -> Evaluation:
     return Evaluation(horizon.total_cost(later, start), status_if(proved))
 
 
-_EVALUATE = job(_kernel, _rules, _needs)
+_EVALUATE = job(_kernel, plan_rules, _needs)
 
 
 def evaluate(

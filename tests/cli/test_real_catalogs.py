@@ -1,5 +1,7 @@
 """These run only where the real catalogs lie beside the project."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,16 @@ def test_manufacturer(cli, real_data):
     np.testing.assert_allclose(raw.numbers("cost"), clean.numbers("cost"), rtol=1e-8)
     for name in ("reorder_point", "order_up_to_level"):
         assert raw.column(name) == clean.column(name)
+
+
+@pytest.mark.parametrize(
+    ("command", "most"),
+    [
+        ("raf.xls --history JAN96:DEC02 --train 48 --holding-rate 0.25 --fixed-cost 25", 1.0),
+        ("manufacturer.xlsx --history J:FC --train 90", 0.95),
+    ],
+)
+def test_the_default_fit_beats_the_rule_of_thumb(cli, real_data, command, most):
+    file, *flags = command.split()
+    run = cli("backtest", real_data / file, *flags, "--critical-ratio", 0.95)
+    assert float(re.search(r"or ([\d.]+) times", run.err)[1]) <= most

@@ -1,0 +1,53 @@
+"""Each row's limits, and the solver that they call for."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ssjax.batching import Outcome
+from ssjax.catalog._quantities import Quantities
+from ssjax.stationary._evaluate import solve_and_evaluate
+from ssjax.stationary._problem import Problem
+
+Solver = Callable[[Problem, np.ndarray], Outcome]
+
+
+class Limits(NamedTuple):
+    """An empty cell is no limit, and nor is a zero other than in `max_level`."""
+
+    fill_rate: np.ndarray
+    min_order: np.ndarray
+    pack_size: np.ndarray
+    max_level: np.ndarray
+
+    @classmethod
+    def of(cls, given: Quantities) -> Self:
+        absent = {"target_fill_rate": 0.0, "min_order": 0.0, "pack_size": 0.0, "max_level": np.inf}
+        target, least, pack, most = (given.get(*field, needed=False) for field in absent.items())
+        if named := [field for field in absent if given.ways(field)]:
+            given.log.say(f"Each policy keeps to its {', '.join(named)}.")
+        if (pack > 1).any():
+            given.log.say(
+                "With a pack size above 1, order the least multiple of order_up_to_level - "
+                "reorder_point that lifts the position above the reorder point."
+            )
+        return cls(target, np.where(least == 0, 1.0, least), np.where(pack == 0, 1.0, pack), most)
+
+    @property
+    def apply(self) -> np.ndarray:
+        free = (self.fill_rate == 0) & (self.min_order == 1) & (self.max_level == np.inf)
+        return ~free | (self.pack_size != 1)
+
+    def _within(self, problem: Problem, rows: np.ndarray) -> Outcome:
+        from ssjax.stationary._constrained import solve_within
+
+        target, least, pack, most = (limit[rows] for limit in self)
+        return solve_within(problem, target, least, pack if (pack != 1).any() else None, most)
+
+    def solvers(self) -> Iterator[tuple[np.ndarray, Solver]]:
+        """Sets of rows, each with the simplest solver that will do."""
+        limited, packed = self.apply, self.pack_size != 1
+        yield ~limited, lambda problem, rows: solve_and_evaluate(problem)
+        yield limited & ~packed, self._within
+        yield packed, self._within

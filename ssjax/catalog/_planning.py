@@ -1,0 +1,114 @@
+"""From a forecast to a policy for each item and period."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ssjax import finite_horizon
+from ssjax._status import Status
+from ssjax.catalog._forecasts import Forecast, read_forecast
+from ssjax.catalog._items import family
+from ssjax.catalog._log import CatalogError, Log
+from ssjax.catalog._options import PlanOptions
+from ssjax.catalog._quantities import Quantities
+from ssjax.catalog._results import POLICY, Answer, Results
+from ssjax.finite_horizon._solve import solve_outcome
+
+_ONE_AN_ITEM = ("lead_time", "salvage_value", "initial_position")
+
+
+def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndarray:
+    if given.ways("demand_variance"):
+        variance = given.get("demand_variance")
+    elif given.ways("demand_cv"):
+        variance = (given.get("demand_cv") * mean) ** 2
+        variance = np.maximum(variance, mean) if distribution == "counts" else variance
+    else:
+        given.log.say("There is no variance, so it is taken to equal the mean.")
+        variance = mean
+    # A spread given for a whole item says nothing about a period with no demand at all.
+    return np.where(mean == 0, 0.0, variance)
+
+
+def _fields(given: Quantities, options: PlanOptions) -> dict[str, np.ndarray]:
+    mean, lost = given.get("demand_mean"), given.lost_sales()
+    if lost.any() and given.ways("backlog_fraction"):
+        raise CatalogError("lost_sales and backlog_fraction set the same thing: give only one")
+    return given.costs() | {
+        "purchase_cost": given.get("purchase_cost", 0.0),
+        "mean": mean,
+        "variance": _variance(given, mean, options.distribution),
+        "survival_fraction": given.get("survival_fraction", 1.0),
+        "backlog_fraction": np.where(lost, 0.0, given.get("backlog_fraction", 1.0)),
+        "min_level": given.get("min_level", -np.inf, needed=False),
+        "max_level": given.get("max_level", np.inf, needed=False),
+        "salvage_value": given.get("salvage_value", needed=False),
+        "initial_position": given.get("initial_position", needed=False),
+    }
+
+
+def _plan_alike(
+    forecast: Forecast, fields: dict[str, np.ndarray], rows: np.ndarray, results: Results, kind: str
+) -> None:
+    """Plan items with equally many periods, whose rows have shape (items, periods)."""
+    table, chosen = forecast.table, {name: values[rows] for name, values in fields.items()}
+    for name in _ONE_AN_ITEM:
+        values, chosen[name] = chosen[name], np.nan_to_num(np.fmax.reduce(chosen[name], axis=1))
+        for row in rows[values < chosen[name][:, None]].tolist():
+            note = f"row {table.rows[row]}: {name} must be the same in all of an item's periods"
+            table.faults.setdefault(row, note)
+    broken = ~table.usable[rows]
+    for own, wrong in zip(rows[broken.any(axis=1)], broken[broken.any(axis=1)], strict=True):
+        for row in own.tolist():
+            table.faults.setdefault(row, table.faults[int(own[wrong][0])])
+
+    usable = ~broken.any(axis=1)
+    rows, chosen = rows[usable], {name: values[usable] for name, values in chosen.items()}
+    demand, start = (
+        family(kind, chosen.pop("mean"), chosen.pop("variance")),
+        chosen.pop("initial_position"),
+    )
+    outcome = solve_outcome(finite_horizon.Problem(demand, **chosen), start)
+    plan = outcome.result
+    results.record(rows[:, 0], outcome)
+    results.status[rows] = plan.status[:, None]
+    for own in rows[plan.status > Status.NO_DEMAND].tolist():
+        table.faults.update(dict.fromkeys(own, table.faults[own[0]]))
+    for name in POLICY:
+        never = plan.reorder_point == finite_horizon.NEVER
+        results.values[name][rows] = np.where(never, np.nan, getattr(plan, name))
+    results.values["is_ss"][rows] = plan.is_ss
+    results.values["cost"][rows] = plan.cost[:, None]
+
+
+def plan_answer(
+    source: Any, options: PlanOptions, log: Log, on_rows: Callable[[int], None]
+) -> Answer:
+    forecast = read_forecast(source, options, log)
+    fields = _fields(forecast.given, options)
+    if not forecast.given.ways("salvage_value"):
+        log.say("Stock left after the last period is worth nothing.")
+    log.flush()
+    on_rows(forecast.starts.size)
+    results = Results(forecast.table, [*POLICY, "is_ss", "cost"])
+    counts = np.diff(forecast.starts, append=forecast.order.size)
+    for count in np.unique(counts):
+        rows = forecast.order[forecast.starts[counts == count, None] + np.arange(count)]
+        _plan_alike(forecast, fields, rows, results, options.distribution)
+
+    columns = results.columns()
+    columns["is_ss"] = columns["is_ss"].cast(pl.Boolean)
+    if odd := (~columns["is_ss"]).sum():
+        log.warn(
+            f"In {odd:,} periods the best policy is not (s, S), so is_ss is false and the two "
+            "levels describe only part of it. ssjax.finite_horizon.tabulate gives all of it."
+        )
+    idle = columns["cost"].is_not_null() & columns["reorder_point"].is_null()
+    log.count("Periods in which nothing is ever ordered, with empty levels", int(idle.sum()))
+    item = forecast.given.matched.get("item")
+    answer = Answer.of(forecast.table, columns, forecast.earlier, item, log)
+    answer.date = forecast.given.matched.get("date")
+    log.close()
+    return answer

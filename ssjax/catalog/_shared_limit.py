@@ -1,0 +1,54 @@
+"""One fill rate, or one cap on stock value, for all the rows of a catalog."""
+
+import numpy as np
+
+from ssjax._records import flattened, on_host
+from ssjax._status import Status
+from ssjax.catalog._items import Items
+from ssjax.catalog._log import CatalogError, Log
+from ssjax.catalog._options import SolveOptions
+from ssjax.catalog._results import MEASURES, POLICY, Results
+from ssjax.stationary._evaluate import evaluate
+
+
+def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions, log: Log) -> None:
+    """Record the policies and their measures."""
+    from ssjax.stationary._joint import JointSearch
+
+    by_value = options.max_stock_value is not None
+    if options.sensitivity or any(items.limits.apply.any() for items, _ in parts):
+        raise CatalogError(
+            "a limit on the whole catalog cannot go with --sensitivity or with limits on items"
+        )
+    for items, _ in parts if by_value else ():
+        items.given.require("purchase_cost")
+        items.given.get("purchase_cost")  # fails the rows that lack one
+    groups = [(results, *group) for items, results in parts for group in items.groups()]
+    if not groups:
+        return
+    try:
+        search = JointSearch([flattened(on_host(problem)) for _, _, problem in groups], by_value)
+        best = search.meet(options.max_stock_value or options.overall_fill_rate or 0.0)
+    except ValueError as error:
+        raise CatalogError(str(error)) from None
+
+    end = 0
+    for (results, rows, problem), outcome in zip(groups, search.outcomes, strict=True):
+        own = slice(end, end := end + rows.size)
+        low, top = best.reorder_point[own], best.order_up_to_level[own]
+        results.record(rows, outcome)
+        results.store(rows, evaluate(problem, low, top, throw=False), MEASURES)
+        for name in (*POLICY, "cost", "fill_rate"):
+            results.values[name][rows] = getattr(best, name)[own]
+        unstocked = problem.lost_sales & (low < 0) & (best.status[own] == Status.SOLVED)
+        for name in MEASURES:
+            idle = best.cost[own] if name == "cost_of_stockouts" else np.zeros(rows.size)
+            if name != "no_stockout_rate":
+                results.values[name][rows[unstocked]] = idle[unstocked]
+        log.count("Items best left unstocked, with a level of 0", unstocked.sum())
+    totals = best.totals
+    log.say(
+        f"The solved rows meet {totals.fill_rate:.2%} of all demand from stock worth "
+        f"{totals.stock_value:,.2f}. No policies within the limit cost more than "
+        f"{totals.gap:.3g} a period less."
+    )

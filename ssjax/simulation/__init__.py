@@ -1,0 +1,1 @@
+"""Policies run against random demand and against recorded demand."""

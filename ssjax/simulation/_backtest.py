@@ -1,0 +1,181 @@
+"""Policies fitted on the first periods of a history, and judged on the rest."""
+
+import operator
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax import _rules as rules
+from ssjax._records import Array, Inputs, Record, as_numbers, on_host, series, setting
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.batching import Job, Outcome, run
+from ssjax.classical._rule_of_thumb import rule_of_thumb
+from ssjax.demand._fitting import Method, fit_demand, moments
+from ssjax.numerics import indexes, running_sum, take
+from ssjax.simulation._steps import follow
+from ssjax.stationary._evaluate import current_levels, level_rules
+from ssjax.stationary._problem import Problem, net_stockout_cost
+from ssjax.stationary._solve import solve
+
+
+class Replay(Record):
+    """A policy, and its averages over the scored periods of recorded demand.
+
+    Attributes:
+        stock_value: Mean stock at its purchase cost.
+        demand: Mean demand, by which fill rates are weighed across items.
+    """
+
+    reorder_point: Array
+    order_up_to_level: Array
+    cost: Array
+    fill_rate: Array
+    mean_stock: Array
+    stock_value: Array
+    demand: Array
+    status: Array
+
+
+class Backtest(Record):
+    """The replays of ssjax's policy, of the rule of thumb and of any current policy."""
+
+    fitted: Replay
+    rule_of_thumb: Replay
+    current: Replay | None
+    status: Array
+
+    def cost_ratio(self, rival: str = "rule_of_thumb") -> float:
+        """The total cost of the fitted policies over that of "rule_of_thumb" or "current".
+
+        Items count if they had demand in the training periods, and both replays succeeded.
+        """
+        if rival not in ("rule_of_thumb", "current") or getattr(self, rival) is None:
+            raise ValueError(f"there is no replay of {rival!r} to compare with")
+        other = getattr(self, rival).cost
+        both = (self.status == Status.SOLVED) & np.isfinite(other)
+        with np.errstate(all="ignore"):
+            return float(np.sum(self.fitted.cost, where=both) / np.sum(other, where=both))
+
+
+class _Recorded(Inputs):
+    history: Array = series()
+    reorder_point: Array
+    order_up_to_level: Array
+    pack_size: Array
+    holding_cost: Array
+    stockout_cost: Array
+    fixed_cost: Array
+    purchase_cost: Array
+    lead_time: Array
+    train: Array
+    lost_sales: bool = setting()
+
+
+def _kernel(items: _Recorded, window: int) -> Replay:
+    low, top, time = items.reorder_point, items.order_up_to_level, indexes(items.history.shape[-1])
+    demand = jnp.maximum(jnp.nan_to_num(items.history), 0.0)
+    _, orders, levels = follow(top, demand.T, low, top, items.pack_size > 1, items.lost_sales)
+    sold, lead = running_sum(demand), jnp.ceil(items.lead_time)[:, None]
+    # With a fractional lead time, stock is counted just before the delivery within a period.
+    early = (lead - items.lead_time[:, None]) * demand
+    net = take(levels.T + sold - demand, time - lead) - sold + early
+    wanted = demand - early + jnp.pad(early, [(0, 0), (1, 0)])[:, :-1]
+    scored = (time >= items.train[:, None]) & ~jnp.isnan(items.history)
+
+    def mean(values: Array) -> Array:
+        return jnp.sum(scored * values, axis=-1) / jnp.maximum(jnp.sum(scored, axis=-1), 1)
+
+    stock, short = mean(jnp.maximum(net, 0.0)), jnp.maximum(-net, 0.0)
+    cost = items.fixed_cost * mean(orders.T > 0) + items.holding_cost * stock
+    return Replay(
+        low.astype(jnp.int64),
+        top.astype(jnp.int64),
+        cost + items.stockout_cost * mean(short),
+        1 - mean(jnp.minimum(short, wanted)) / jnp.maximum(mean(wanted), 1e-300),
+        stock,
+        stock * items.purchase_cost,
+        mean(wanted),
+        jnp.zeros(low.shape, jnp.int32),
+    )
+
+
+def _rules(items: _Recorded) -> Iterator[Rule]:
+    yield from level_rules(items.reorder_point, items.order_up_to_level)
+    yield Rule("history", items.history, ~(items.history > 1e15), "must be at most 1e15", axes=1)
+    for field in ("holding_cost", "fixed_cost", "purchase_cost", "lead_time"):
+        yield from rules.non_negative(field, getattr(items, field))
+
+
+_REPLAY = Job(_kernel, _rules)
+
+
+def replay(
+    history: np.ndarray, train: int, problem: Problem, low: Array, top: Array, pack_size: Array = 1
+) -> Outcome:
+    """One policy an item through `history`, at the undiscounted costs of `problem`."""
+    problem = on_host(problem.replace(discount_factor=1.0))
+    with np.errstate(invalid="ignore"):
+        costs = problem.holding_cost, net_stockout_cost(problem), problem.fixed_cost
+    others = problem.purchase_cost, problem.lead_time, train
+    items = _Recorded(history, low, top, pack_size, *costs, *others, lost_sales=problem.lost_sales)
+    return run(_REPLAY, items)
+
+
+def usual_levels(training: np.ndarray, problem: Problem) -> tuple[Array, Array]:
+    """The lot size with normal safety stock, from the plain mean and variance."""
+    problem = on_host(problem)
+    with np.errstate(all="ignore"):
+        mean, variance = moments(np.maximum(training, 0.0))
+        costs = problem.holding_cost, net_stockout_cost(problem), problem.fixed_cost
+        return rule_of_thumb(mean, variance, *costs, problem.lead_time)
+
+
+def backtest(
+    history: Array,
+    holding_cost: Array,
+    stockout_cost: Array,
+    fixed_cost: Array,
+    *,
+    train: int,
+    purchase_cost: Array = 0.0,
+    lead_time: Array = 0.0,
+    lost_sales: bool = False,
+    method: Method = "adaptive",
+    current: tuple[Array, Array] | None = None,
+    throw: bool = True,
+) -> Backtest:
+    """Fit demand on the first `train` periods only, solve, and replay the recorded demand.
+
+    Each item starts the history at its order-up-to level, and the periods after `train` are
+    scored. `history` and `method` are as in `fit_demand`: an unobserved period has no demand and
+    is not scored. `current` is a pair of reorder points and order-up-to levels to replay too.
+
+    >>> import ssjax
+    >>> found = ssjax.backtest([4, 6, 5, 5, 4, 6, 5, 5], 1.0, 9.0, 20.0, train=4, current=(0, 5))
+    >>> found.cost_ratio("current") < 1
+    True
+    """
+    history = np.atleast_1d(np.asarray(as_numbers(history, "history"), np.float64))
+    if not 0 < operator.index(train) < history.shape[-1]:
+        raise ValueError(
+            f"train must leave some of the {history.shape[-1]} periods on each side, but is {train}"
+        )
+    training = history[..., :train]
+    demand = fit_demand(training, method=method)
+    problem = Problem(
+        demand, holding_cost, stockout_cost, fixed_cost, purchase_cost, lead_time, 1.0, lost_sales
+    )
+    best = solve(problem, throw=throw)
+    failed = best.status > Status.NO_DEMAND
+
+    def replayed(low: Array, top: Array, throw: bool) -> Replay:
+        return replay(history, train, problem, np.where(failed, np.nan, low), top).unwrap(throw)
+
+    fitted = replayed(best.reorder_point, best.order_up_to_level, throw)
+    own = None
+    if current is not None:
+        own = replayed(*current_levels(*(as_numbers(x, "current") for x in current)), throw)
+    status = np.where(failed | (fitted.status == Status.SOLVED), best.status, fitted.status)
+    return Backtest(fitted, replayed(*usual_levels(training, problem), False), own, status)

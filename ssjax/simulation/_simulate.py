@@ -1,0 +1,158 @@
+"""Seeded random runs of a policy, with confidence intervals."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ssjax import finite_horizon
+from ssjax._records import Array, Record, batch_shape, is_traced, on_host
+from ssjax.batching import run
+from ssjax.demand._base import MAX_LEAD_TIME
+from ssjax.finite_horizon._problem import over_periods, with_limits
+from ssjax.simulation._plans import PLANNED, PlanTrial
+from ssjax.simulation._sampling import Estimate, Paths, Runs, estimate
+from ssjax.simulation._stationary import STATIONARY, Trial
+from ssjax.stationary._problem import Problem, require_problem
+
+_PERIODS = 1000
+_MOST_RUNS = 100_000
+_MOST_PATH_CELLS = 1 << 28
+
+
+class Simulation(Record):
+    """Estimates of the measures in `Evaluation`, each with a `mean`, a `low` and a `high`."""
+
+    cost: Estimate
+    fill_rate: Estimate
+    no_stockout_rate: Estimate
+    mean_stock: Estimate
+    mean_backlog: Estimate
+    orders_per_period: Estimate
+    paths: Paths | None
+    status: Array
+
+
+def _count(name: str, value: Any, least: int, most: int) -> int:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise ValueError(
+            f"{name} must be a whole number from {least} to {most:,}, but is {value!r}"
+        )
+    return int(value)
+
+
+def _streams(problem: Record) -> np.ndarray:
+    shape = batch_shape(problem)
+    return np.arange(math.prod(shape)).reshape(shape)
+
+
+def _check_room(trial: Trial | PlanTrial, periods: int) -> None:
+    if (
+        trial.keeps_paths
+        and math.prod(batch_shape(trial)) * trial.runs * periods > _MOST_PATH_CELLS
+    ):
+        raise ValueError(f"paths may hold {_MOST_PATH_CELLS:,} periods in all: ask for fewer")
+
+
+def _run_stationary(problem: Problem, fields: dict[str, Any], throw: bool) -> Runs:
+    require_problem(problem)
+    problem = on_host(problem)
+    lead = problem.lead_time[(problem.lead_time >= 0) & (problem.lead_time <= MAX_LEAD_TIME)]
+    discounted = (problem.discount_factor < 1) & (fields["initial_position"] is None)
+    trial = Trial(
+        problem,
+        **fields,
+        stream=_streams(problem),
+        starts_with_order=discounted,
+        longest_lead_time=max(8, 1 << int(lead.max(initial=0)).bit_length()),
+        splits_periods=bool((lead % 1).any()),
+    )
+    _check_room(trial, trial.periods)
+    found = run(STATIONARY, trial).unwrap(throw)
+    if not discounted.any():
+        return found
+    # A discounted cost starts with an order, while the other measures are long-run ones.
+    usual = run(STATIONARY, trial.replace(starts_with_order=0.0, keeps_paths=False)).result
+    return usual.replace(cost=found.cost, paths=found.paths)
+
+
+def _run_plan(problem: finite_horizon.Problem, fields: dict[str, Any], throw: bool) -> Runs:
+    for name in ("periods", "pack_size"):
+        if fields.pop(name) is not None:
+            raise ValueError(f"{name} does not apply to a finite_horizon.Problem")
+    if fields["initial_position"] is None:
+        fields["initial_position"] = 0
+    problem = with_limits(problem)
+    trial = over_periods(PlanTrial(problem, **fields, stream=_streams(over_periods(problem))))
+    _check_room(trial, np.shape(trial.reorder_point)[-1])
+    return run(PLANNED, trial).unwrap(throw)
+
+
+def simulate(
+    problem: Problem | finite_horizon.Problem,
+    reorder_point: Array,
+    order_up_to_level: Array,
+    *,
+    periods: int | None = None,
+    runs: int = 32,
+    seed: int = 0,
+    initial_position: Array = None,
+    pack_size: Array = None,
+    confidence: float = 0.95,
+    paths: bool = False,
+    throw: bool = True,
+) -> Simulation:
+    """Run a policy against random demand, to estimate what `evaluate` computes.
+
+    Policies that broadcast against one item meet the same demand, which sharpens a comparison.
+    Call it outside `jit`.
+
+    Args:
+        problem: A `Problem`, or a `finite_horizon.Problem` with levels for each period. The cost
+            of the second is the discounted total of a run, as in `finite_horizon.evaluate`.
+        reorder_point: As in `evaluate`, like the next one, `pack_size` and `throw`.
+        order_up_to_level: The level that an order reaches.
+        periods: The length of a stationary run, 1,000 if not given. A discounted cost is right
+            only if the discount over that many periods leaves next to nothing.
+        runs: Independent runs for each item.
+        seed: The same seed gives the same result.
+        initial_position: Where every run starts, with all of it on hand. Without it, a plan
+            starts at 0 and a stationary run in its long-run state, so it needs no warm-up.
+        confidence: Of the intervals, which come from Student's t over the runs.
+        paths: Whether to return every period of every run. The demand in the fraction of a
+            lead time is drawn by itself, and shows only in the net stock.
+
+    >>> import ssjax
+    >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+    >>> found = ssjax.simulate(problem, 4, 10, confidence=0.999)
+    >>> bool(found.cost.covers(ssjax.evaluate(problem, 4, 10).cost))
+    True
+    """
+    if is_traced((problem, reorder_point, order_up_to_level, initial_position)):
+        raise ValueError("simulate chooses its own array sizes, so call it outside jit and grad")
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence must be between 0 and 1, but is {confidence}")
+    fields = {
+        "reorder_point": reorder_point,
+        "order_up_to_level": order_up_to_level,
+        "initial_position": initial_position,
+        "pack_size": pack_size,
+        "seed": _count("seed", seed, 0, 2**53),
+        "runs": _count("runs", runs, 1, _MOST_RUNS),
+        "periods": None if periods is None else _count("periods", periods, 1, 10**9),
+        "keeps_paths": bool(paths),
+    }
+    if isinstance(problem, finite_horizon.Problem):
+        found = _run_plan(problem, fields, throw)
+    else:
+        found = _run_stationary(problem, fields | {"periods": periods or _PERIODS}, throw)
+    return Simulation(
+        cost=estimate(found.cost, confidence),
+        fill_rate=estimate(found.served, confidence, per=found.demand),
+        no_stockout_rate=estimate(found.no_stockout_rate, confidence),
+        mean_stock=estimate(found.mean_stock, confidence),
+        mean_backlog=estimate(found.mean_backlog, confidence),
+        orders_per_period=estimate(found.orders_per_period, confidence),
+        paths=found.paths,
+        status=found.status,
+    )

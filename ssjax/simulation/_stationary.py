@@ -1,0 +1,132 @@
+"""Random runs of a stationary policy.
+
+Runs advance a stretch of periods at a time, so memory does not grow with their length. All that
+is ever ordered up to period t has arrived by t + lead_time, which gives the net stock then.
+"""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._records import Array, Inputs, setting
+from ssjax._rules import Rule
+from ssjax._status import Status
+from ssjax.batching import Job
+from ssjax.demand import Exposure
+from ssjax.numerics import indexes, running_sum
+from ssjax.simulation._sampling import Paths, Runs, draw, invert, item_keys, table_width, uniforms
+from ssjax.simulation._steps import follow
+from ssjax.stationary._evaluate import Policy, policy_rules
+from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost
+from ssjax.stationary._solve import status_if
+from ssjax.stationary._tables import Cycle
+
+_STRETCH = 128
+
+
+class Trial(Inputs):
+    problem: Problem
+    reorder_point: Array
+    order_up_to_level: Array
+    initial_position: Array
+    pack_size: Array
+    seed: Array
+    stream: Array  # the same for every policy of one item
+    starts_with_order: Array
+    periods: int = setting()
+    runs: int = setting()
+    longest_lead_time: int = setting()
+    splits_periods: bool = setting()
+    keeps_paths: bool = setting()
+
+
+def _first_positions(trial: Trial, table: Exposure, keys: Array, packed: Array) -> Array:
+    """Positions before the first order, with shape (items, runs)."""
+    if trial.initial_position is not None:
+        return jnp.repeat(trial.initial_position[:, None], trial.runs, axis=1)
+    # Starting from the long-run distribution leaves no bias for a warm-up to remove.
+    window, size = table.cdf.shape[-1], (trial.order_up_to_level - trial.reorder_point)[:, None]
+    visits = Cycle.of(trial.problem.demand, jnp.ones_like(trial.seed), window).visits
+    summed = running_sum(jnp.where(packed, 1.0, visits) * (indexes(window) < size))
+    chances = uniforms(keys, 0, (2, trial.runs))
+    below = jnp.minimum(invert(summed / summed[:, -1:], chances[:, 0]), size - 1)
+    level = trial.order_up_to_level[:, None] - below
+    ordering = jnp.where(packed, level - size, trial.reorder_point[:, None])
+    usual = level - draw(table, chances[:, 1])
+    first = jnp.where(trial.starts_with_order[:, None] > 0, ordering, usual)
+    return jnp.maximum(first, 0.0) if trial.problem.lost_sales else first
+
+
+def _kernel(trial: Trial, window: int) -> Runs:
+    problem, memory = trial.problem, trial.longest_lead_time
+    lead, part = jnp.divmod(problem.lead_time, 1.0)
+    table = Exposure.of(problem.demand, jnp.ones_like(lead), window)
+    rest = Exposure.of(problem.demand, part, window) if trial.splits_periods else None
+    keys = item_keys(trial.seed, trial.stream)
+    low, top, lead = trial.reorder_point[:, None], trial.order_up_to_level[:, None], lead[:, None]
+    packed = low > top if trial.pack_size is None else trial.pack_size[:, None] > 1
+    discount, ticks = problem.discount_factor[:, None], indexes(_STRETCH)[:, None, None]
+    back = (ticks + memory - lead).astype(jnp.int32)
+
+    def demands(table: Exposure, label: Array) -> Array:
+        return jnp.moveaxis(draw(table, uniforms(keys, label, (_STRETCH, trial.runs))), 1, 0)
+
+    def stretch(state: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], Paths | None]:
+        position, supplied, totals = state
+        demand = demands(table, 2 * number + 1)
+        position, orders, levels = follow(position, demand, low, top, packed, problem.lost_sales)
+        sold = jnp.cumsum(demand, axis=0)
+        supplied = jnp.concatenate([supplied, levels + sold - demand])
+        net = jnp.take_along_axis(supplied, back, axis=0) - sold
+        if rest is not None:
+            net -= demands(rest, 2 * number + 2)
+
+        # Stock is counted for the periods that the first `periods` decisions govern.
+        time = number * _STRETCH + ticks
+        decided, governed = time < trial.periods, (time >= lead) & (time - lead < trial.periods)
+        early = decided * discount**time
+        late = governed * discount ** jnp.maximum(time - lead, 0.0)
+        stock, short = jnp.maximum(net, 0.0), jnp.maximum(-net, 0.0)
+        cost = early * (
+            problem.fixed_cost[:, None] * (orders > 0) + capital_cost(problem)[:, None] * levels
+        ) + late * (
+            problem.holding_cost[:, None] * stock + net_stockout_cost(problem)[:, None] * short
+        )
+        served = jnp.maximum(net + demand, 0.0) - stock
+        counted = [governed * x for x in (served, demand, net >= 0, stock, short)]
+        terms = [early + 0 * cost, cost, *counted, decided * (orders > 0)]
+        totals += jnp.stack([jnp.sum(term, axis=0, dtype=float) for term in terms])
+        paths = Paths(demand, orders, levels, net) if trial.keeps_paths else None
+        return (position, supplied[_STRETCH:] - sold[-1], totals), paths
+
+    first = _first_positions(trial, table, keys, packed)
+    start = (first, jnp.broadcast_to(first, (memory, *first.shape)), jnp.zeros((8, *first.shape)))
+    count = -(-(trial.periods + memory) // _STRETCH)
+    (_, _, totals), paths = lax.scan(stretch, start, jnp.arange(count))
+    served, demand, unshort, stock, short, orders = totals[2:] / trial.periods
+    paths = jax.tree.map(
+        lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths
+    )
+    status = jnp.where(problem.demand._is_absent(), Status.NO_DEMAND, Status.SOLVED)
+    status = status_if(table.reaches(table.highest), status)
+    short *= not problem.lost_sales
+    return Runs(totals[1] / totals[0], served, demand, unshort, stock, short, orders, paths, status)
+
+
+def _rules(trial: Trial) -> Iterator[Rule]:
+    levels = trial.reorder_point, trial.order_up_to_level, trial.initial_position
+    yield from policy_rules(Policy(trial.problem, *levels, trial.pack_size))
+
+
+def _needs(trial: Trial) -> Array:
+    demand, size = trial.problem.demand, trial.order_up_to_level - trial.reorder_point
+    widths = np.maximum(table_width(demand, 1.0), table_width(demand, trial.problem.lead_time % 1))
+    return np.maximum(widths, size)
+
+
+STATIONARY = Job(
+    _kernel, _rules, _needs, weight=lambda trial: max(1.0, trial.runs * trial.periods / 5000)
+)
