@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ssjax import mdp as mdp
     from ssjax import plot as plot
     from ssjax._status import Status as Status
-    from ssjax.catalog._solving import solve_catalog as solve_catalog
+    from ssjax.catalog._library import solve_catalog as solve_catalog
     from ssjax.catalog._sweep import sweep as sweep
     from ssjax.demand import CompoundPoisson as CompoundPoisson
     from ssjax.demand import Demand as Demand
@@ -56,7 +56,7 @@ _EXPORTS = {
     "stationary._evaluate": "evaluate Evaluation window_for",
     "stationary._distributions": "distributions",
     "demand._fitting": "fit_demand",
-    "catalog._solving": "solve_catalog",
+    "catalog._library": "solve_catalog",
     "stationary._sensitivity": "sensitivity",
     "stationary._ranges": "policy_range implied_stockout_cost",
     "stationary._surface": "cost_surface smooth_cost period_cost",

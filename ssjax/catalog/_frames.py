@@ -69,11 +69,6 @@ def _unwrapped(frame: Any, source: Any) -> Any:
     return frame.to_native().lazy() if isinstance(source, pl.LazyFrame) else frame.to_native()
 
 
-def like(source: Any, frame: pl.DataFrame) -> Any:
-    """`frame` as the caller's kind of table. A file gives a polars frame."""
-    return frame if is_path(source) else _unwrapped(_native(frame, _wrapped(source)), source)
-
-
 def extended(source: Any, kept: dict[str, str], added: pl.DataFrame) -> Any:
     """The caller's frame, with only the `kept` columns, under their new names, and then `added`."""
     frame = _wrapped(source)

@@ -17,7 +17,7 @@ figure{margin:0;flex:1 1 24rem}figcaption{font-weight:600;margin:.5rem 0}
 table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}
 th,td{padding:.2rem .6rem;text-align:right;border-bottom:1px solid #e6e9ee;overflow-wrap:normal}
 tr>:first-child,.words tr>*{text-align:left;overflow-wrap:anywhere}
-.words td:first-child{min-width:9rem}
+.words td{min-width:7rem}
 .warning{color:#a04400}pre{white-space:pre-wrap}
 """
 

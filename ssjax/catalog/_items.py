@@ -198,11 +198,11 @@ class ItemReader:
         self._duplicates.add(items.codes())
         return items
 
-    def close(self) -> None:
+    def close(self, is_all: bool) -> None:
+        """Report on the parts read, which may be only some of the catalog's."""
         self._duplicates.report()
-        if self._long:
+        if self._long and is_all:
             self._long.close()
-        self.log.close()
 
 
 class Duplicates:

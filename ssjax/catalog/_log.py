@@ -11,7 +11,7 @@ class CatalogError(ValueError):
 class Log:
     """Collects facts, warnings and counts, each said once however many parts a file has."""
 
-    def __init__(self, emit: Callable[[str, bool], None] = lambda text, is_warning: None) -> None:
+    def __init__(self, emit: Callable[[str, bool], None] | None = None) -> None:
         self._emit = emit
         self._emitted = 0
         self.lines: dict[str, bool] = {}  # whether each is a warning
@@ -27,10 +27,16 @@ class Log:
         if number:
             self.counts[what] += int(number)
 
+    def merge(self, other: "Log") -> None:
+        self.lines |= other.lines
+        self.counts += other.counts
+        self.flush()
+
     def flush(self) -> None:
         """Pass on what is new. Lines wait for this, so that a refused file gets only its error."""
         for text, is_warning in list(self.lines.items())[self._emitted :]:
-            self._emit(text, is_warning)
+            if self._emit:
+                self._emit(text, is_warning)
         self._emitted = len(self.lines)
 
     def close(self) -> None:

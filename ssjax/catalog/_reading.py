@@ -3,10 +3,12 @@
 import contextlib
 import io
 import itertools
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -26,11 +28,53 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _parquet_parts(source: Path | bytes) -> Iterator[Table]:
-    scan = pl.scan_parquet(source, glob=False)
+    scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
     height = scan.select(pl.len()).collect().item()
-    step = max(1, PART_CELLS // max(8, len(scan.collect_schema())))
+    step = max(1, PART_CELLS // max(16, len(scan.collect_schema())))
     for start in range(0, max(height, 1), step):
         yield Table.of(scan.slice(start, step).collect(), start + 1, height <= step)
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """The files of a partitioned table, relative to its folder. Hidden ones are not data."""
+    found = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return sorted(
+        (path for path in found if not any(part[0] in "._" for part in path.parts)),
+        key=lambda path: [p.zfill(20) if p.isdigit() else p for p in re.split(r"(\d+)", str(path))],
+    )
+
+
+def partition_keys(path: Path) -> dict[str, str | None]:
+    """The columns that folder names such as region=north stand for."""
+    pairs = (unquote(part).partition("=") for part in path.parent.parts if "=" in part)
+    return {key: None if text == "__HIVE_DEFAULT_PARTITION__" else text for key, _, text in pairs}
+
+
+def partition_tables(folder: Path, path: Path) -> Iterator[Table]:
+    """The parts of one file of a partitioned table."""
+    with _naming(str(folder / path)):
+        for table in _parquet_parts(folder / path):
+            keys = {k: v for k, v in partition_keys(path).items() if k not in table.frame.columns}
+            frame = table.frame.with_columns(**{k: pl.lit(v, pl.String) for k, v in keys.items()})
+            yield Table.of(frame, int(table.rows[0]) if frame.height else 1, is_whole=False)
+
+
+def required_files(folder: Path) -> list[Path]:
+    files = parquet_files(folder)
+    others = [path for path in files if path.suffix.lower() not in (".parquet", ".parq", ".pq", "")]
+    if others or not files:
+        cause = f"holds {others[0]}" if others else "is empty"
+        raise CatalogError(f"{folder}: a folder must hold only Parquet files, but this one {cause}")
+    return files
+
+
+def _folder_tables(folder: Path) -> Iterator[Table]:
+    schema = None
+    for path in required_files(folder):
+        for table in partition_tables(folder, path):
+            if (schema := schema or table.frame.schema) != table.frame.schema:
+                raise CatalogError(f"{folder / path}: its columns differ from the other files'")
+            yield table
 
 
 def _whole(head: bytes, stream: IO[bytes]) -> bytes:
@@ -71,12 +115,23 @@ def _tables(
 def read_tables(
     source: str | Path, vocabulary: Vocabulary, options: FileOptions, log: Log
 ) -> Iterator[Table]:
-    """The parts of a file, or of standard input if `source` is "-"."""
+    """The parts of a file or a Parquet folder, or of standard input if `source` is "-"."""
     path = None if source == STANDARD_INPUT else Path(source)
-    name = str(path or "standard input")
+    if path and path.is_dir():
+        yield from _folder_tables(path)
+        return
+    with (
+        _naming(str(path or "standard input")),
+        path.open("rb") if path else contextlib.nullcontext(sys.stdin.buffer) as stream,
+    ):
+        yield from _tables(path, stream, vocabulary, options, log)
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Turns any failure to read into one line that names the source."""
     try:
-        with path.open("rb") if path else contextlib.nullcontext(sys.stdin.buffer) as stream:
-            yield from _tables(path, stream, vocabulary, options, log)
+        yield
     except CatalogError as error:
         raise CatalogError(f"{name}: {error}") from None
     except OSError as error:

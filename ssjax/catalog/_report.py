@@ -31,8 +31,8 @@ def _share(value: float) -> str:
 
 
 class Report:
-    def __init__(self, title: str) -> None:
-        self._title, self._rows = title, 0
+    def __init__(self) -> None:
+        self._rows = 0
         self._parts, self._fill_rates = Counter[str](), np.zeros(len(_FILL_RATES), int)
         self._costs: list[np.ndarray] = []
         self._unsolved: list[tuple[str, str, str]] = []
@@ -64,6 +64,15 @@ class Report:
                 if self._rival:
                     cells += [_amount(theirs[0][row]), _share(theirs[1][row]), _amount(key[row])]
                 self._leaders.append((key[row], cells))
+
+    def merge(self, other: "Report") -> None:
+        self._rows += other._rows
+        self._parts.update(other._parts)
+        self._fill_rates += other._fill_rates
+        self._costs += other._costs
+        self._unsolved += other._unsolved
+        self._leaders += other._leaders
+        self._rival = self._rival or other._rival
 
     def _summary(self, totals: Totals) -> Iterator[str]:
         own = totals.own
@@ -136,7 +145,7 @@ class Report:
         yield "</ul>"
         yield from self._failures()
 
-    def write(self, path: Path, totals: Totals, log: Log) -> None:
+    def write(self, path: Path, title: str, totals: Totals, log: Log) -> None:
         with replacing(path) as file:
-            for piece in html.page(self._title, self._body(totals, log)):
+            for piece in html.page(title, self._body(totals, log)):
                 file.write(piece.encode(errors="replace"))

@@ -53,6 +53,10 @@ class Totals:
                 self._add(rival, OURS, both, demand, *ours)
                 self._add(rival, rival, both, demand, *theirs)
 
+    def merge(self, other: "Totals") -> None:
+        for key, sums in other._sums.items():
+            self._sums[key].update(sums)
+
     def _add(self, group: str, policy: str, rows: np.ndarray, *columns: np.ndarray) -> None:
         demand, cost, fill_rate, value = (column[rows] for column in columns)
         terms = {"cost": cost, "demand": demand, "served": demand * fill_rate, "value": value}

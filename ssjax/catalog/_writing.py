@@ -61,7 +61,7 @@ def _write_json_lines(frames: Frames, file: IO[bytes]) -> None:
         frame.write_ndjson(file)
 
 
-def _write_parquet(frames: Frames, file: IO[bytes]) -> None:
+def write_parquet(frames: Frames, file: IO[bytes]) -> None:
     import pyarrow.parquet
 
     with contextlib.ExitStack() as stack:
@@ -133,7 +133,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
 _WRITERS: dict[str, Callable[[Frames, IO[bytes]], None]] = {
     ".csv": write_delimited,
     ".tsv": lambda frames, file: write_delimited(frames, file, "\t"),
-    ".parquet": _write_parquet,
+    ".parquet": write_parquet,
     ".jsonl": _write_json_lines,
     ".ndjson": _write_json_lines,
     ".xlsx": _write_workbook,

@@ -32,8 +32,9 @@ def solve(
     /,
     *,
     options: SolveOptions | None = None,
-    output: _Output = None,
+    output: Annotated[str | None, Parameter(name=["--output", "-o"], group=OUTPUT)] = None,
     report: _Report = None,
+    scheduler: Annotated[str | None, Parameter(group=OUTPUT, metavar="ADDRESS")] = None,
 ) -> int:
     """Find each item's best reorder point and order-up-to level.
 
@@ -49,16 +50,19 @@ def solve(
     Parameters
     ----------
     file
-        One row an item, as CSV, TSV, xlsx, xls or Parquet. - is standard input.
+        One row an item, as CSV, TSV, xlsx, xls or Parquet, or a folder of Parquet files. - is
+        standard input.
     output
-        A .csv, .tsv, .xlsx, .parquet or .jsonl file. Without it, a terminal gets a table and a
-        pipe gets CSV.
+        A .csv, .tsv, .xlsx, .parquet or .jsonl file, or a folder for a folder. Without it, a
+        terminal gets a table and a pipe gets CSV.
     report
         Also write a summary with charts, as one .html file.
+    scheduler
+        The address of a Dask cluster that solves a folder, file by file.
     """
     from ssjax.cli._solve import run_solve
 
-    return run_solve(file, options or SolveOptions(), output, report)
+    return run_solve(file, options or SolveOptions(), output, report, scheduler)
 
 
 @app.command

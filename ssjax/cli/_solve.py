@@ -1,63 +1,60 @@
 """`ssjax solve` and `ssjax backtest`."""
 
-from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from ssjax.catalog._log import Log
+import polars as pl
+
+from ssjax.catalog._log import CatalogError, Log
 from ssjax.catalog._options import BacktestOptions, Options, SolveOptions
-from ssjax.catalog._report import Report
-from ssjax.catalog._results import POLICY, Answer
+from ssjax.catalog._results import POLICY
 from ssjax.catalog._solving import answers
-from ssjax.catalog._totals import Totals, verdict
+from ssjax.catalog._summary import Summary
+from ssjax.catalog._totals import verdict
 from ssjax.catalog._writing import check_destination
-from ssjax.cli._delivery import Tally, conclude, deliver, one_run
+from ssjax.cli._delivery import conclude, deliver, one_run
 from ssjax.cli._messages import tell
 
-_Producer = Callable[[str, Any, Log, Callable[[int], None]], Iterator[Answer]]
+
+class _Run:
+    def __init__(self, file: str, options: Options, output: Path | None, page: Path | None) -> None:
+        if output:
+            check_destination(output, [file, options.history])
+        if page:
+            check_destination(page, [file, options.history], (".html", ".htm"))
+        self._name = "standard input" if file == "-" else Path(file).name
+        self._page, self.log, self.summary = page, Log(tell), Summary(page is not None)
+
+    def finish(self, kind: str, preview: pl.DataFrame | None, output: Path | None) -> int:
+        totals, report = self.summary.totals, self.summary.report
+        if self._page and report:
+            report.write(self._page, f"{kind} costs for {self._name}", totals, self.log)
+            tell(f"Wrote {self._page}.")
+        status = conclude(preview, output, self.summary)
+        tell(f"{kind} cost of the solved rows: {totals.own.cost:,.2f} a period.")
+        for pair in totals.comparisons():
+            tell(verdict(*pair))
+        return status
 
 
-def _run(
-    producer: _Producer,
-    file: str,
-    options: Options,
-    destinations: tuple[Path | None, Path | None],
-    shown: Sequence[str],
-    kind: str,
+def run_solve(
+    file: str, options: SolveOptions, output: str | None, page: Path | None, scheduler: str | None
 ) -> int:
-    (output, page), inputs = destinations, [file, options.history]
-    if output:
-        check_destination(output, inputs)
-    if page:
-        check_destination(page, inputs, (".html", ".htm"))
-    log, tally, totals = Log(tell), Tally(), Totals()
-    report = Report(
-        f"{kind} costs and policies for {'the input' if file == '-' else Path(file).name}"
-    )
+    target = None if output is None else Path(output)
+    is_folder = target and (target.is_dir() or not target.suffix or str(output).endswith("/"))
+    if target and is_folder and Path(file).is_dir():
+        from ssjax.catalog._partitions import solve_folder
 
-    def summed(answers: Iterator[Answer]) -> Iterator[Answer]:
-        for answer in answers:
-            totals.add(answer)
-            if page:
-                report.add(answer)
-            yield answer
-
+        run = _Run(file, options, None, page)
+        with one_run():
+            solve_folder((Path(file), target), options, scheduler, run.summary, run.log)
+        return run.finish("Expected", None, target)
+    if scheduler:
+        raise CatalogError("--scheduler needs a folder of Parquet files, and a folder for -o")
+    run, shown = _Run(file, options, target, page), ("cost", "fill_rate", "mean_stock", "saving")
     with one_run() as bar:
-        produced = summed(producer(file, options, log, bar.expect))
-        preview = deliver(produced, output, tally, (*POLICY, *shown, "saving", "status"))
-    if page:
-        report.write(page, totals, log)
-        tell(f"Wrote {page}.")
-    status = conclude(preview, output, tally)
-    tell(f"{kind} cost of the solved rows: {totals.own.cost:,.2f} a period.")
-    for pair in totals.comparisons():
-        tell(verdict(*pair))
-    return status
-
-
-def run_solve(file: str, options: SolveOptions, output: Path | None, page: Path | None) -> int:
-    shown = ("cost", "fill_rate", "mean_stock")
-    return _run(answers, file, options, (output, page), shown, "Expected")
+        solved = answers(file, options, run.log, bar.expect)
+        preview = deliver(solved, target, run.summary, (*POLICY, *shown, "status"))
+    return run.finish("Expected", preview, target)
 
 
 def run_backtest(
@@ -65,5 +62,9 @@ def run_backtest(
 ) -> int:
     from ssjax.catalog._backtesting import backtest_answers
 
-    shown = ("realised_cost", "realised_fill_rate", "rule_cost")
-    return _run(backtest_answers, file, options, (output, page), shown, "Realised")
+    run = _Run(file, options, output, page)
+    shown = ("realised_cost", "realised_fill_rate", "rule_cost", "saving")
+    with one_run() as bar:
+        replayed = backtest_answers(file, options, run.log, bar.expect)
+        preview = deliver(replayed, output, run.summary, (*POLICY, *shown, "status"))
+    return run.finish("Realised", preview, output)

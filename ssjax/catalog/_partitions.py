@@ -1,0 +1,162 @@
+"""Catalogs that come in partitions, solved one by one here or on a Dask cluster.
+
+Each input file gives one output file of the same name, written whole or not at all. Running a
+task twice, as a cluster does after losing a worker, therefore loses and repeats no row.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ssjax.catalog._frames import extended, tables_of
+from ssjax.catalog._history import is_span
+from ssjax.catalog._log import CatalogError, Log
+from ssjax.catalog._names import CATALOG
+from ssjax.catalog._options import SolveOptions
+from ssjax.catalog._reading import parquet_files, partition_keys, partition_tables, required_files
+from ssjax.catalog._results import POLICY, Answer
+from ssjax.catalog._solving import read_parts, solve_items
+from ssjax.catalog._summary import Summary
+from ssjax.catalog._table import Table
+from ssjax.catalog._writing import replacing, write_parquet
+
+_CONNECTION_SECONDS = 10
+
+
+def _portable(options: SolveOptions) -> SolveOptions:
+    """Options that mean the same to any worker."""
+    if options.is_joint:
+        raise CatalogError("a limit on the whole catalog needs it in one piece, not in partitions")
+    if isinstance(options.history, str) and not is_span(options.history):
+        return dataclasses.replace(options, history=os.path.abspath(options.history))
+    return options
+
+
+def _answers(tables: Iterator[Table], options: SolveOptions, log: Log) -> Iterator[Answer]:
+    for items in read_parts(tables, options, log, is_all=False):
+        answer = solve_items(items, log)
+        answer.added = answer.added.drop("saving_rank", strict=False)  # it needs every partition
+        yield answer
+
+
+def _solve_frame(frame: Any, options: SolveOptions, log: Log | None = None) -> Any:
+    log = log or Log()
+    table = dataclasses.replace(next(tables_of(frame, CATALOG, options, log)), is_whole=False)
+    (answer,) = _answers(iter([table]), options, log)
+    kinds = dict.fromkeys(POLICY, "Int64") | dict.fromkeys(
+        ("distribution", "status", "note"), "string"
+    )
+    return extended(frame, answer.kept, answer.added).astype(kinds)
+
+
+def solve_dask_frame(frame: Any, options: SolveOptions, log: Log) -> Any:
+    from dask.dataframe.utils import make_meta
+
+    options = _portable(options)
+    empty = _solve_frame(make_meta(frame), options, log)
+    return frame.map_partitions(functools.partial(_solve_frame, options=options), meta=empty)
+
+
+class _Done(NamedTuple):
+    summary: Summary
+    log: Log
+    codes: np.ndarray  # hashes of the distinct item codes
+
+
+def _solve_file(
+    path: Path, source: Path, staging: Path, options: SolveOptions, with_report: bool
+) -> _Done:
+    summary, log, codes = Summary(with_report), Log(), [np.zeros(0, np.uint64)]
+
+    def frames() -> Iterator[pl.DataFrame]:
+        for answer in _answers(partition_tables(source, path), options, log):
+            summary.add(answer)
+            if answer.item:
+                codes.append(answer.table.text(answer.item).drop_nulls().hash().to_numpy())
+            yield answer.frame().drop(partition_keys(path), strict=False)
+
+    (staging / path).parent.mkdir(parents=True, exist_ok=True)
+    with replacing(staging / path) as file:
+        write_parquet(frames(), file)
+    return _Done(summary, log, np.unique(np.concatenate(codes)))
+
+
+@contextlib.contextmanager
+def _mapper(scheduler: str | None) -> Iterator[Callable[..., Iterable[_Done]]]:
+    if scheduler is None:
+        yield map
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise CatalogError("--scheduler needs Dask: install ssjax with its dask extra") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CatalogError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        try:
+            yield lambda task, paths: (f.result() for f in client.map(task, paths, pure=False))
+        except KilledWorker:
+            raise CatalogError("workers keep dying on one file: give them more memory") from None
+        except ImportError as error:
+            raise CatalogError(f"every worker needs ssjax installed: {error}") from None
+
+
+def _check_folders(source: Path, target: Path, files: list[Path]) -> None:
+    if source.is_relative_to(target) or target.is_relative_to(source):
+        raise CatalogError(
+            f"{target} overlaps the input, and is not written: choose another folder"
+        )
+    if target.is_file() or not target.parent.is_dir():
+        raise CatalogError(
+            f"{target}: {'that is a file' if target.is_file() else 'no such folder'}"
+        )
+    if stale := sorted(set(parquet_files(target)) - set(files)):
+        raise CatalogError(f"{target} holds {stale[0]}, which would pass for a result: move it")
+
+
+def solve_folder(
+    folders: tuple[Path, Path],
+    options: SolveOptions,
+    scheduler: str | None,
+    summary: Summary,
+    log: Log,
+) -> None:
+    """Solve each Parquet file under the first folder into the second, if all can be read."""
+    source, target = (folder.resolve() for folder in folders)
+    files, options = required_files(source), _portable(options)
+    options.check()
+    _check_folders(source, target, files)
+    codes = []
+    with _mapper(scheduler) as mapper:
+        target.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory("", ".ssjax-", target, ignore_cleanup_errors=True) as name:
+            staging = Path(name)
+            staging.chmod(target.stat().st_mode)  # workers may run as another user
+            task = functools.partial(
+                _solve_file,
+                source=source,
+                staging=staging,
+                options=options,
+                with_report=summary.report is not None,
+            )
+            for done in mapper(task, files):
+                summary.merge(done.summary)
+                log.merge(done.log)
+                codes.append(done.codes)
+            for path in files:
+                (target / path).parent.mkdir(parents=True, exist_ok=True)
+                (staging / path).replace(target / path)
+    every = np.concatenate(codes)
+    if repeats := every.size - np.unique(every).size:
+        log.warn(f"Duplicate item codes: {repeats:,} appear again in another file.")
+    log.close()
