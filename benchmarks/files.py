@@ -1,0 +1,100 @@
+"""The command as a whole process, and reading and writing at scale."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import polars as pl
+
+from ssjax.catalog._log import Log
+from ssjax.catalog._options import SolveOptions
+from ssjax.catalog._solving import read_parts, solve_items
+from ssjax.catalog._writing import write_file
+
+import workloads
+from timing import figure, medians, peak_gigabytes, seconds
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "synthetic_catalog.csv"
+
+
+def process(*arguments, cache=""):
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True)
+    assert done.returncode in (0, 1), done.stderr
+    assert b"Traceback" not in done.stderr, done.stderr
+
+
+def waiting(path, scratch):
+    def command(cache):
+        process("-m", "ssjax", "solve", path, cache=cache)
+
+    command(scratch / "kept")
+    bare, first, later, helped = medians(
+        lambda: process("-c", "import jax"),
+        lambda: command(tempfile.mkdtemp(dir=scratch)),
+        lambda: command(scratch / "kept"),
+        lambda: process("-m", "ssjax", "solve", "--help"),
+        rounds=7,
+    )
+    print(f"ssjax solve {path.name}, as a whole process")
+    figure("python -c 'import jax'", bare, "s")
+    figure("first run, as a multiple of that", first / bare, at_most=7)
+    figure("later runs", later / bare, at_most=3.5)
+    figure("--help", helped / bare)
+
+
+def textbook(rows):
+    frame = pl.DataFrame(workloads.textbook(rows)._asdict())
+    return frame.select(pl.format("SKU-{}", pl.int_range(rows)).alias("item"), pl.all())
+
+
+def shares(path, output):
+    """Seconds spent reading and writing a file, and solving it."""
+    solving, log = 0.0, Log()
+
+    def frames():
+        nonlocal solving
+        for items in read_parts(path, SolveOptions(), log):
+            started = time.perf_counter()
+            answer = solve_items(items, log)
+            solving += time.perf_counter() - started
+            yield answer.frame(typed=False)
+
+    return seconds(lambda: write_file(frames(), output)) - solving, solving
+
+
+def text_files(scratch):
+    times = {}
+    for rows in (100_000, 1_000_000):
+        textbook(rows).write_csv(path := scratch / "items.csv")
+        runs = [shares(path, scratch / "policies.csv") for _ in range(4)][1:]
+        times[rows] = [statistics.median(column) for column in zip(*runs, strict=True)]
+    handling, solving = times[1_000_000]
+    print("a million rows, CSV to CSV")
+    figure("reading and writing over solving", handling / solving, at_most=1)
+    figure("reading and writing, over that of a tenth of the rows", handling / times[100_000][0])
+
+
+def parquet_files(scratch):
+    times, peaks = [], []
+    for rows in (1_000_000, 1_000_000, 10_000_000):  # the first run fills the cache
+        textbook(rows).write_parquet(path := scratch / "items.parquet")
+        arguments = ["solve", str(path), "-o", str(scratch / "policies.parquet")]
+        code = f"import os; os.environ['XDG_CACHE_HOME'] = {str(scratch / 'kept')!r}\n"
+        code += f"from ssjax.cli import main; assert main({arguments!r}) == 0"
+        times.append(seconds(lambda code=code: peaks.append(peak_gigabytes(code))))
+    print("ten million rows, Parquet to Parquet")
+    figure("time", times[2], "s")
+    figure("over the time of a million", times[2] / times[1], at_most=11)
+    figure("peak memory", peaks[2], "GB", at_most=2)
+
+
+def main(catalogs):
+    with tempfile.TemporaryDirectory() as name:
+        waiting(catalogs[0] if catalogs else EXAMPLE, Path(name))
+        text_files(Path(name))
+        parquet_files(Path(name))

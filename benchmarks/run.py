@@ -1,0 +1,35 @@
+"""Every speed and memory figure of the manual, in one run on an otherwise idle machine."""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+import jax
+
+SECTIONS = ("stationary", "decisions", "dynamic", "continuous_review", "files")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("catalogs", nargs="*", type=Path, help="clean CSV catalogs to time too")
+    parser.add_argument("--workbook", type=Path, help="the manufacturer's workbook")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    arguments = parser.parse_args()
+    inputs = {
+        "stationary": [arguments.catalogs],
+        "decisions": [arguments.workbook],
+        "files": [arguments.catalogs],
+    }
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}, "
+        f"Python {platform.python_version()}, JAX {jax.__version__}"
+    )
+    for name in arguments.only:
+        print(f"\n{name.replace('_', ' ').upper()}")
+        importlib.import_module(name).main(*inputs.get(name, []))
+
+
+if __name__ == "__main__":
+    main()
