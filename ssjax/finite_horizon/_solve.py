@@ -14,7 +14,7 @@ from jax import lax
 from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, series, setting
 from ssjax._rules import Rule
-from ssjax._status import MAX_LEVELS, Status
+from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
@@ -277,6 +277,18 @@ def window_for(problem: Problem, *, initial_position: Array = 0) -> int:
 
     >>> from ssjax import Poisson, finite_horizon
     >>> finite_horizon.window_for(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100))
-    512
+    1024
     """
-    return min(2 * solve_outcome(problem, initial_position).largest_window, MAX_LEVELS)
+    problem = spread(problem)
+    items = _Start(problem, initial_position, lagged=sizing.is_lagged(problem))
+    limit = sizing.most_levels(problem, items.lagged)
+
+    def used_from(least: int) -> int:
+        return run(SOLVE._replace(needs=lambda _: least), items).largest_window
+
+    # A wider window can end just above a reorder point that a narrower one found by extrapolation,
+    # so the one returned is tried on every item.
+    window = min(run(SOLVE, items).largest_window * 5 // 4, limit)
+    while (used := used_from(window)) > window:
+        window = used
+    return window

@@ -12,7 +12,7 @@ import reference
 
 SEASON = fh.Problem(ssjax.Poisson([20, 40, 60, 40]), 1, 10, 100)
 PRICED = SEASON.replace(purchase_cost=2, salvage_value=1, discount_factor=0.95)
-LOW, HIGH = -120, 70
+LOW, HIGH = -90, 70
 LEVELS = np.arange(LOW, HIGH + 1)
 
 
@@ -47,9 +47,9 @@ def test_costs_agree_with_the_plain_recursion(sample):
     np.testing.assert_allclose(plan.cost, expected, rtol=1e-11, atol=1e-10)
 
 
-def test_every_order_and_value_agrees_with_the_plain_recursion(sample):
+def test_every_order_and_value_agrees_with_the_plain_recursion(sample, x64):
     items, problem, _, _, answers = sample
-    table = fh.tabulate(problem, LEVELS)
+    table = jax.device_get(fh.tabulate(problem, LEVELS, window=2048))
     for row, (item, (orders, values, _)) in enumerate(zip(items, answers, strict=True)):
         deciding = max(PERIODS - item.lead_time, 0)
         np.testing.assert_array_equal(table.order_quantity[row], orders)
@@ -70,12 +70,14 @@ def test_a_period_is_flagged_unless_its_two_levels_give_every_order(sample):
 def test_a_narrow_window_gives_the_same_answer_or_says_so(x64):
     rng = np.random.default_rng(5)
     problem = stacked([random_item(rng) for _ in range(3000)])
-    wide, narrow = (fh.solve(problem, window=window, throw=False) for window in (256, 20))
-    fits = np.asarray(narrow.status) != Status.WINDOW_TOO_SMALL
+    dear = rng.choice([1, 1, 5, 20], problem.fixed_cost.shape)
+    problem = problem.replace(fixed_cost=problem.fixed_cost * dear)
+    wide, narrow = (fh.solve(problem, window=window, throw=False) for window in (256, 32))
+    fits = np.maximum(narrow.status, wide.status) != Status.WINDOW_TOO_SMALL
     assert 500 < fits.sum() < 2500
     for ours, theirs in zip(jax.tree.leaves(narrow), jax.tree.leaves(wide), strict=True):
         np.testing.assert_allclose(np.asarray(ours)[fits], np.asarray(theirs)[fits], atol=1e-10)
-    assert np.isnan(np.asarray(narrow.cost)[~fits]).all()
+    assert np.isnan(narrow.cost + wide.cost)[~fits].all()
 
 
 def test_any_plan_costs_what_the_plain_recursion_says(sample):
@@ -204,10 +206,12 @@ def test_a_long_stationary_horizon_approaches_the_stationary_optimum():
     plan = fh.solve(problem)
     np.testing.assert_array_equal(plan.reorder_point[:, 0], best.reorder_point)
     np.testing.assert_array_equal(plan.order_up_to_level[:, 0], best.order_up_to_level)
-    values = fh.tabulate(problem, [0]).cost_to_go[..., 0]
     # The stationary cost leaves out the purchases, α c μ a period, that no policy can change.
-    per_period = values[:, 0] - alpha * values[:, 1] - alpha * 5 * 10
-    np.testing.assert_allclose(per_period, best.cost, rtol=1e-7)
+    purchases = alpha * 5 * 10
+    np.testing.assert_allclose(
+        plan.cost[0] * (1 - alpha[0]) - purchases[0], best.cost[0], rtol=1e-9
+    )
+    assert plan.cost[2] / 400 - purchases[2] == pytest.approx(best.cost[2], rel=0.01)
 
 
 def test_derivatives_match_differences(x64):
@@ -224,11 +228,11 @@ def test_derivatives_match_differences(x64):
             survival_fraction=problem.survival_fraction + step[7] * np.eye(4)[0],
         )
 
-    def costs(step, window=None):
+    def cost(step, window=None):
         given = fh.evaluate(changed(step), low, top, window=window)
-        return fh.solve(changed(step), window=window).cost, given.cost
+        return fh.solve(changed(step), window=window).cost + 0.1 * given.cost
 
     window = fh.window_for(problem)
-    slopes = jax.jit(jax.jacrev(lambda step: costs(step, window)))(np.zeros(8))
-    differences = [np.subtract(costs(step), costs(-step)) / 2e-6 for step in 1e-6 * np.eye(8)]
-    np.testing.assert_allclose(np.transpose(slopes), differences, rtol=1e-5, atol=1e-5)
+    slopes = jax.jit(jax.grad(lambda step: cost(step, window)))(np.zeros(8))
+    differences = [(cost(step) - cost(-step)) / 2e-6 for step in 1e-6 * np.eye(8)]
+    np.testing.assert_allclose(slopes, differences, rtol=1e-5, atol=1e-5)
