@@ -17,7 +17,7 @@ from ssjax.mdp._policy_iteration import improve
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
 from ssjax.stationary._problem import Problem
 
-_FEASIBILITY = 1e-9
+_MOST_ENTRIES = 1 << 23
 # For the steps that extend the program's values to the positions that its optimum never visits.
 _COMPLETION_TOLERANCE, _COMPLETION_STEPS = 1e-10, 200
 
@@ -50,12 +50,9 @@ def _method(chain: Chain, _: float, most: int) -> tuple[Backup, Array, Array, Ar
         objective,
         *(rows[size:], limits, rows[:size], chain.costs.ravel() / unit),
         bounds=(None, None),
-        method="highs",
-        options={
-            "maxiter": most,
-            "primal_feasibility_tolerance": _FEASIBILITY,
-            "dual_feasibility_tolerance": _FEASIBILITY,
-        },
+        # The simplex method stalls on the many positions that the optimum never visits.
+        method="highs-ipm",
+        options={"maxiter": most},
     )
     solved = unit * found.x[:size] if found.success else np.zeros(size)
     steps = _COMPLETION_STEPS if found.success else 0
@@ -69,7 +66,7 @@ def linear_program(
 ) -> Solution:
     """The optimal cost as the value of a linear program (Scarf, 1963, §4), solved by HiGHS.
 
-    `cost` is the program's own, good to about seven digits, and `error_bound` says how many.
+    `cost` is the program's own, good to about six digits, and `error_bound` says how many.
     The program settles only the positions that the optimal policy visits, so steps of policy
     iteration extend its answer to the rest. It cannot be traced, and suits up to a few hundred
     levels. `max_iterations` limits the solver's steps, and `throw` is as in `ssjax.solve`.
@@ -81,4 +78,4 @@ def linear_program(
     (4, 10, 8.03411)
     """
     task = task_for(problem, _COMPLETION_TOLERANCE, max_iterations)
-    return run_on_host(_method, task).unwrap(throw)
+    return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)

@@ -19,7 +19,6 @@ from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
 from ssjax.mdp._problem import Solution, Task, state_count, task_rules, task_verdicts
 
 _SMALLEST_WINDOW = 64
-_MOST_ENTRIES = 1 << 26
 _NEGLIGIBLE = 1e-17
 
 # From a chain of one item, a tolerance and a limit on steps, to the arguments of `conclude`.
@@ -61,11 +60,11 @@ def backup_from(chain: Chain, unknowns: np.ndarray) -> Backup:
     return on_host(backup_of(chain, values))
 
 
-def _solve_item(method: Method, task: Task, need: float) -> Solution | None:
+def _solve_item(method: Method, task: Task, need: float, most_entries: int) -> Solution | None:
     """The answer in the first window that proves it, or None if that would be too large."""
-    window = max(_SMALLEST_WINDOW, 1 << math.ceil(math.log2(np.clip(need, 1, _MOST_ENTRIES))))
+    window = max(_SMALLEST_WINDOW, 1 << math.ceil(math.log2(np.clip(need, 1, most_entries))))
     links = np.count_nonzero(getattr(task.problem, "transition_matrix", 1))
-    while links * window**2 <= _MOST_ENTRIES:
+    while links * window**2 <= most_entries:
         chain = jax.tree.map(np.asarray, _chain_of(task.problem, window))
         if chain.absent[0]:
             found = backup_from(chain, 0 * chain.pmf), chain.absent, np.zeros(1), None
@@ -78,7 +77,8 @@ def _solve_item(method: Method, task: Task, need: float) -> Solution | None:
     return None
 
 
-def run_on_host(method: Method, task: Task) -> Outcome:
+def run_on_host(method: Method, task: Task, most_entries: int) -> Outcome:
+    """`method` for each item whose transition matrix could not exceed `most_entries`."""
     if is_traced(task):
         raise ValueError("this method runs in SciPy, so it cannot be traced: use value_iteration")
     task, shape = on_host(task), batch_shape(task)
@@ -92,7 +92,7 @@ def run_on_host(method: Method, task: Task) -> Outcome:
 
     with jax.enable_x64(True):
         for row in np.flatnonzero(status == Status.SOLVED):
-            found = _solve_item(method, select(items, [row]), needs[row])
+            found = _solve_item(method, select(items, [row]), needs[row], most_entries)
             status[row] = Status.TOO_LARGE if found is None else found.status[0]
             if status[row] <= Status.NO_DEMAND:
                 for whole, part in zip(*map(jax.tree.leaves, (result, found)), strict=True):

@@ -19,6 +19,7 @@ from ssjax.stationary._problem import Problem
 # discounting ranks the cycles, and refinement removes its effect wherever the system is regular.
 _LARGEST_DISCOUNT = 1 - 1e-9
 _REFINEMENTS = 2
+_MOST_ENTRIES = 1 << 26
 
 
 def _best_levels(chain: Chain, keep: np.ndarray) -> np.ndarray:
@@ -78,4 +79,5 @@ def policy_iteration(
     >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
     (4, 10, 8.034112)
     """
-    return run_on_host(_method, task_for(problem, tolerance, max_iterations)).unwrap(throw)
+    task = task_for(problem, tolerance, max_iterations)
+    return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)

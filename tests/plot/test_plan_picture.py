@@ -29,7 +29,7 @@ def test_a_period_without_orders_is_left_blank():
 
 
 def test_a_period_that_is_not_ss_is_marked():
-    parts = drawn(SEASON.replace(demand=ssjax.Poisson([90, 90, 0, 0]), fixed_cost=[1, 110, 0, 0]))
+    parts = drawn(SEASON.replace(demand=ssjax.Poisson([90, 90, 0, 0]), fixed_cost=[1, 80, 0, 0]))
     assert parts["not (s, S)"].get_xdata().tolist() == [0]
 
 
