@@ -131,7 +131,7 @@ def random_item(rng, *, tame=False, lead_times=(0, 0, 0, 0, 1, 2, 4, 6)):
     return Item(
         list(pmfs),
         holding,
-        draw(4.0, 9.0, 30.0) if tame else draw(0.0, 1.0, 3.0, 9.0, 30.0),
+        draw(7.0, 9.0, 30.0) if tame else draw(0.0, 1.0, 3.0, 9.0, 30.0),
         draw(0.0, 2.0, 10.0, 30.0),
         purchase,
         rng.choice([-0.25, 0.0, purchase.min()]) * (not tame or rng.random() < 0.5),
