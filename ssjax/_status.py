@@ -29,7 +29,7 @@ class Status(enum.IntEnum):
 MAX_LEVELS = 4_194_304
 
 _MESSAGES = {
-    Status.SOLVED: "The answer is exact.",
+    Status.SOLVED: "The item was solved.",
     Status.NO_DEMAND: "The item has no demand, so it needs no stock.",
     Status.INVALID: "An input is not usable. Call with throw=True to see which.",
     Status.NEVER_WORTH_ORDERING: "Stockouts cost too little ever to justify an order.",

@@ -11,9 +11,9 @@ import numpy as np
 
 from ssjax._status import MAX_LEVELS
 
-# 16, 24, 32, 48, ...: transforms are quick at these lengths.
+# 16, 20, 24, 32, 40, 48, ...: transforms are quick at these lengths.
 SIZES = np.array(
-    sorted(base << k for base in (16, 24) for k in range(19) if base << k <= MAX_LEVELS)
+    sorted(base << k for base in (16, 20, 24) for k in range(19) if base << k <= MAX_LEVELS)
 )
 # Small batches lean towards these, so that unrelated calls share their programs.
 _COMMON = frozenset(256 << 2 * k for k in range(8))
@@ -21,7 +21,8 @@ _LEVELS_PER_COMPILATION = 8e6
 
 
 def items_per_block(window: int, block_levels: int) -> int:
-    return max(1, block_levels // window)
+    # Transforms run four at a time, which is worth leaving the cache for.
+    return max(4 if window <= 4 * block_levels else 1, block_levels // window)
 
 
 def choose_windows(

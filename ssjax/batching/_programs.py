@@ -4,6 +4,7 @@ A program takes a chunk: several blocks of items, each small enough to stay in a
 It loops over as many blocks as are filled, so one shape serves a single item and a million.
 """
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -20,6 +21,13 @@ from ssjax.batching import _disk_cache
 Kernel = Callable[[Any, int], Any]
 Program = Callable[[Any, np.int32], Any]
 
+_CPU_OPTIONS: list[tuple[str, Any]] = [
+    # Every core has a chunk of its own, so splitting an operation between cores only costs time.
+    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+    ("xla_cpu_multi_thread_eigen", False),
+    # The older emitter compiles these kernels a third faster.
+    ("xla_cpu_use_fusion_emitters", False),
+]
 _LOCKS: dict[Any, threading.Lock] = {}
 _PROGRAMS: dict[Any, Program] = {}
 
@@ -43,15 +51,13 @@ def over_blocks(kernel: Kernel, window: int, chunk: Any, filled: jax.Array) -> A
 
 @functools.cache
 def _compiler_options(device: Any) -> dict[str, Any]:
-    """XLA's older CPU emitter compiles these kernels a third faster, where it is still offered."""
-    if device.platform != "cpu":
-        return {}
-    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: ()).lower().compile(options)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+    """The CPU options that this version of XLA accepts."""
+    for count in range(len(_CPU_OPTIONS) if device.platform == "cpu" else 0, 0, -1):
+        options = dict(_CPU_OPTIONS[:count])
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: ()).lower().compile(options)
+            return options
+    return {}
 
 
 def _compile(kernel: Kernel, window: int, chunk: Any, device: Any) -> Program:

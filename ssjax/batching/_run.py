@@ -33,17 +33,25 @@ from ssjax.batching._programs import Kernel
 from ssjax.batching._settings import current
 
 
+class Needs(NamedTuple):
+    levels: Array
+    # Passes of a kernel's loop. A block waits for its slowest item, so like goes with like.
+    effort: Array
+
+
 class Job(NamedTuple):
     kernel: Kernel
     rules: Callable[[Any], Iterable[Rule]]
     # Estimated levels for each item, from NumPy fields that may hold invalid values.
     # A kernel without it has no window, and is passed a window of no meaning.
-    needs: Callable[[Any], Array] | None = None
+    needs: Callable[[Any], Array | Needs] | None = None
     # Words for the failures that only the kernel can find, from the items and their statuses.
     verdicts: Callable[[Any, Array], Iterable[Rule]] = lambda items, status: ()
     # How many arrays of a window's length the kernel holds for an item, relative to `solve`.
     weight: Callable[[Any], float] = lambda items: 1.0
     max_levels: Callable[[Any], int] = lambda items: MAX_LEVELS
+    # A quicker way to the same result, for calls without a window.
+    eager: Any = None
 
 
 class Outcome(NamedTuple):
@@ -66,7 +74,7 @@ def run(job: Job, items: Any, window: int | None = None) -> Outcome:
     """Apply `job` to a record of items. The result has their batch shape."""
     shape = batch_shape(items)
     if window is None and not is_traced(items):
-        return _run_eagerly(job, on_host(items), shape)
+        return _run_eagerly(job.eager or job, on_host(items), shape)
     window = require_traceable(window if job.needs else _NO_WINDOW)
     result = _run_pure(job, jax.tree.map(_as_float64, items), shape, window)
     if is_traced(result):
@@ -84,7 +92,7 @@ def require_traceable(window: int | None) -> int:
     if window is None:
         raise ValueError(
             "under jit, vmap or grad, array sizes must be known in advance: add a count of "
-            "inventory levels to the call, such as window=256 (ssjax.window_for finds one)"
+            "inventory levels to the call, such as window=256 (window_for finds one)"
         )
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         raise ValueError(
@@ -150,14 +158,21 @@ def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     return _reshaped(_blanked(result, jnp.where(valid, result.status, status)), shape)
 
 
+def _sized(job: Job, items: Any, shape: Shape, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows in the order to run them, and the levels that each needs."""
+    with np.errstate(all="ignore"):
+        needs: Any = job.needs(items) if job.needs else _NO_WINDOW
+        if isinstance(needs, Needs):
+            effort = np.broadcast_to(needs.effort, shape).reshape(-1)[rows]
+            rows, needs = rows[np.argsort(effort.astype(np.uint8), kind="stable")], needs.levels
+    return rows, np.broadcast_to(needs, shape).reshape(-1)[rows]
+
+
 def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
     settings = current()
     rules = _rules(job, items)
     status = statuses(rules, shape).reshape(-1)
-    rows = np.flatnonzero(status == Status.SOLVED)
-    with np.errstate(all="ignore"):
-        needs = np.broadcast_to(job.needs(items) if job.needs else _NO_WINDOW, shape).reshape(-1)
-    needs = needs[rows]
+    rows, needs = _sized(job, items, shape, np.flatnonzero(status == Status.SOLVED))
     spread = broadcast(items, shape or (1,))
     weight, limit = job.weight(items), job.max_levels(items)
     levels = max(1, int(default_block_levels() / weight))

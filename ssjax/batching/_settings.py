@@ -11,7 +11,7 @@ class Settings(NamedTuple):
     # Called with the number of items just finished.
     progress: Callable[[int], None] | None = None
     # How many calls are expected to share the cost of compiling a program.
-    expected_calls: int = 100
+    expected_calls: int = 20
     # Where compiled programs are kept between processes.
     cache: Path | None = None
 

@@ -18,8 +18,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run
 from ssjax.classical._rule_of_thumb import rule_of_thumb, safety_factor
 from ssjax.demand import Demand, Exposure, Normal
-from ssjax.deterministic._bisection import FARTHEST
-from ssjax.numerics import first_true, indexes
+from ssjax.numerics import FARTHEST, first_true, indexes
 from ssjax.stationary._evaluate import EVALUATE, Policy, is_discounted
 from ssjax.stationary._problem import (
     Problem,

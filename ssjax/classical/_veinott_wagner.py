@@ -22,8 +22,7 @@ from jax import lax
 from ssjax._records import Array, Inputs, Record, setting
 from ssjax.batching import Job, run
 from ssjax.classical._bounds import Basin, answer, basin_needs, known_levels
-from ssjax.deterministic._bisection import first_where
-from ssjax.numerics import convolve, indexes, pick, take
+from ssjax.numerics import convolve, first_where, indexes, pick, take
 from ssjax.stationary._problem import Problem, Solution, optimum_rules, require_problem, slopes
 from ssjax.stationary._search import policy_cost, policy_weights, tolerance
 from ssjax.stationary._solve import never_order_verdict, status_if

@@ -26,9 +26,8 @@ from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.continuous._lag import DiscountedProblem, Lag, decay, field_rules, is_absent
 from ssjax.demand import Poisson
-from ssjax.deterministic._bisection import FARTHEST, first_where
 from ssjax.deterministic._lot_size import square_root
-from ssjax.numerics import first_true, indexes, pick
+from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
 from ssjax.stationary._evaluate import level_rules
 from ssjax.stationary._problem import Solution, holding_rule, never_order_rule
 from ssjax.stationary._solve import solution, status_if

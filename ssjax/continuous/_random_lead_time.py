@@ -25,8 +25,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.demand import Exposure, Poisson
-from ssjax.deterministic._bisection import FARTHEST, first_where
-from ssjax.numerics import first_true, indexes, pick
+from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
 from ssjax.stationary._problem import never_order_rule
 from ssjax.stationary._search import tolerance
 from ssjax.stationary._solve import status_if

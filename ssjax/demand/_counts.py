@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+from jax import lax
 
 from ssjax import _rules as rules
 from ssjax._records import Array, namespace
 from ssjax._rules import Rule
 from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
-from ssjax.numerics import count_log_zero, count_lowest, count_probabilities
+from ssjax.numerics import CountStart, count_log_zero, count_lowest, count_start, count_table, shift
 
 _ROUNDING = 1e-9  # a variance this far below the mean, as from a squared deviation, is the mean
 
@@ -24,7 +25,7 @@ def variance_needs_mean(mean: Array, variance: Array, axes: int) -> Rule:
     return Rule("demand.variance", variance, holds, "must be zero when the mean is", axes=axes)
 
 
-class _Counts(Demand):
+class Counts(Demand):
     _splits_in_time = True
 
     def _dispersion(self) -> Array:
@@ -42,17 +43,23 @@ class _Counts(Demand):
         highest = divisible_highest(mean, variance * periods, 1 + dispersion)
         return count_lowest(mean, dispersion), highest
 
-    def _table(self, size: int) -> Array:
-        mean = self._mean()
-        return count_probabilities(mean, self._dispersion(), jnp.zeros_like(mean), size)
-
-    def _total_table(self, periods: Array, size: int) -> Array:
+    def _total_law(self, periods: Array) -> tuple[Array, Array, CountStart]:
+        """The mean, the dispersion and the lowest count of a total."""
         mean = self._mean() * periods
         dispersion = jnp.broadcast_to(self._dispersion(), mean.shape)
-        return count_probabilities(mean, dispersion, self._support(periods)[0], size)
+        dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below 0
+        lowest = lax.stop_gradient(self._support(periods)[0])
+        return mean, dispersion, count_start(mean, dispersion, lowest)
+
+    def _table(self, size: int) -> Array:
+        mean, dispersion, start = self._total_law(1.0)
+        return shift(count_table(mean, dispersion, start, size), -start.level, size)
+
+    def _total_table(self, periods: Array, size: int) -> Array:
+        return count_table(*self._total_law(periods), size)
 
 
-class Poisson(_Counts):
+class Poisson(Counts):
     """P(k) = exp(-mean) mean^k / k!."""
 
     mean: Array
@@ -64,7 +71,7 @@ class Poisson(_Counts):
         return self.mean, self.mean
 
 
-class NegativeBinomial(_Counts):
+class NegativeBinomial(Counts):
     """Counts that vary more than Poisson ones. A variance equal to the mean is Poisson."""
 
     mean: Array

@@ -3,14 +3,15 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ssjax.demand._base import Demand
-from ssjax.numerics import running_sum, take
+from ssjax.demand._counts import Counts
+from ssjax.numerics import count_table, indexes, running_sum, shift, skip_counts, take
 
 
 class Exposure(NamedTuple):
-    """Tables for a total demand D, whose index 0 stands for its lowest value.
+    """Tables for a total demand D, whose index 0 stands for its lowest value unless `skipped`.
 
     Everything at a level y follows from the probabilities up to y and the exact mean, so a heavy
     tail is never cut off. Levels go on a last axis, and are right wherever `reaches` holds.
@@ -22,16 +23,45 @@ class Exposure(NamedTuple):
     pmf: Array
     cdf: Array
     summed_cdf: Array
+    skipped: Array  # if so, only levels above `lowest` are right
 
     @classmethod
     def of(cls, demand: Demand, periods: Array, size: int) -> Self:
+        if isinstance(demand, Counts):
+            return cls._of_counts(demand, periods, size, None)
         pmf = demand._total_table(periods, size)
         return cls.from_table(*demand._support(periods), demand._total_mean(periods), pmf)
 
     @classmethod
+    def around(
+        cls, demand: Demand, periods: Array, window: int, chance: Array, goal: Array
+    ) -> Self:
+        """Tables for about `window` levels on each side of the `chance` quantile or `goal`,
+        whichever is lower. Families that cannot skip ahead start at their lowest value."""
+        if isinstance(demand, Counts):
+            return cls._of_counts(demand, periods, 2 * window, (chance, goal))
+        return cls.of(demand, periods, 2 * window)
+
+    @classmethod
+    def _of_counts(
+        cls, demand: Counts, periods: Array, size: int, aim: tuple[Array, Array] | None
+    ) -> Self:
+        mean, dispersion, lowest = demand._total_law(periods)
+        highest, start = demand._support(periods)[1], lowest
+        if aim is not None:
+            chance, goal = lax.stop_gradient((aim[0], jnp.minimum(aim[1], highest)))
+            start = skip_counts(size // 2, mean, dispersion, lowest, chance, goal)
+        pmf = count_table(mean, dispersion, start, size)
+        cdf = start.below[..., None] + running_sum(pmf)
+        # Summing the ratio's recursion gives the surplus without a second running sum.
+        k, m = start.level[..., None] + indexes(size), mean[..., None]
+        summed = (k + 1 - m) * cdf + (m + k * dispersion[..., None]) * pmf
+        return cls(start.level, highest, mean, pmf, cdf, summed, start.level > lowest.level)
+
+    @classmethod
     def from_table(cls, lowest: Array, highest: Array, mean: Array, pmf: Array) -> Self:
         cdf = running_sum(pmf)
-        return cls(lowest, highest, mean, pmf, cdf, running_sum(cdf))
+        return cls(lowest, highest, mean, pmf, cdf, running_sum(cdf), jnp.zeros_like(lowest, bool))
 
     def reaches(self, level: Array) -> Array:
         """Whether the tables settle every level up to this one."""
@@ -53,6 +83,14 @@ class Exposure(NamedTuple):
     def surplus(self, levels: Array) -> Array:
         """E max(y - D, 0)."""
         return self._look_up(self.summed_cdf, levels - 1, levels - self.mean[..., None])
+
+    def surplus_from(self, start: Array, size: int) -> Array:
+        """`surplus` at `size` consecutive levels."""
+        levels, table = (
+            start[..., None] + indexes(size),
+            shift(self.summed_cdf, start - 1 - self.lowest, size),
+        )
+        return jnp.where(levels - 1 > self.highest[..., None], levels - self.mean[..., None], table)
 
     def shortage(self, levels: Array) -> Array:
         """E max(D - y, 0)."""

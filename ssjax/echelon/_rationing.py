@@ -12,8 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax._records import Array
-from ssjax.deterministic._bisection import first_where
-from ssjax.numerics import indexes, pick, running_sum, take
+from ssjax.numerics import first_where, indexes, pick, running_sum, take
 
 _KEY_STEPS = 1e10  # savings are ranked this finely, so that rounding does not reorder ties
 

@@ -1,16 +1,28 @@
 """Pure array functions that every model shares. Sequences lie on the last axis."""
 
-from ssjax.numerics._counts import count_log_zero, count_lowest, count_probabilities, stirling_error
+from ssjax.numerics._bisection import FARTHEST, first_where
+from ssjax.numerics._counts import (
+    CountStart,
+    count_log_zero,
+    count_lowest,
+    count_start,
+    count_table,
+    stirling_error,
+)
 from ssjax.numerics._sequences import (
     first_true,
     indexes,
+    padded,
     pick,
     running_minimum_from_end,
+    running_product,
     running_sum,
     shift,
+    shifter,
     steady_floor,
     take,
 )
+from ssjax.numerics._skipping import skip_counts
 from ssjax.numerics._transforms import (
     convolve,
     convolver,
@@ -21,19 +33,27 @@ from ssjax.numerics._transforms import (
 )
 
 __all__ = [
+    "FARTHEST",
+    "CountStart",
     "convolve",
     "convolver",
     "count_log_zero",
     "count_lowest",
-    "count_probabilities",
+    "count_start",
+    "count_table",
     "first_true",
+    "first_where",
     "from_circle",
     "indexes",
+    "padded",
     "pick",
     "renewal",
     "running_minimum_from_end",
+    "running_product",
     "running_sum",
     "shift",
+    "shifter",
+    "skip_counts",
     "steady_floor",
     "stirling_error",
     "take",

@@ -10,11 +10,11 @@ the others from the ratio. Every formula is smooth through d = 0, derivatives in
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ssjax._records import namespace
 from ssjax.numerics._sequences import indexes, running_product, steady_floor
@@ -118,18 +118,32 @@ def _log_probability_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return _log_probability(*primals), small + by_mean * tangents[1] + by_dispersion * tangents[2]
 
 
-def count_probabilities(mean: Array, dispersion: Array, start: Array, size: int) -> Array:
-    """P(start), ..., P(start + size - 1), for a start from zero to `count_lowest`."""
-    dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below zero
-    first = lax.stop_gradient(jnp.maximum(start, count_lowest(mean, dispersion)))
-    far = first > 0
-    log_far = _log_probability(
-        jnp.where(far, first, 1.0), jnp.where(far, mean, 1.0), jnp.where(far, dispersion, 0.0)
-    )
-    anchor = jnp.exp(jnp.where(far, log_far, count_log_zero(mean, dispersion)))[..., None]
+class CountStart(NamedTuple):
+    """Where a table of probabilities begins."""
 
-    k, first = start[..., None] + indexes(size), first[..., None]
-    mean, dispersion = mean[..., None], dispersion[..., None]
-    # Each ratio is rounded afresh. A rounded 1 + d in all of them would add up along the table.
-    ratios = jnp.where(k < first, 1.0, (mean + k * dispersion) / ((k + 1) + (k + 1) * dispersion))
-    return jnp.where(k < first, 0.0, anchor * running_product(ratios))
+    level: Array
+    probability: Array
+    below: Array  # the chance of a lower count
+
+
+def count_start(mean: Array, dispersion: Array, lowest: Array) -> CountStart:
+    """The start at `lowest`, which comes from `count_lowest`."""
+    far = lowest > 0
+    log_far = _log_probability(
+        jnp.where(far, lowest, 1.0), jnp.where(far, mean, 1.0), jnp.where(far, dispersion, 0.0)
+    )
+    probability = jnp.exp(jnp.where(far, log_far, count_log_zero(mean, dispersion)))
+    return CountStart(lowest, probability, jnp.zeros_like(probability))
+
+
+def count_ratio(k: Array, mean: Array, dispersion: Array) -> Array:
+    """P(k + 1) / P(k). Rounding 1 + d once for every k would add up along a table."""
+    return (mean + k * dispersion) / ((k + 1) + (k + 1) * dispersion)
+
+
+def count_table(mean: Array, dispersion: Array, start: CountStart, size: int) -> Array:
+    """`size` probabilities from `start` on."""
+    ratios = count_ratio(
+        start.level[..., None] + indexes(size), mean[..., None], dispersion[..., None]
+    )
+    return start.probability[..., None] * running_product(ratios)

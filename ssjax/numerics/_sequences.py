@@ -1,5 +1,6 @@
 """Running sums and indexing along the last axis, with no long sequential loop."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -25,8 +26,7 @@ def running_sum(values: Array) -> Array:
         padding = [(0, 0)] * len(batch) + [(0, -size % _BLOCK)]
         return running_sum(jnp.pad(values, padding))[..., :size]
     within = running_sum(values.reshape(*batch, size // _BLOCK, _BLOCK))
-    totals = running_sum(within[..., -1])
-    before = jnp.concatenate([jnp.zeros_like(totals[..., :1]), totals[..., :-1]], axis=-1)
+    before = running_sum(within[..., -1]) - within[..., -1]
     return (within + before[..., None]).reshape(values.shape)
 
 
@@ -72,10 +72,28 @@ def pick(values: Array, index: Array) -> Array:
     return take(values, index[..., None])[..., 0]
 
 
+def padded(values: Array, before: int, after: int) -> Array:
+    """`values` between zeros. XLA would fuse `pad` with what made them, into a far slower loop."""
+    zeros = [jnp.zeros((*values.shape[:-1], count), values.dtype) for count in (before, after)]
+    left, right = lax.optimization_barrier(zeros)
+    return jnp.concatenate([left, values, right], axis=-1)
+
+
+def shifter(values: Array, size: int) -> Callable[[Array], Array]:
+    """`shift` of these values, for any start. Slices are twice as quick as single indexes."""
+    wide = padded(values, size, size)
+    cut = jnp.vectorize(
+        lambda row, at: lax.dynamic_slice(row, (at,), (size,), allow_negative_indices=False),
+        signature="(n),()->(m)",
+    )
+    return lambda start: cut(
+        wide, (jnp.clip(start, -size, values.shape[-1]) + size).astype(jnp.int32)
+    )
+
+
 def shift(values: Array, start: Array, size: int) -> Array:
     """The `size` values from index `start` on, with zeros outside the array."""
-    index = start[..., None] + indexes(size)
-    return jnp.where((index >= 0) & (index < values.shape[-1]), take(values, index), 0.0)
+    return shifter(values, size)(start)
 
 
 def first_true(mask: Array) -> Array:

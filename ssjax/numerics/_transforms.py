@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.numerics._sequences import indexes
+from ssjax.numerics._sequences import indexes, padded
 
 # A series is sampled on a circle just inside the unit one, at four points a term. Terms that
 # wrap around are then damped by exp(-32) = 1e-14, and rounding grows by at most exp(8).
@@ -16,8 +16,8 @@ _DAMPING = 8.0
 def convolver(left: Array) -> Callable[[Array], Array]:
     """Convolution with `left`, cut to its length. Its transform is taken only once."""
     size = left.shape[-1]
-    spectrum = jnp.fft.rfft(left, 2 * size)
-    return lambda right: jnp.fft.irfft(spectrum * jnp.fft.rfft(right, 2 * size))[..., :size]
+    spectrum = jnp.fft.rfft(padded(left, 0, size))
+    return lambda right: jnp.fft.irfft(spectrum * jnp.fft.rfft(padded(right, 0, size)))[..., :size]
 
 
 def convolve(left: Array, right: Array) -> Array:
@@ -33,7 +33,7 @@ def _growth(exponent: float, size: int) -> Array:
 def to_circle(terms: Array) -> Array:
     """Values of the series, to be transformed one by one and passed to `from_circle`."""
     size = terms.shape[-1]
-    return jnp.fft.rfft(terms * _growth(-_DAMPING, size), _OVERSAMPLING * size)
+    return jnp.fft.rfft(padded(terms * _growth(-_DAMPING, size), 0, (_OVERSAMPLING - 1) * size))
 
 
 def from_circle(values: Array) -> Array:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, namespace, on_host
+from ssjax._records import Array, namespace
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
 from ssjax.stationary._problem import Problem, slopes
@@ -41,7 +41,7 @@ def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level:
         purchase_cost=0.0,
         lost_sales=False,
     )
-    _, highest = set_width(on_host(priced))
+    _, highest = set_width(priced)
     # A lumpy item meets its fill rate only by holding a few lumps, however seldom they come.
     lumps = (mean * problem.lead_time - np.log1p(-target) * variance / mean) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order

@@ -11,7 +11,7 @@ For each Q this is convex in r and the fill rate rises with r, so bisection find
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.numerics import first_true, indexes, pick, running_sum, take
+from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take
 from ssjax.stationary._evaluate import pack_order_rate
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.stationary._limited_search import Limits, meets_target_from_below
@@ -53,16 +53,13 @@ def pack_search(frame: Frame, limits: Limits, pack_size: Array) -> Found:
     def total(summed: Array, first: Array) -> Array:
         return take(summed, first + sizes) - take(summed, first)
 
-    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = jnp.floor((ends[0] + ends[1]) / 2)
-        dropped = take(frame.costs, middle)
-        rising = take(frame.costs, middle + sizes) >= dropped - tolerance(dropped, least)
-        enough = (rising & (total(summed_margins, middle) >= 0)) | (middle == ends[1])
-        return jnp.where(enough, ends[0], middle + 1), jnp.where(enough, middle, ends[1])
+    def is_high_enough(first: Array) -> Array:
+        dropped = take(frame.costs, first)
+        rising = take(frame.costs, first + sizes) >= dropped - tolerance(dropped, least)
+        return rising & (total(summed_margins, first) >= 0)
 
     highest = limits.last[..., None] + 1 - sizes
-    ends = (jnp.zeros_like(sizes), jnp.maximum(highest, 0.0))
-    _, first = lax.fori_loop(0, window.bit_length(), halve, ends)
+    first = first_where(is_high_enough, jnp.zeros_like(sizes), jnp.maximum(highest, 0.0))
     discount = problem.discount_factor[..., None]
     orders = 1 - discount + discount * pack_order_rate(problem.demand, sizes, window)
     costs = least + total(summed_costs, first) / sizes + problem.fixed_cost[..., None] * orders

@@ -16,11 +16,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.numerics import convolver, first_true, indexes, pick, running_sum, take
+from ssjax.numerics import convolver, first_true, indexes, padded, pick, running_sum, shift, shifter
 
 # Costs this close count as tied, so that rounding never chooses between equal policies.
 _TIE = 2e-12
+_AHEAD = 2
 _GUESS_STEPS = 3
+_OVERSHOOT = 0.75  # what jumps past s add to a cycle, fitted so that the guess is unbiased
 _MAX_STEPS = 64
 
 
@@ -50,7 +52,7 @@ def tolerance(level: Array, least: Array) -> Array:
 
 
 def _guess(costs: Array, least: Array, cycle: Array, fixed_cost: Array) -> Array:
-    """Newton steps towards the optimal cost, as if u were level after its first term."""
+    """Newton steps towards the optimal cost, as if u were level."""
     level = jnp.minimum(jnp.minimum(costs[..., 0], costs[..., -1]), least + fixed_cost)
 
     def step(_: Array, level: Array) -> Array:
@@ -58,9 +60,33 @@ def _guess(costs: Array, least: Array, cycle: Array, fixed_cost: Array) -> Array
         count = jnp.maximum(jnp.sum(jnp.where(inside, 1.0, 0.0), axis=-1), 1.0)
         mean = jnp.sum(jnp.where(inside, costs, 0.0), axis=-1) / count
         length = pick(cycle, count - 1)
-        return jnp.maximum(mean + (fixed_cost + (least - mean) / 2) / length, least)
+        return jnp.maximum(mean + (fixed_cost + _OVERSHOOT * (mean - least)) / length, least)
 
     return jnp.minimum(lax.fori_loop(0, _GUESS_STEPS, step, level), least + fixed_cost)
+
+
+def _least_rates(
+    excess: Array, nearby: Array, can_lower: Array, visits: Array, rates: Array
+) -> Array:
+    """For each S, the least excess over g a period, from one reorder point lower to a few higher.
+
+    Each differs from the next by one term, so a guess that is nearly right needs no second
+    convolution. `nearby` is G - g from s on, and `visits` and `rates` are padded u and 1 / Σ u.
+    """
+    window = excess.shape[-1]
+    index = indexes(window)
+
+    def moved(values: Array, steps: int) -> Array:
+        return values[..., _AHEAD - steps : _AHEAD - steps + window]
+
+    least = excess * moved(rates, 0)
+    lower = (excess + moved(visits, -1) * nearby[..., :1]) * moved(rates, -1)
+    least = jnp.where(can_lower[..., None] & (index < window - 1) & (lower < least), lower, least)
+    for step in range(1, _AHEAD + 1):
+        excess -= moved(visits, step - 1) * nearby[..., step : step + 1]
+        higher = excess * moved(rates, step)
+        least = jnp.where((index >= step) & (higher < least), higher, least)
+    return least
 
 
 def search(
@@ -75,6 +101,8 @@ def search(
     window = costs.shape[-1]
     cycle, convolve = running_sum(visits), convolver(visits)
     least = jnp.min(costs, axis=-1)
+    costs_from, costs_nearby = shifter(costs, window), shifter(costs, _AHEAD + 1)
+    padded_visits, padded_rates = (padded(x, _AHEAD, 1) for x in (visits, 1 / cycle))
 
     def first_within(level: Array) -> Array:
         return first_true(costs <= (level + tolerance(level, least))[..., None])
@@ -83,11 +111,14 @@ def search(
         level = state.level[..., None]
         # Looking past g lets a low guess be confirmed. Stopping somewhere keeps rounding small.
         reach = 2 * state.level - least + 2 * tolerance(state.level, least)
-        ahead = state.first[..., None] + indexes(window)
-        shifted = take(costs, ahead)
-        usable = (ahead < window) & (shifted <= reach[..., None])
+        shifted = costs_from(state.first)
+        usable = (indexes(window) < (window - state.first)[..., None]) & (
+            shifted <= reach[..., None]
+        )
         excess = fixed_cost[..., None] + convolve(jnp.where(usable, shifted - level, 0.0))
-        candidates = jnp.where(usable, level + excess / cycle, jnp.inf)
+        nearby = costs_nearby(state.first - 1) - level
+        rates = _least_rates(excess, nearby, state.first > 0, padded_visits, padded_rates)
+        candidates = jnp.where(usable, level + rates, jnp.inf)
         cost = jnp.min(candidates, axis=-1)
         top = state.first + first_true(candidates <= (cost + tolerance(cost, least))[..., None])
 
@@ -95,7 +126,8 @@ def search(
         first = first_within(lowered)
         # After the first step g is a policy's cost, so failing to lower it is a proof as well.
         stalled = (state.steps > 0) & (lowered >= state.level)
-        settled = ((first == state.first) & (lowered <= reach)) | stalled
+        priced = (first >= state.first - 1) & (first <= state.first + _AHEAD)
+        settled = (priced & (lowered <= reach)) | stalled
         moved = _State(lowered, first, top, cost, settled, state.steps)
         kept = (jnp.where(state.settled, old, new) for old, new in zip(state, moved, strict=True))
         return _State(*kept)._replace(steps=state.steps + 1)
@@ -112,7 +144,7 @@ def policy_weights(visits: Array, first: Array, top: Array) -> Array:
     """For each level of the window, u[S - y] if the policy can be there, and zero otherwise."""
     index = indexes(visits.shape[-1])
     inside = (index >= first[..., None]) & (index <= top[..., None])
-    return jnp.where(inside, take(visits, top[..., None] - index), 0.0)
+    return jnp.where(inside, shift(visits[..., ::-1], index.size - 1 - top, index.size), 0.0)
 
 
 def policy_cost(costs: Array, visits: Array, fixed_cost: Array, first: Array, top: Array) -> Array:

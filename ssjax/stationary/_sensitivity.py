@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 
 from ssjax._records import Array, Record, expand, leaves
-from ssjax.batching import run
+from ssjax.batching import Job, run
 from ssjax.stationary._problem import Problem, Solution, require_problem
-from ssjax.stationary._solve import SOLVE
+from ssjax.stationary._solve import SOLVE, SOLVE_EAGERLY
 
 
 class Sensitivity(Record, Mapping[str, Array]):
@@ -56,9 +56,9 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
     return found.replace(solution=found.solution.replace(status=found.status))
 
 
-def _kernel(problem: Problem, window: int) -> Sensitivity:
+def _differentiated(job: Job, problem: Problem, window: int) -> Sensitivity:
     def total(problem: Problem) -> tuple[Array, Solution]:
-        best = SOLVE.kernel(problem, window)
+        best = job.kernel(problem, window)
         return jnp.sum(best.cost), best  # items are independent, so one pass serves them all
 
     gradient, best = jax.grad(total, has_aux=True)(problem)
@@ -71,4 +71,12 @@ def _kernel(problem: Problem, window: int) -> Sensitivity:
     return Sensitivity(derivatives, elasticities, best, best.status)
 
 
-SENSITIVITY = SOLVE._replace(kernel=_kernel, weight=lambda problem: 2.0)
+def _kernel(problem: Problem, window: int) -> Sensitivity:
+    return _differentiated(SOLVE, problem, window)
+
+
+def _eager_kernel(problem: Problem, window: int) -> Sensitivity:
+    return _differentiated(SOLVE_EAGERLY, problem, window)
+
+
+SENSITIVITY = SOLVE._replace(kernel=_kernel, eager=SOLVE_EAGERLY._replace(kernel=_eager_kernel))

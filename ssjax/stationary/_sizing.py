@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ssjax._records import Array
+from ssjax._records import Array, on_host
+from ssjax.batching import Needs
 from ssjax.demand import Demand
+from ssjax.demand._counts import Counts
 from ssjax.stationary._problem import Problem, slopes
 from ssjax.stationary._tables import TABLE_PER_WINDOW
+
+_MOST_STRIDES = 32  # past this many, a wider window skips ahead sooner
 
 
 def quantile_estimate(mean: Array, deviation: Array, above: Array, below: Array) -> Array:
@@ -19,6 +23,7 @@ def quantile_estimate(mean: Array, deviation: Array, above: Array, below: Array)
 
 def set_width(problem: Problem) -> tuple[Array, Array]:
     """Roughly the number of levels in {G <= g}, and the highest of them."""
+    problem = on_host(problem)
     mean, variance = problem.demand._moments()
     periods = problem.lead_time + 1
     above, below = slopes(problem)
@@ -39,11 +44,26 @@ def set_width(problem: Problem) -> tuple[Array, Array]:
     return width, cheapest + width * upper_share
 
 
-def solve_needs(problem: Problem) -> Array:
+def _widths(problem: Problem) -> tuple[Array, Array]:
+    """The levels for the search, and those from the lowest demand up to its top."""
     width, highest = set_width(problem)
     lowest, _ = problem.demand._support(problem.lead_time + 1)
-    needs = np.maximum(1.02 * width + 3, (highest - lowest + 3) / TABLE_PER_WINDOW)
-    return np.where(problem.demand._is_absent(), 0.0, needs)
+    present = np.logical_not(problem.demand._is_absent())
+    return np.where(present, 1.02 * width + 3, 0.0), np.where(present, highest - lowest + 3, 0.0)
+
+
+def solve_needs(problem: Problem) -> Array:
+    width, span = _widths(problem)
+    return np.maximum(width, span / TABLE_PER_WINDOW)
+
+
+def skipping_needs(problem: Problem) -> Array | Needs:
+    """`solve_needs` for `Tables.around_optimum`."""
+    if not isinstance(problem.demand, Counts) or problem.lost_sales:
+        return solve_needs(problem)
+    width, span = _widths(problem)
+    levels = np.maximum(width, span / _MOST_STRIDES)
+    return Needs(levels, span / levels)
 
 
 def table_needs(demand: Demand, periods: Array, level: Array) -> Array:

@@ -21,7 +21,7 @@ from ssjax.stationary._problem import (
     require_problem,
 )
 from ssjax.stationary._search import policy_cost, search
-from ssjax.stationary._sizing import solve_needs
+from ssjax.stationary._sizing import skipping_needs, solve_needs
 from ssjax.stationary._tables import Cycle, Tables
 
 
@@ -69,7 +69,7 @@ def status_if(proved: Array, otherwise: Array = Status.SOLVED) -> Array:
 
 def optimum(tables: Tables) -> Solution:
     problem, start = tables.problem, tables.cheapest_start()
-    costs = tables.period_cost(start[..., None] + indexes(tables.window))
+    costs = tables.period_costs_from(start)
     visits = tables.cycle.visits
     # With lost sales the position rests at zero if nothing is ordered, and G(0) is a cost to beat.
     ceiling = net_stockout_cost(problem) * tables.exposure.mean if problem.lost_sales else jnp.inf
@@ -93,7 +93,12 @@ def never_order_verdict(problem: Problem, status: Array) -> Iterator[Rule]:
     yield never_order_rule(problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
 
 
-SOLVE = Job(_kernel, optimum_rules, solve_needs, never_order_verdict)
+def _eager_kernel(problem: Problem, window: int) -> Solution:
+    return optimum(Tables.around_optimum(problem, window))
+
+
+SOLVE_EAGERLY = Job(_eager_kernel, optimum_rules, skipping_needs, never_order_verdict)
+SOLVE = SOLVE_EAGERLY._replace(kernel=_kernel, needs=solve_needs, eager=SOLVE_EAGERLY)
 
 
 def _custom_kernel(problem: CustomProblem, window: int) -> Solution:

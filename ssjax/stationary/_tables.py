@@ -8,12 +8,12 @@ mover needs no large numbers.
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ssjax.demand import Demand, Exposure
-from ssjax.numerics import indexes, renewal
-from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost
-from ssjax.stationary._search import lowest_stretch
+from ssjax.numerics import first_where, indexes, renewal
+from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost, slopes
 
 # Probabilities are tabulated from the lowest demand up, which takes more levels than the search.
 TABLE_PER_WINDOW = 2
@@ -41,6 +41,17 @@ class Tables(NamedTuple):
         exposure = Exposure.of(problem.demand, problem.lead_time + 1, TABLE_PER_WINDOW * window)
         return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
 
+    @classmethod
+    def around_optimum(cls, problem: Problem, window: int) -> Self:
+        """As `of`, but only for the levels near G's minimum. Its loop is for eager calls."""
+        above, below = slopes(problem)
+        periods, goal = (
+            problem.lead_time + 1,
+            jnp.full_like(above, 0.0 if problem.lost_sales else jnp.inf),
+        )
+        exposure = Exposure.around(problem.demand, periods, window, below / (above + below), goal)
+        return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
+
     @property
     def window(self) -> int:
         return self.cycle.visits.shape[-1]
@@ -54,15 +65,29 @@ class Tables(NamedTuple):
         """G at these levels."""
         return period_cost(self.problem, levels, self.exposure.surplus(levels), self.exposure.mean)
 
+    def period_costs_from(self, start: Array) -> Array:
+        """G on the window that begins at `start`."""
+        levels, surplus = (
+            start[..., None] + indexes(self.window),
+            self.exposure.surplus_from(start, self.window),
+        )
+        return period_cost(self.problem, levels, surplus, self.exposure.mean)
+
     def cheapest_start(self) -> Array:
         """The first level of a window that holds {G <= g}, if any of its size does."""
         problem, exposure = lax.stop_gradient((self.problem, self.exposure))
-        below = self.window
-        start = exposure.lowest + 1 - below
-        surplus = jnp.pad(exposure.summed_cdf, [(0, 0), (below, 0)])
-        levels = start[..., None] + indexes(surplus.shape[-1])
-        costs = period_cost(problem, levels, surplus, exposure.mean)
-        return start + lowest_stretch(costs, self.window)
+        window, size = self.window, exposure.pmf.shape[-1]
+
+        def encloses(start: Array) -> Array:
+            ends = start[..., None] + np.array([1.0, window - 1])
+            costs = period_cost(problem, ends, exposure.surplus(ends), exposure.mean)
+            return costs[..., 0] <= costs[..., 1]
+
+        # A window that ran past the table would prove nothing, where one that ends with it may.
+        first, last = exposure.lowest + 1, exposure.lowest + size
+        low = jnp.where(exposure.skipped, first, first - window)
+        high = jnp.where(exposure.reaches(last), last - 1, last + 1 - window)
+        return first_where(encloses, low, high)
 
 
 def period_cost(problem: Problem, levels: Array, surplus: Array, mean: Array) -> Array:

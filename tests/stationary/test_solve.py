@@ -182,3 +182,23 @@ def test_a_steep_side_needs_no_wide_window(x64):
     problem = ssjax.Problem(ssjax.Discrete([0.5, 0.25, 0.25]), 1e-6, 10.0, 0.0)
     best = ssjax.solve(problem, window=8)
     assert (best.reorder_point, best.order_up_to_level) == (1, 2)
+
+
+def test_lumpy_items_far_above_their_lowest_demand_match_exhaustive_search():
+    rng = np.random.default_rng(8)
+    mean, lead = 10 ** rng.uniform(0, 1.7, 24), rng.integers(0, 9, 24)
+    variance, p = mean * 10 ** rng.uniform(0, 1.7, 24), rng.choice([0.1, 1, 19, 999], 24)
+    K, alpha = rng.choice([0, 0.05, 2], 24), rng.choice([0.9, 1], 24)
+    # Enough copies for the narrowest windows to be worth compiling.
+    demand = ssjax.NegativeBinomial(np.tile(mean, (400, 1)), variance)
+    problem = ssjax.Problem(demand, 1, p, K, 0, lead, alpha)
+    best, slopes = ssjax.solve(problem), ssjax.sensitivity(problem)
+    for i, (s, S) in enumerate(zip(best.reorder_point[0], best.order_up_to_level[0], strict=True)):
+
+        def item(change, i=i):
+            pmf = reference.counts(mean[i], variance[i] + change)
+            return Item(pmf, 1, p[i], K[i], 0, lead[i], alpha[i])
+
+        assert best.cost[0, i] == pytest.approx(item(0).exhaustive(s - 60, S + 60)[0], rel=1e-9)
+        slope = (item(1e-2).cost(s, S) - item(-1e-2).cost(s, S)) / 2e-2
+        assert slopes["demand.variance"][0, i] == pytest.approx(slope, rel=1e-5)
