@@ -22,7 +22,7 @@ _LEVELS_PER_COMPILATION = 8e6
 
 def items_per_block(window: int, block_levels: int) -> int:
     # Transforms run four at a time, which is worth leaving the cache for.
-    return max(4 if window <= 4 * block_levels else 1, block_levels // window)
+    return max(4 if window <= 4 * block_levels else 1, block_levels // window // 4 * 4)
 
 
 def choose_windows(

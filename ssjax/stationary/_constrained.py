@@ -201,4 +201,4 @@ def _kernel(items: _Limited, window: int) -> Priced:
     )
 
 
-_JOB = Job(_kernel, _rules, _needs, _verdicts, weight=lambda items: 2.0)
+_JOB = Job(_kernel, _rules, _needs, _verdicts, weight=lambda items: 3.0)

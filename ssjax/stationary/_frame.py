@@ -27,7 +27,7 @@ def share_below(problem: Problem, fill_rate: Array) -> Array:
     xp = namespace(problem, fill_rate)
     above, below = slopes(problem)
     balance = xp.where(below > 0, above / xp.where(below > 0, above + below, 1.0), 1.0)
-    return 0.08 + 0.92 * xp.minimum(xp.minimum(balance, 1 - fill_rate), 0.99)
+    return 0.04 + 0.96 * xp.minimum(xp.minimum(balance, 1 - fill_rate), 0.99)
 
 
 def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level: Array) -> Array:
@@ -46,7 +46,7 @@ def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level:
     lumps = (mean * problem.lead_time - np.log1p(-target) * variance / mean) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
     origin, _ = demand._support(problem.lead_time + (target == 0))
-    span = np.fmin(1.15 * highest, max_level) - (0.0 if problem.lost_sales else origin)
+    span = np.fmin(1.08 * highest, max_level) - (0.0 if problem.lost_sales else origin)
     needs = np.maximum(span / (1 - share_below(problem, target)), min_order) + 4
     return np.where(demand._is_absent(), 0.0, needs)
 

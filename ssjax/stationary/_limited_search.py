@@ -12,19 +12,32 @@ is left. A multiplier on the fill rate would find only policies on the convex hu
 Levels are counted by their index in a `Frame`.
 """
 
+import functools
+import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ssjax.numerics import convolve, convolver, first_true, indexes, pick, running_sum, shift, take
+from ssjax.numerics import (
+    convolve,
+    convolver,
+    first_true,
+    indexes,
+    padded,
+    pick,
+    running_sum,
+    shifter,
+)
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.stationary._problem import slopes
 from ssjax.stationary._search import Found, tolerance
 
 _STRIDE = 8  # reorder points priced at each stop, each from the one before
-_LONG_SWEEP = 1024  # in larger windows, a rough search for a good g saves more than it costs
+_LONG_SWEEP = 256  # in larger windows, a rough search for a good g saves more than it costs
 
 
 class Limits(NamedTuple):
@@ -39,6 +52,13 @@ class _Best(NamedTuple):
     top: Array
 
 
+class _Progress(NamedTuple):
+    best: _Best
+    first: Array  # the next a to stop at
+    ceiling: Array  # no higher S can still be better
+    done: Array
+
+
 class _Sweep:
     def __init__(self, frame: Frame, usual: Array, limits: Limits) -> None:
         self.costs, self.limits = frame.costs, limits
@@ -49,7 +69,9 @@ class _Sweep:
         self.lowest = float(frame.tables.problem.lost_sales)
         self.index = indexes(self.window)
         self.cycle = running_sum(self.visits)
-        self.by_visits, self.by_usual = convolver(self.visits), convolver(self.usual)
+        self._costs_down, self._margins_down = (
+            shifter(x[..., ::-1], self.window) for x in (self.costs, self.margins)
+        )
 
     def tie(self, cost: Array) -> Array:
         return tolerance(jnp.where(jnp.isfinite(cost), cost, 0.0), self.least)
@@ -58,11 +80,15 @@ class _Sweep:
         level = jnp.maximum(cost, self.least) + self.tie(cost)
         return jnp.maximum(first_true(self.costs <= level[..., None]), self.lowest)
 
-    def first_meeting(self, top: Array) -> Array:
-        """The lowest a in the window at which this S meets the fill rate."""
-        levels = top[..., None] - self.index
-        margin = running_sum(self.usual * take(self.margins, levels))
-        return top + 1 - first_true((margin < 0) | (levels < self.lowest))
+    def first_meeting(self, top: Array, size: int | None = None) -> Array:
+        """The lowest a in the window, and within `size` of S, that meets the fill rate."""
+        margins = self._margins_down(self.window - 1 - top)[..., :size]
+        margin = running_sum(self.usual[..., :size] * margins)
+        return (
+            top
+            + 1
+            - first_true((margin < 0) | (self.index[:size] > (top - self.lowest)[..., None]))
+        )
 
     def cheapest(self, costs: Array, first: Array | float) -> _Best:
         cost = jnp.min(costs, axis=-1)
@@ -85,59 +111,72 @@ class _Sweep:
         costs = self.least[..., None] + total / jnp.sum(visits, axis=-1, keepdims=True)
         return jnp.where(allowed, costs, jnp.inf)
 
-    def stop(self, first: Array, stride: int) -> tuple[Array, Array]:
-        """For each S from `first` up: the least allowed cost over the next `stride` values of a,
-        and the cost at the last of them whatever its fill rate."""
-        costs = shift(self.costs - self.least[..., None], first, self.window)
-        margins = shift(self.margins, first, self.window)
-        total, margin = self.fixed_cost + self.by_visits(costs), self.by_usual(margins)
-        padded = lax.optimization_barrier(
-            [jnp.pad(x, [(0, 0), (stride, 0)]) for x in (self.visits, self.usual, 1 / self.cycle)]
-        )
-        inside = self.index <= (self.limits.last - first)[..., None]
-        best = cost = jnp.full_like(total, jnp.inf)
-        for step in range(stride):
-            visits, usual, rate = (x[:, stride - step :][:, : self.window] for x in padded)
-            large = self.index - step >= self.limits.min_order[..., None] - 1
-            cost = jnp.where(inside & large, total * rate, jnp.inf)
-            best = jnp.where((margin >= 0) & (cost < best), cost, best)
-            total -= visits * costs[:, step, None]
-            margin -= usual * margins[:, step, None]
-        return best + self.least[..., None], cost + self.least[..., None]
+    def head_start(self, best: _Best) -> _Best:
+        """Lower g by a compass search over S, which is right only if its cost has one valley."""
+        size, last = self.limits.min_order, self.limits.last
 
-    def head_start(self, best: _Best, lowest: Array) -> _Best:
-        """Lower g by a compass search over a, which is right only if its cost has one valley."""
-        highest = self.limits.last - self.limits.min_order + 1
+        def probe(count: Array, best: _Best) -> _Best:
+            step = jnp.round(self.window * 0.5 ** (count // 2 + 2)) * (2 * (count % 2) - 1)
+            top = jnp.maximum(jnp.minimum(best.top + step, last), size - 1 + self.lowest)
+            meeting, latest = self.first_meeting(top), top - size + 1
+            first = jnp.minimum(jnp.maximum(meeting, self.first_within(best.cost)), latest)
+            visits = jnp.where(self.index <= (top - first)[..., None], self.visits, 0.0)
+            total = jnp.sum(visits * self._costs_down(self.window - 1 - top), axis=-1)
+            cost = (self.fixed_cost[..., 0] + total) / pick(self.cycle, top - first)
+            return self.better(
+                best, _Best(jnp.where((meeting <= latest) & (top <= last), cost, jnp.inf), top)
+            )
 
-        def probe(count: Array, state: tuple[_Best, Array, Array]) -> tuple[_Best, Array, Array]:
-            best, centre, cost = state
-            step = jnp.round((highest - lowest) * 0.5 ** (count // 2 + 1)) * (2 * (count % 2) - 1)
-            first = jnp.maximum(jnp.minimum(centre + step, highest), lowest)
-            found = self.cheapest(self.stop(first, 1)[0], first)
-            centre = jnp.where(found.cost < cost, first, centre)
-            return self.better(best, found), centre, jnp.minimum(cost, found.cost)
+        return lax.fori_loop(0, 2 * int(math.log2(self.window / 16)), probe, best)
 
-        start = (best, best.top - self.limits.min_order + 1, best.cost)
-        return lax.fori_loop(0, 2 * int(math.log2(self.window / _STRIDE)), probe, start)[0]
+    def stops(self, size: int) -> Callable[[Array], tuple[Array, Array]]:
+        """For each of `size` values of S from a up: the least allowed cost over a stride of
+        reorder points, and the cost at the last of them whatever its fill rate."""
+        stride, index, least = min(_STRIDE, size), self.index[:size], self.least[..., None]
+        costs_from, margins_from = shifter(self.costs - least, size), shifter(self.margins, size)
+        sequences = [x[..., :size] for x in (self.visits, self.usual, 1 / self.cycle)]
+        by_visits, by_usual = map(convolver, sequences[:2])
+        sequences = [padded(x, stride, 0) for x in sequences]
 
-    def run(self, best: _Best, lowest: Array, idle: Array) -> _Best:
-        stride = min(_STRIDE, self.window)
+        def stop(first: Array) -> tuple[Array, Array]:
+            costs, margins = costs_from(first), margins_from(first)
+            total, margin = self.fixed_cost + by_visits(costs), by_usual(margins)
+            inside = index <= (self.limits.last - first)[..., None]
+            best = cost = jnp.full_like(total, jnp.inf)
+            for step in range(stride):
+                visits, usual, rate = (x[:, stride - step :][:, :size] for x in sequences)
+                large = index - step >= self.limits.min_order[..., None] - 1
+                cost = jnp.where(inside & large, total * rate, jnp.inf)
+                best = jnp.where((margin >= 0) & (cost < best), cost, best)
+                total -= visits * costs[:, step, None]
+                margin -= usual * margins[:, step, None]
+            return best + least, cost + least
 
-        def advance(state: tuple[_Best, Array, Array]) -> tuple[_Best, Array, Array]:
-            old, first, done = state
-            allowed, regardless = self.stop(first, stride)
-            best = self.better(old, self.cheapest(allowed, first))
+        return stop
+
+    def run(self, progress: _Progress, size: int, next_size: int) -> _Progress:
+        """Sweep with transforms of `size` levels, until `next_size` will do for every item."""
+        stop = self.stops(size)
+
+        def advance(old: _Progress) -> _Progress:
+            allowed, regardless = stop(old.first)
+            best = self.better(old.best, self.cheapest(allowed, old.first))
             cheaper = regardless < (best.cost - self.tie(best.cost))[..., None]
-            highest = jnp.max(jnp.where(cheaper, self.index, -1.0), axis=-1)
-            within, after = self.first_within(best.cost), first + stride
-            jump = jnp.maximum(after, self.first_meeting(first + highest))
-            ended = ((after > within) & (highest < 0)) | (after > self.limits.last)
-            best = _Best(*(jnp.where(done, *pair) for pair in zip(old, best, strict=True)))
-            return best, jnp.where(after > within, jump, within), done | ended
+            highest = jnp.max(jnp.where(cheaper, self.index[:size], -1.0), axis=-1)
+            within, after = self.first_within(best.cost), old.first + min(_STRIDE, size)
+            arrived, ceiling = after > within, old.first + highest
+            new = _Progress(
+                best,
+                jnp.where(arrived, jnp.maximum(after, self.first_meeting(ceiling, size)), within),
+                jnp.where(arrived, ceiling, old.ceiling),
+                (arrived & (highest < 0)) | (after > self.limits.last),
+            )
+            return jax.tree.map(functools.partial(jnp.where, old.done), old, new)
 
-        first = jnp.maximum(lowest, self.first_within(best.cost))
-        start = (best, first, idle | ~jnp.isfinite(best.cost))
-        return lax.while_loop(lambda state: ~jnp.all(state[2]), advance, start)[0]
+        def goes_on(now: _Progress) -> Array:
+            return jnp.any(~now.done & ((now.ceiling - now.first >= next_size) | (next_size == 0)))
+
+        return lax.while_loop(goes_on, advance, progress)
 
 
 def _none_higher(frame: Frame, sweep: _Sweep, cost: Array) -> Array:
@@ -149,7 +188,7 @@ def _none_higher(frame: Frame, sweep: _Sweep, cost: Array) -> Array:
     # no more than the cycle that gains most.
     mixes = (discount == 1) & (not problem.lost_sales)
     split = split_excess(frame.costs, frame.fills, target, cost, mixes)
-    gains = jnp.min(sweep.by_visits(split.gains), axis=-1)
+    gains = jnp.min(convolve(cycle.visits, split.gains), axis=-1)
     outweighed = fixed_cost + jnp.sum(from_top * split.losses, axis=-1) + gains > 0
     if problem.lost_sales:
         return (split.losses[..., -1] > 0) & outweighed
@@ -177,10 +216,16 @@ def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> F
     sweep = _Sweep(frame, usual, limits)
     smallest = sweep.smallest_orders()
     best = plain = sweep.cheapest(smallest, 0.0)
-    lowest = sweep.first_meeting(limits.last)
+    sizes = [sweep.window]
     if sweep.window > _LONG_SWEEP:
-        best = sweep.head_start(best, jnp.maximum(lowest, sweep.first_within(best.cost)))
-    best = sweep.run(best, lowest, idle)
+        best = sweep.head_start(best)
+        # A lumpy item's policies are far shorter than the window that has to hold them.
+        sizes += [sweep.window // 4] + [sweep.window * 3 // 32] * (sweep.window > 8 * _LONG_SWEEP)
+    first = jnp.maximum(sweep.first_meeting(limits.last), sweep.first_within(best.cost))
+    progress = _Progress(best, first, limits.last, idle | ~jnp.isfinite(best.cost))
+    for size, next_size in itertools.pairwise([*sizes, 0]):
+        progress = sweep.run(progress, size, next_size)
+    best = progress.best
     first = jnp.maximum(sweep.first_within(best.cost), sweep.first_meeting(best.top))
 
     # At the least order size the cost is convex in S, so its lowest policy settles those below.
