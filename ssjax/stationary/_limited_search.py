@@ -5,9 +5,10 @@ with a, and the cost against any g rises as a leaves a(g). So the best policy ei
 order size, which one convolution prices for every S, or has a >= a(g).
 
 The search sweeps a upwards with g the best cost so far. Each stop prices every S for several a.
-The policies that are still cheaper than g then all miss the fill rate, and they only get fewer
-as a grows, so the sweep jumps to where the highest of them would meet it, and ends when none
-is left. A multiplier on the fill rate would find only policies on the convex hull.
+The levels S that are still cheaper than g then all miss the fill rate, and they only get fewer as
+a grows, so the sweep jumps towards where they would meet it, and ends when none is left. For a
+given a, the fill rate need not rise with S, so a jump stands only if none of those levels meets
+it on landing. A multiplier on the fill rate would find only policies on the convex hull.
 
 Levels are counted by their index in a `Frame`.
 """
@@ -30,6 +31,7 @@ from ssjax.numerics import (
     padded,
     pick,
     running_sum,
+    shift,
     shifter,
 )
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
@@ -54,9 +56,9 @@ class _Best(NamedTuple):
 
 class _Progress(NamedTuple):
     best: _Best
-    first: Array  # the next a to stop at
-    ceiling: Array  # no higher S can still be better
-    done: Array
+    resume: Array  # every a below this is settled
+    first: Array  # the next a to stop at, which is a jump if it is above `resume`
+    hopeful: Array  # for each S from `resume` up, 1 if it may still be better
 
 
 class _Sweep:
@@ -129,18 +131,19 @@ class _Sweep:
 
         return lax.fori_loop(0, 2 * int(math.log2(self.window / 16)), probe, best)
 
-    def stops(self, size: int) -> Callable[[Array], tuple[Array, Array]]:
+    def stops(self, size: int) -> Callable[[Array], tuple[Array, Array, Array]]:
         """For each of `size` values of S from a up: the least allowed cost over a stride of
-        reorder points, and the cost at the last of them whatever its fill rate."""
+        reorder points, the cost at the last of them, and the fill rate's margin at the first."""
         stride, index, least = min(_STRIDE, size), self.index[:size], self.least[..., None]
         costs_from, margins_from = shifter(self.costs - least, size), shifter(self.margins, size)
         sequences = [x[..., :size] for x in (self.visits, self.usual, 1 / self.cycle)]
         by_visits, by_usual = map(convolver, sequences[:2])
         sequences = [padded(x, stride, 0) for x in sequences]
 
-        def stop(first: Array) -> tuple[Array, Array]:
+        def stop(first: Array) -> tuple[Array, Array, Array]:
             costs, margins = costs_from(first), margins_from(first)
             total, margin = self.fixed_cost + by_visits(costs), by_usual(margins)
+            landing = margin
             inside = index <= (self.limits.last - first)[..., None]
             best = cost = jnp.full_like(total, jnp.inf)
             for step in range(stride):
@@ -150,33 +153,52 @@ class _Sweep:
                 best = jnp.where((margin >= 0) & (cost < best), cost, best)
                 total -= visits * costs[:, step, None]
                 margin -= usual * margins[:, step, None]
-            return best + least, cost + least
+            return best + least, cost + least, landing
 
         return stop
 
+    def aimed(self, best: _Best, resume: Array, hopeful: Array, top: Array) -> _Progress:
+        """The next stop: just short of where `top` meets the fill rate, and past no hopeful S."""
+        meeting = self.first_meeting(top, hopeful.shape[-1])
+        first = jnp.minimum(meeting - 1, resume + first_true(hopeful > 0))
+        return _Progress(best, resume, jnp.maximum(first, resume), hopeful)
+
     def run(self, progress: _Progress, size: int, next_size: int) -> _Progress:
         """Sweep with transforms of `size` levels, until `next_size` will do for every item."""
-        stop = self.stops(size)
+        stop, stride = self.stops(size), min(_STRIDE, size)
 
         def advance(old: _Progress) -> _Progress:
-            allowed, regardless = stop(old.first)
+            allowed, regardless, margin = stop(old.first)
             best = self.better(old.best, self.cheapest(allowed, old.first))
+            hopeful = shift(old.hopeful, old.first - old.resume, size)
+            margin = jnp.where(hopeful > 0, margin, -1.0)
+            overshot = (old.first > old.resume) & (jnp.max(margin, axis=-1) >= 0)
+
+            # Costs rise with a only from a(g) on, so no S is given up before that.
+            within, after = self.first_within(best.cost), old.first + stride
             cheaper = regardless < (best.cost - self.tie(best.cost))[..., None]
-            highest = jnp.max(jnp.where(cheaper, self.index[:size], -1.0), axis=-1)
-            within, after = self.first_within(best.cost), old.first + min(_STRIDE, size)
-            arrived, ceiling = after > within, old.first + highest
-            new = _Progress(
-                best,
-                jnp.where(arrived, jnp.maximum(after, self.first_meeting(ceiling, size)), within),
-                jnp.where(arrived, ceiling, old.ceiling),
-                (arrived & (highest < 0)) | (after > self.limits.last),
+            hopeful *= cheaper | (after <= within)[..., None]
+            resume = jnp.where(overshot, old.resume, jnp.maximum(after, within))
+            hopeful = jnp.where(
+                overshot[..., None], old.hopeful, shift(hopeful, resume - old.first, size)
             )
-            return jax.tree.map(functools.partial(jnp.where, old.done), old, new)
+            highest = resume + jnp.max(hopeful * self.index[:size], axis=-1)
+            rival = jnp.where(overshot, old.first + jnp.argmax(margin, axis=-1), highest)
+            new = self.aimed(best, resume, hopeful, rival)
+            new = new._replace(
+                first=jnp.where(overshot, jnp.minimum(new.first, old.first - 1), new.first)
+            )
+            live = jnp.max(old.hopeful, axis=-1) > 0
+            return new._replace(
+                best=jax.tree.map(functools.partial(jnp.where, live), best, old.best)
+            )
 
         def goes_on(now: _Progress) -> Array:
-            return jnp.any(~now.done & ((now.ceiling - now.first >= next_size) | (next_size == 0)))
+            return jnp.any(now.hopeful[..., next_size:] > 0)
 
-        return lax.while_loop(goes_on, advance, progress)
+        return lax.while_loop(
+            goes_on, advance, progress._replace(hopeful=progress.hopeful[..., :size])
+        )
 
 
 def _none_higher(frame: Frame, sweep: _Sweep, cost: Array) -> Array:
@@ -205,12 +227,6 @@ def _none_higher(frame: Frame, sweep: _Sweep, cost: Array) -> Array:
     return (split.valid & outweighed) | ((discount < 1) & (lowest < sweep.window - 1) & (bound > 0))
 
 
-def meets_target_from_below(frame: Frame, usual: Array, limits: Limits) -> Array:
-    """Whether the policy that spans the whole window meets the fill rate. If not, none lower do."""
-    margins = frame.fills - (limits.fill_rate - FILL_TOLERANCE)[..., None]
-    return jnp.sum(lax.stop_gradient(usual)[..., ::-1] * margins, axis=-1) >= 0
-
-
 def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> Found:
     """The best policy, given the undiscounted renewal sequence. Its cost is infinite if none."""
     sweep = _Sweep(frame, usual, limits)
@@ -221,8 +237,9 @@ def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> F
         best = sweep.head_start(best)
         # A lumpy item's policies are far shorter than the window that has to hold them.
         sizes += [sweep.window // 4] + [sweep.window * 3 // 32] * (sweep.window > 8 * _LONG_SWEEP)
-    first = jnp.maximum(sweep.first_meeting(limits.last), sweep.first_within(best.cost))
-    progress = _Progress(best, first, limits.last, idle | ~jnp.isfinite(best.cost))
+    # A level that misses the fill rate with the smallest orders misses it with any.
+    resume, hopeful = sweep.first_within(best.cost), jnp.isfinite(smallest) & ~idle[..., None]
+    progress = sweep.aimed(best, resume, shift(1.0 * hopeful, resume, sweep.window), limits.last)
     for size, next_size in itertools.pairwise([*sizes, 0]):
         progress = sweep.run(progress, size, next_size)
     best = progress.best
@@ -231,7 +248,8 @@ def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> F
     # At the least order size the cost is convex in S, so its lowest policy settles those below.
     rises = pick(smallest, limits.min_order - 1) > plain.cost + sweep.tie(plain.cost)
     walled = rises & (frame.costs[..., 0] > best.cost + sweep.tie(best.cost))
-    none_lower = walled | ~meets_target_from_below(frame, usual, limits) | (sweep.lowest > 0)
+    starved = (convolve(sweep.usual, sweep.margins) < 0) | (sweep.index > limits.last[..., None])
+    none_lower = walled | jnp.all(starved, axis=-1) | (sweep.lowest > 0)
     proved = none_lower & (limits.capped | _none_higher(frame, sweep, best.cost))
     impossible = limits.capped & (limits.min_order <= sweep.window)
     return Found(

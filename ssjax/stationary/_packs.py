@@ -14,7 +14,7 @@ from jax import Array, lax
 from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take
 from ssjax.stationary._evaluate import pack_order_rate
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
-from ssjax.stationary._limited_search import Limits, meets_target_from_below
+from ssjax.stationary._limited_search import Limits
 from ssjax.stationary._problem import slopes
 from ssjax.stationary._search import Found, tolerance
 
@@ -27,7 +27,7 @@ def _none_outside(frame: Frame, limits: Limits, cost: Array) -> Array:
     falling = index <= jnp.argmin(excess, axis=-1)[..., None]
     left = jnp.sum(jnp.where(falling | (excess < 0), excess, 0.0), axis=-1)
     none_lower = (excess[..., 0] > 0) & (left > 0)
-    none_lower |= ~meets_target_from_below(frame, jnp.ones_like(excess), limits)
+    none_lower |= jnp.mean(frame.fills, axis=-1) < target - FILL_TOLERANCE
 
     # Where G falls without end below the origin, the fill rate ties each level down there to
     # levels above it, and those can be charged for it instead.

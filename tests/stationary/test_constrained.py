@@ -90,17 +90,27 @@ def test_limits_that_do_not_bind_give_the_plain_optimum():
 
 
 @pytest.mark.parametrize(
-    ("mean", "variance", "p", "K"), [(200, 200, 0, 2000), (60, 9000, 2, 6000), (0.9, 200, 0, 50)]
+    ("mean", "variance", "p", "K"),
+    [
+        (200, 200, 0, 2000),
+        (90, 90, 1, 3000),
+        (40, 40, 0, 300),
+        (60, 9000, 2, 6000),
+        (0.9, 100, 0, 50),
+    ],
 )
 def test_wide_windows_match_exhaustive_search(mean, variance, p, K):
+    # With steady demand the fill rate of a reorder point rises and falls with S.
     problem = ssjax.Problem(ssjax.NegativeBinomial(mean, variance), 1, p, K, lead_time=1)
-    best = ssjax.solve_constrained(problem, fill_rate=0.97)
-    item, levels = Item(reference.counts(mean, variance), 1, p, K, lead=1), np.arange(-200, 2200)
+    targets = np.linspace(0.7, 0.995, 60)
+    best = ssjax.solve_constrained(problem, fill_rate=targets)
+    item, levels = Item(reference.counts(mean, variance), 1, p, K, lead=1), np.arange(-500, 2000)
     unmet = reference.short(item.total, levels) - reference.short(item.before, levels)
     u = reference.visits(item.pmf, 1, levels.size)
     cost = reference.all_policies(item.period_cost(levels), u, K)
-    met = reference.all_policies(unmet / item.mean, u) <= 0.03
-    assert best.cost == pytest.approx(cost[met].min(), rel=1e-9)
+    missed = reference.all_policies(unmet / item.mean, u)
+    expected = [np.min(cost, where=missed <= 1 - target, initial=np.inf) for target in targets]
+    np.testing.assert_allclose(best.cost, expected, rtol=1e-9)
 
 
 def test_a_stockout_cost_alone_misses_the_best_policy():
