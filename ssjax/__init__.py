@@ -30,11 +30,11 @@ if TYPE_CHECKING:
     from ssjax.stationary._constrained import solve_constrained as solve_constrained
     from ssjax.stationary._descent import descend as descend
     from ssjax.stationary._distributions import distributions as distributions
-    from ssjax.stationary._evaluate import Evaluation as Evaluation
     from ssjax.stationary._evaluate import evaluate as evaluate
-    from ssjax.stationary._evaluate import window_for as window_for
     from ssjax.stationary._joint import service_curve as service_curve
     from ssjax.stationary._joint import solve_jointly as solve_jointly
+    from ssjax.stationary._measures import Evaluation as Evaluation
+    from ssjax.stationary._priced import window_for as window_for
     from ssjax.stationary._problem import CustomProblem as CustomProblem
     from ssjax.stationary._problem import Problem as Problem
     from ssjax.stationary._problem import Solution as Solution
@@ -53,7 +53,9 @@ _EXPORTS = {
     "demand": "Demand Poisson NegativeBinomial Discrete Normal Gamma CompoundPoisson",
     "stationary._problem": "Problem CustomProblem Solution",
     "stationary._solve": "solve",
-    "stationary._evaluate": "evaluate Evaluation window_for",
+    "stationary._evaluate": "evaluate",
+    "stationary._measures": "Evaluation",
+    "stationary._priced": "window_for",
     "stationary._distributions": "distributions",
     "demand._fitting": "fit_demand",
     "catalog._library": "solve_catalog",

@@ -1,6 +1,4 @@
-"""Runs a kernel over a batch: checks, sizes, groups, chunks, threads and devices."""
+"""Internal: runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
 
 from ssjax.batching._run import Job, Needs, Outcome, require_traceable, run
 from ssjax.batching._settings import configured
-
-__all__ = ["Job", "Needs", "Outcome", "configured", "require_traceable", "run"]

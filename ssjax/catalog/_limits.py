@@ -7,7 +7,7 @@ import numpy as np
 
 from ssjax.batching import Outcome
 from ssjax.catalog._quantities import Quantities
-from ssjax.stationary._evaluate import solve_and_evaluate
+from ssjax.stationary._priced import solve_and_evaluate
 from ssjax.stationary._problem import Problem
 
 Solver = Callable[[Problem, np.ndarray], Outcome]

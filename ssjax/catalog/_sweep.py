@@ -8,7 +8,7 @@ import polars as pl
 from ssjax._records import Array, as_numbers, flattened, leaves, on_host, select, with_field
 from ssjax.catalog._results import MEASURES, POLICY, Results
 from ssjax.catalog._table import Table
-from ssjax.stationary._evaluate import solve_and_evaluate
+from ssjax.stationary._priced import solve_and_evaluate
 from ssjax.stationary._problem import Problem, require_problem
 
 

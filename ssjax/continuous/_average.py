@@ -23,7 +23,8 @@ from ssjax.batching import Job, run
 from ssjax.demand import CompoundPoisson, Demand, Discrete, Exposure, Poisson, probability_rules
 from ssjax.numerics import convolve
 from ssjax.stationary import _problem as periodic
-from ssjax.stationary._evaluate import Evaluation, Occupancy, level_rules, measures
+from ssjax.stationary._evaluate import level_rules
+from ssjax.stationary._measures import Evaluation, Occupancy, measures
 from ssjax.stationary._problem import Solution
 from ssjax.stationary._sizing import solve_needs, table_needs
 from ssjax.stationary._solve import optimum

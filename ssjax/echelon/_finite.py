@@ -31,11 +31,11 @@ from ssjax.demand import Demand, require_demand
 from ssjax.deterministic._axes import aligned
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
+from ssjax.finite_horizon import NEVER
 from ssjax.numerics import convolve, first_true, indexes, pick
 from ssjax.stationary._problem import holding_rule, never_order_rule
 from ssjax.stationary._solve import status_if
 
-NO_ORDER = -(2**31)  # a reorder point below every position
 _BELOW_ZERO = 4  # one level in this many of a window is negative
 _TIE = 1e-13
 
@@ -83,8 +83,9 @@ def solve_finite(
     """The optimal echelon levels for each period and stage (Clark and Scarf, 1960).
 
     The levels have shape (..., periods, stages). Where no order pays, as when it would arrive too
-    late, the reorder point is -2**31. `cost` is the expected discounted total from `initial_stock`
-    on hand at each stage, with nothing in transit. `window` and `throw` are as in `ssjax.solve`.
+    late, the reorder point is `finite_horizon.NEVER`. `cost` is the expected discounted total
+    from `initial_stock` on hand at each stage, with nothing in transit. `window` and `throw` are
+    as in `ssjax.solve`.
 
     >>> import ssjax
     >>> from ssjax import echelon
@@ -204,8 +205,8 @@ def _choose(
     # Once it is K above its least value, it never comes back below that value.
     passed = jnp.any(~short & (values > least + fixed_cost + 2 * slack), axis=-1)
     proved = ~orders[..., 0] | ((first > 0) & (passed | ample))
-    reorder_point = jnp.where(orders[..., 0], levels[0] + first - 1, NO_ORDER)
-    level = jnp.where(orders[..., 0], levels[0] + top, NO_ORDER + 1)
+    reorder_point = jnp.where(orders[..., 0], levels[0] + first - 1, NEVER)
+    level = jnp.where(orders[..., 0], levels[0] + top, NEVER + 1)
     slope = jnp.where(orders, 0.0, goal.slope) - price
     return _Line(value, slope), _Choice(reorder_point, level, penalty, proved)
 

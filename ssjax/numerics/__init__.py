@@ -1,4 +1,4 @@
-"""Pure array functions that every model shares. Sequences lie on the last axis."""
+"""Internal: pure array functions that every model shares. Sequences lie on the last axis."""
 
 from ssjax.numerics._bisection import FARTHEST, first_where
 from ssjax.numerics._counts import (
@@ -31,32 +31,3 @@ from ssjax.numerics._transforms import (
     to_circle,
     whole_power,
 )
-
-__all__ = [
-    "FARTHEST",
-    "CountStart",
-    "convolve",
-    "convolver",
-    "count_log_zero",
-    "count_lowest",
-    "count_start",
-    "count_table",
-    "first_true",
-    "first_where",
-    "from_circle",
-    "indexes",
-    "padded",
-    "pick",
-    "renewal",
-    "running_minimum_from_end",
-    "running_product",
-    "running_sum",
-    "shift",
-    "shifter",
-    "skip_counts",
-    "steady_floor",
-    "stirling_error",
-    "take",
-    "to_circle",
-    "whole_power",
-]

@@ -12,17 +12,12 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run
 from ssjax.demand import Discrete
-from ssjax.stationary._evaluate import (
-    Policy,
-    Priced,
-    is_discounted,
-    long_run_cycle,
-    pack_rules,
-    price,
-)
+from ssjax.stationary._evaluate import Policy, is_discounted, pack_rules, price
 from ssjax.stationary._frame import Frame, frame_needs, share_below
 from ssjax.stationary._limited_search import Limits, limited_search
+from ssjax.stationary._measures import long_run_cycle
 from ssjax.stationary._packs import pack_search
+from ssjax.stationary._priced import Priced
 from ssjax.stationary._problem import (
     Problem,
     cost_ratio_rule,

@@ -16,7 +16,8 @@ from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run
 from ssjax.demand import Exposure
 from ssjax.numerics import convolve, running_sum, take
-from ssjax.stationary._evaluate import Occupancy, Policy, evaluate, policy_rules
+from ssjax.stationary._evaluate import Policy, evaluate, policy_rules
+from ssjax.stationary._measures import Occupancy
 from ssjax.stationary._problem import Problem, require_problem
 from ssjax.stationary._solve import status_if
 from ssjax.stationary._tables import Cycle

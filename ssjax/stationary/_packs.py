@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take
-from ssjax.stationary._evaluate import pack_order_rate
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.stationary._limited_search import Limits
+from ssjax.stationary._measures import pack_order_rate
 from ssjax.stationary._problem import slopes
 from ssjax.stationary._search import Found, tolerance
 

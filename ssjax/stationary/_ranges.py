@@ -15,7 +15,8 @@ from ssjax._records import Array, Record, batch_shape, flattened, on_host, selec
 from ssjax._rules import raise_first
 from ssjax._status import Status
 from ssjax.batching import run
-from ssjax.stationary._evaluate import EVALUATE, Occupancy, Policy
+from ssjax.stationary._evaluate import EVALUATE, Policy
+from ssjax.stationary._measures import Occupancy
 from ssjax.stationary._problem import Problem, require_problem, slopes
 from ssjax.stationary._sizing import solve_needs
 from ssjax.stationary._solve import SOLVE, solve, status_if

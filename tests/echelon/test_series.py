@@ -105,7 +105,7 @@ def test_a_long_horizon_starts_like_the_stationary_policy():
     best = echelon.solve_finite(echelon.FiniteProblem(demand, *stages, fixed_cost=8))
     assert best.base_stock_level[0, 0].tolist() == steady.base_stock_level.tolist()
     assert best.reorder_point[0, 0].tolist() == steady.reorder_point.tolist()
-    assert np.all(best.reorder_point[0, -2:] == -(2**31))
+    assert np.all(best.reorder_point[0, -2:] == ssjax.finite_horizon.NEVER)
     assert (best.status[1], best.cost[1]) == (Status.NO_DEMAND, 0)
 
     # The cost, by following every shipment through 20,000 runs.

@@ -1,0 +1,17 @@
+"""The trade-off between stock and service for a catalog."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ssjax.plot._style import BLUE, axes
+from ssjax.stationary._joint import Totals
+
+
+def service_curve(curve: Totals, *, ax: Axes | None = None) -> Axes:
+    """Stock value against the overall fill rate, from the result of `ssjax.service_curve`."""
+    if not np.any(curve.stock_value):
+        raise ValueError("the stock has no value: give the problem a purchase_cost")
+    ax = axes(ax, "overall fill rate, %", "stock value", "The stock that service takes")
+    ax.plot(100 * curve.fill_rate, curve.stock_value, "o-", color=BLUE)
+    ax.set_ylim(bottom=0)
+    return ax

@@ -1,0 +1,138 @@
+"""Cost and service, as averages over the positions that a policy visits.
+
+After ordering, the position is S - j with weight u[j], for j from 0 to S - s - 1. Every measure
+is an average under those weights: discounted for costs, and undiscounted for the rest. A start
+at x > s first spends (1 - α) u[j] of the discounted time at x - j (Veinott and Wagner, 1964,
+formula 11).
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._records import Array, Record
+from ssjax._status import Status
+from ssjax.demand import Demand, Exposure
+from ssjax.numerics import indexes
+from ssjax.stationary._problem import (
+    capital_cost,
+    net_stockout_cost,
+)
+from ssjax.stationary._solve import status_if
+from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
+
+
+class Evaluation(Record):
+    """What a policy costs, and how well it serves.
+
+    Costs are discounted equivalents per period. The other measures are long-run averages, which
+    depend on neither the discount factor nor the starting position.
+
+    Attributes:
+        cost: The sum of the next three.
+        cost_of_ordering: Fixed costs.
+        cost_of_holding: Holding costs, and the interest (1 - α) c on the position.
+        cost_of_stockouts: Stockout costs, less the purchases that lost sales save.
+        fill_rate: The share of demand met from stock in the period it arises.
+        no_stockout_rate: The share of periods that end with no demand unmet.
+        mean_stock: Units on hand at the end of a period.
+        mean_backlog: Units owed at the end of a period.
+    """
+
+    cost: Array
+    cost_of_ordering: Array
+    cost_of_holding: Array
+    cost_of_stockouts: Array
+    fill_rate: Array
+    no_stockout_rate: Array
+    mean_stock: Array
+    mean_backlog: Array
+    orders_per_period: Array
+    mean_order_size: Array
+    status: Array
+
+
+def descent(visits: Array, reorder_point: Array, top: Array) -> tuple[Array, Array]:
+    """The levels from `top` down, and the visits to each before the reorder point is reached."""
+    levels = top[..., None] - indexes(visits.shape[-1])
+    return levels, jnp.where(levels > reorder_point[..., None], visits, 0.0)
+
+
+def _clipped(value: Array, low: float, high: float = np.inf) -> Array:
+    """`value` without the rounding that took it out of range. Derivatives pass through."""
+    return lax.stop_gradient(jnp.clip(value, low, high)) + (value - lax.stop_gradient(value))
+
+
+def _average(weights: Array, values: Array) -> Array:
+    return jnp.sum(weights * values, axis=-1)
+
+
+def long_run_cycle(tables: Tables, discounted: bool) -> Cycle:
+    if not discounted:
+        return tables.cycle
+    problem = tables.problem
+    return Cycle.of(problem.demand, jnp.ones_like(problem.discount_factor), tables.window)
+
+
+def lead_time_exposure(tables: Tables) -> Exposure:
+    """Demand before the period that a position has to serve."""
+    problem = tables.problem
+    return Exposure.of(problem.demand, problem.lead_time, TABLE_PER_WINDOW * tables.window)
+
+
+class Occupancy(Record):
+    """How a policy spreads its time over positions after ordering."""
+
+    levels: Array
+    shares: Array
+    order_rate: Array
+
+    @classmethod
+    def of(cls, cycle: Cycle, reorder_point: Array, top: Array) -> "Occupancy":
+        levels, visits = descent(cycle.visits, reorder_point, top)
+        length = jnp.sum(visits, axis=-1)
+        return cls(levels, visits / length[..., None], cycle.scale / length)
+
+
+def pack_order_rate(demand: Demand, sizes: Array, window: int) -> Array:
+    """Orders a period when ordering in multiples of each of `sizes`: E min(demand, Q) / Q."""
+    return 1 - Exposure.of(demand, jnp.ones(sizes.shape[:-1]), window).surplus(sizes) / sizes
+
+
+def measures(
+    tables: Tables, before: Exposure, priced: Occupancy, usual: Occupancy, proved: Array
+) -> Evaluation:
+    """Costs under the discounted occupancy `priced`, and the rest under the long-run `usual`."""
+    problem, exposure = tables.problem, tables.exposure
+    absent = problem.demand._is_absent()
+
+    def ends(occupancy: Occupancy) -> tuple[Array, Array, Array]:
+        stock = _average(occupancy.shares, exposure.surplus(occupancy.levels))
+        position = _average(occupancy.shares, occupancy.levels)
+        short = _average(occupancy.shares, exposure.shortage(occupancy.levels))
+        return position, _clipped(stock, 0), _clipped(short, 0)
+
+    position, stock, short = ends(priced)
+    ordering = problem.fixed_cost * priced.order_rate
+    holding = problem.holding_cost * stock + capital_cost(problem) * position
+    stockouts = net_stockout_cost(problem) * short
+
+    if usual is not priced:
+        _, stock, short = ends(usual)
+    mean = jnp.where(absent, 1.0, problem.demand._mean())
+    served = _average(usual.shares, before.surplus(usual.levels)) - stock
+    fill_rate = jnp.where(absent, 1.0, _clipped(served / mean, 0, 1))
+    bought = mean * fill_rate if problem.lost_sales else mean
+    return Evaluation(
+        cost=ordering + holding + stockouts,
+        cost_of_ordering=ordering,
+        cost_of_holding=holding,
+        cost_of_stockouts=stockouts,
+        fill_rate=fill_rate,
+        no_stockout_rate=_clipped(_average(usual.shares, exposure.at_most(usual.levels)), 0, 1),
+        mean_stock=stock,
+        mean_backlog=jnp.zeros_like(short) if problem.lost_sales else short,
+        orders_per_period=jnp.where(absent, 0.0, usual.order_rate),
+        mean_order_size=jnp.where(absent, 0.0, bought / jnp.where(absent, 1.0, usual.order_rate)),
+        status=status_if(proved, jnp.where(absent, Status.NO_DEMAND, Status.SOLVED)),
+    )

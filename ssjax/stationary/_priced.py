@@ -1,0 +1,66 @@
+"""The optimum together with its measures."""
+
+import jax.numpy as jnp
+
+from ssjax._records import Array, Inputs, Record, setting
+from ssjax._status import MAX_LEVELS, Status
+from ssjax.batching import Job, Outcome, run
+from ssjax.stationary._evaluate import Policy, is_discounted, price
+from ssjax.stationary._measures import Evaluation
+from ssjax.stationary._problem import (
+    Problem,
+    Solution,
+    optimum_rules,
+    require_problem,
+)
+from ssjax.stationary._sizing import solve_needs
+from ssjax.stationary._solve import never_order_verdict, optimum
+from ssjax.stationary._tables import Tables
+
+
+class Priced(Record):
+    solution: Solution
+    evaluation: Evaluation
+    status: Array
+
+    @classmethod
+    def of(cls, solution: Solution, evaluation: Evaluation) -> "Priced":
+        failed = solution.status > Status.NO_DEMAND
+        return cls(solution, evaluation, jnp.where(failed, solution.status, evaluation.status))
+
+
+class _Unsolved(Inputs):
+    problem: Problem
+    discounted: bool = setting()
+
+
+def _priced_kernel(items: _Unsolved, window: int) -> Priced:
+    tables = Tables.of(items.problem, window)
+    best = optimum(tables)
+    low, top = best.reorder_point.astype(float), best.order_up_to_level.astype(float)
+    return Priced.of(
+        best, price(tables, Policy(items.problem, low, top, discounted=items.discounted))
+    )
+
+
+_SOLVE_AND_EVALUATE = Job(
+    _priced_kernel,
+    lambda items: optimum_rules(items.problem),
+    lambda items: solve_needs(items.problem),
+    lambda items, status: never_order_verdict(items.problem, status),
+)
+
+
+def solve_and_evaluate(problem: Problem) -> Outcome:
+    """The optimum with all its measures, from one program. The result is `Priced`."""
+    return run(_SOLVE_AND_EVALUATE, _Unsolved(problem, discounted=is_discounted(problem)))
+
+
+def window_for(problem: Problem) -> int:
+    """A window in which `solve`, and `evaluate` of its answer, succeed for every valid item.
+
+    It is found by solving, so call it outside `jit`. It has a margin for nearby problems.
+    """
+    require_problem(problem)
+    outcome = solve_and_evaluate(problem)
+    return min(1 << (outcome.largest_window * 5 // 4).bit_length(), MAX_LEVELS)

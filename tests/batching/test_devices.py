@@ -1,0 +1,151 @@
+"""Several devices, and the forms that an accelerator would run."""
+
+import importlib
+import os
+import pkgutil
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+
+import ssjax
+from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
+from ssjax.batching import Job, _chunks, _programs, _run
+from ssjax.simulation import _backtest
+from ssjax.stationary import _ranges
+from ssjax.stationary._evaluate import Policy
+
+CATALOG = """
+import numpy as np, ssjax
+mean = np.random.default_rng(0).uniform(1, 9, 40_000)
+problem = ssjax.Problem(ssjax.NegativeBinomial(mean, 2 * mean), 1, 9, 8)
+"""
+ON_FOUR_DEVICES = """
+import sys, jax
+from ssjax.batching import _programs
+best = ssjax.solve(problem)
+assert len({key[-1] for key in _programs._PROGRAMS}) == jax.device_count() == 4
+
+jax.config.update("jax_enable_x64", True)
+def solve(mean):
+    return ssjax.solve(problem.replace(demand=ssjax.NegativeBinomial(mean, 2 * mean)), window=64)
+
+levels = [best.order_up_to_level[:400]]
+for kind in (jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit):
+    mesh = jax.make_mesh((4,), ("items",), axis_types=(kind,))
+    spread = jax.device_put(mean[:400], jax.NamedSharding(mesh, jax.P("items")))
+    sharded = jax.jit(solve)(spread).order_up_to_level
+    assert sharded.addressable_shards[0].data.shape == (100,)
+    levels.append(sharded)
+np.savez(sys.argv[1], best.reorder_point, best.order_up_to_level, levels)
+"""
+
+
+def catalog():
+    names = {}
+    exec(CATALOG, names)
+    return names["problem"]
+
+
+def test_several_devices_and_sharded_batches_give_the_same_policies(tmp_path):
+    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAX_PLATFORMS": "cpu"}
+    command = [sys.executable, "-c", CATALOG + ON_FOUR_DEVICES, tmp_path / "found.npz"]
+    subprocess.run(command, env=os.environ | flags, check=True)
+    low, top, sharded = np.load(tmp_path / "found.npz").values()
+    best = ssjax.solve(catalog())
+    np.testing.assert_array_equal(low, best.reorder_point)
+    np.testing.assert_array_equal(top, best.order_up_to_level)
+    assert (sharded == top[:400]).all()
+
+
+def test_an_accelerators_large_blocks_give_the_same_policies(monkeypatch):
+    best = ssjax.solve(catalog())
+    with monkeypatch.context() as patch:
+        patch.setattr(jax, "default_backend", lambda: "gpu")
+        levels = _chunks.default_block_levels()
+    assert levels > _chunks.default_block_levels()
+    monkeypatch.setattr(_run, "default_block_levels", lambda: levels)
+    found = ssjax.solve(catalog())
+    np.testing.assert_array_equal(found.reorder_point, best.reorder_point)
+    np.testing.assert_array_equal(found.order_up_to_level, best.order_up_to_level)
+
+
+class Lowered(Exception):
+    pass
+
+
+ITEM = ssjax.Problem(ssjax.NegativeBinomial(4, 6), 1, 9, 8, 1, 1, 0.9)
+AVERAGE = ITEM.replace(discount_factor=1)
+PLAN = finite_horizon.Problem(ssjax.Normal([5, 9], 4), 1, 9, 8, lead_time=1)
+WATCHED = continuous.Problem(1.5, 20, 150, 100, lead_time=2)
+LAGGED = continuous.DiscountedProblem(1, 9, 0.01, 1.8, 0.3, 10, 1.8, 0)
+OUTLETS = echelon.DistributionProblem(ssjax.Poisson([2, 3]), 1, 9, warehouse_holding_cost=1)
+UNITS = np.arange(9)
+CALLS = [
+    partial(ssjax.solve, ITEM),
+    partial(ssjax.solve, ITEM.replace(demand=ssjax.Gamma(4, 6))),
+    partial(ssjax.solve, ssjax.CustomProblem(ssjax.CompoundPoisson(1, [0, 1]), abs(UNITS - 4), 1)),
+    partial(ssjax.sensitivity, ITEM),
+    partial(ssjax.window_for, ITEM),
+    partial(ssjax.evaluate, ITEM, 3, 9),
+    partial(ssjax.distributions, ITEM, 3, 9, levels=UNITS),
+    partial(ssjax.smooth_cost, ITEM, 3, 9),
+    partial(ssjax.cost_surface, ITEM, UNITS, UNITS),
+    partial(ssjax.descend, ITEM, 3, 9),
+    partial(ssjax.solve_constrained, ITEM, fill_rate=0.9, pack_size=300),
+    partial(ssjax.solve_jointly, AVERAGE, fill_rate=0.9),
+    partial(ssjax.simulate, ITEM, 3, 9),
+    partial(ssjax.simulate, PLAN, 3, 9),
+    partial(finite_horizon.solve, PLAN),
+    partial(finite_horizon.evaluate, PLAN, 3, 9),
+    partial(finite_horizon.tabulate, PLAN, UNITS),
+    partial(finite_horizon.bounds, PLAN),
+    partial(mdp.value_iteration, ITEM),
+    partial(continuous.solve, WATCHED),
+    partial(continuous.solve_discounted, LAGGED),
+    partial(echelon.solve, echelon.SerialProblem(ssjax.Poisson(5), [3, 2], 37, [0, 1])),
+    partial(echelon.solve_finite, echelon.FiniteProblem(ssjax.Poisson([4, 6]), [1, 1], 9, [0, 1])),
+    partial(deterministic.wagner_whitin, [9, 12], 50, 2),
+    partial(continuous.evaluate, WATCHED, 3, 9),
+    partial(continuous.evaluate_discounted, LAGGED, 3, 9),
+    partial(continuous.unlagged_order, LAGGED),
+    partial(continuous.one_for_one, 2, 1, 9, 3),
+    partial(continuous.order_when_empty, 2, 1, 9, 8, 3),
+    partial(echelon.rationing_heuristic, OUTLETS),
+    partial(deterministic.wilson, 200, 25, 4),
+    partial(deterministic.concave_plan, [2, 3], np.sqrt(UNITS), UNITS),
+    partial(deterministic.convex_plan, [2, 3], UNITS**2, UNITS),
+    partial(classical.veinott_wagner, ITEM),
+    partial(classical.fibonacci_shortcut, ITEM),
+    partial(classical.guaranteed_demand, ITEM),
+    partial(classical.normal_approximation, AVERAGE),
+    partial(classical.power_approximation, AVERAGE),
+    partial(classical.roberts, AVERAGE),
+    partial(classical.exponential_demand, 5, 1, 9, 8),
+    partial(classical.uniform_demand, 20, 24, 1, 9, 8),
+    partial(_backtest.replay, UNITS, 4, ITEM, 3, 9),
+    partial(_run.run, _ranges._LINES, Policy(ITEM, 3, 9)),
+]
+
+
+def test_every_kernel_lowers_for_cuda(monkeypatch):
+    seen = set()
+
+    def lower(kernel, window, chunk, *_):
+        loop = jax.jit(partial(_programs.over_blocks, kernel, window))
+        assert jax.export.export(loop, platforms=["cuda"])(chunk, np.int32(1)).mlir_module()
+        seen.add(kernel)
+        raise Lowered
+
+    monkeypatch.setattr(_chunks, "program", lower)
+    for call in CALLS:
+        with pytest.raises(Lowered):
+            call()
+    names = [info.name for info in pkgutil.walk_packages(ssjax.__path__, "ssjax.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    jobs = [job for module in modules for job in vars(module).values() if isinstance(job, Job)]
+    missed = {(job.eager or job).kernel for job in jobs} - seen
+    assert not sorted(f"{kernel.__module__}.{kernel.__name__}" for kernel in missed)
