@@ -11,7 +11,7 @@ import numpy as np
 from ssjax.catalog._log import CatalogError, quoted
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
-_PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
+PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -34,7 +34,7 @@ def length_in(period: str, unit: str) -> float:
     """How many periods one `unit` lasts. A year is 365 days or 52 weeks, and a week 7 days."""
     if {period, unit} == {"day", "week"}:
         return DAYS[unit] / DAYS[period]
-    return _PER_YEAR[period] / _PER_YEAR[unit]
+    return PER_YEAR[period] / PER_YEAR[unit]
 
 
 def _year(number: int) -> int:
@@ -81,10 +81,26 @@ def _parse(text: str, order: str) -> Dated | None:
     return found if found and 1950 <= found.day.year <= 2100 else None
 
 
+def month_number(label: str) -> int | None:
+    return _MONTHS.get(label.lower().strip(". "))
+
+
+def _spelled_as_weeks(labels: Sequence[str], unit: str | None) -> Sequence[str]:
+    """Codes such as 202603 as weeks, if their header says so or they cannot be months."""
+    codes = [re.fullmatch(r"(\d{4})[-/. ]?(\d\d)(\.0)?", label) for label in labels]
+    if unit != "week" and sum(12 < int(code[2]) <= 53 for code in codes if code) < 3:
+        return labels
+    return [f"{c[1]}-W{c[2]}" if c else label for c, label in zip(codes, labels, strict=True)]
+
+
 def parse_dates(
-    labels: Sequence[str], order: str | None, *, regular: bool = False
+    labels: Sequence[str], order: str | None, *, regular: bool = False, unit: str | None = None
 ) -> list[Dated | None]:
-    """Distinct labels as dates. If `regular`, an even spacing may settle the order of 01/02."""
+    """Distinct labels as dates, under a header that may name their `unit`.
+
+    If `regular`, an even spacing may settle the order of 01/02.
+    """
+    labels = _spelled_as_weeks(labels, unit)
     if order:
         return [_parse(label, order) for label in labels]
     day_first, month_first = ([_parse(label, o) for label in labels] for o in ("dmy", "mdy"))

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from ssjax.catalog import _dates as dates
+from ssjax.catalog._duplicates import Duplicates
 from ssjax.catalog._frames import tables_of
 from ssjax.catalog._history import fail_unreadable, find_span
 from ssjax.catalog._log import CatalogError, Log, quoted
 from ssjax.catalog._matching import match_columns, missing, refuse_unknown_fields
-from ssjax.catalog._names import PLAN, time_unit
+from ssjax.catalog._names import LIMITS, PLAN, time_unit, words
 from ssjax.catalog._numbers import NumberReader
 from ssjax.catalog._options import PlanOptions
 from ssjax.catalog._quantities import SHARES, TEXT_FIELDS, Quantities
@@ -60,27 +61,67 @@ def _lengthened(
     return long, new, span.period
 
 
+def _unwrapped(numbers: np.ndarray, items: np.ndarray, unit: str | None) -> np.ndarray:
+    """Numbers within a year, counted on past New Year for items whose rows run through it."""
+    if unit not in ("week", "month", "quarter") or not numbers.size:
+        return numbers
+    order = np.argsort(items, kind="stable")
+    own, same = numbers[order], np.diff(items[order]) == 0
+    last = dates.PER_YEAR[unit] + np.array([0, unit == "week"])
+    follows = (np.diff(own) == 1) | ((own[1:] == 1) & np.isin(own[:-1], last))
+    running = ~np.isin(items, items[order][1:][same & ~follows]) & ~np.isnan(numbers)
+    return np.where(running, np.argsort(order), numbers)
+
+
 def _period_numbers(
-    table: Table, column: str, options: PlanOptions
-) -> tuple[np.ndarray, str | None]:
+    table: Table, column: str, items: np.ndarray, options: PlanOptions, log: Log
+) -> tuple[np.ndarray | None, str | None]:
     """Consecutive periods as consecutive numbers, NaN if unreadable, and their length if known."""
-    text = table.text(column).str.replace(dates.TIME_OF_DAY, "")
+    text, unit = table.text(column).str.replace(dates.TIME_OF_DAY, ""), time_unit(column)
     labels = text.drop_nulls().unique(maintain_order=True).to_list()
-    found = dates.parse_dates(labels, options.date_order, regular=True)
-    period = dates.spacing(found) or options.period
+    found = dates.parse_dates(labels, options.date_order, regular=True, unit=unit)
+    period = dates.spacing(found) or options.period or next((d.unit for d in found if d), None)
+    months = pl.Series(list(map(dates.month_number, labels)), dtype=pl.Float64)
     counted = pl.Series(labels, dtype=pl.String).str.extract(r"^\D*(\d+)(?:\.0+)?$").cast(float)
-    if period and 2 * sum(map(bool, found)) > len(labels):
-        numbered = dates.period_numbers(found, period).astype(float)
+    if is_dated := period and 2 * sum(map(bool, found)) > len(labels):
+        numbered = dates.period_numbers(found, period or "day").astype(float)
         numbered[numbered < 0] = np.nan
+    elif 2 * months.count() > len(labels):
+        numbered, period = months.to_numpy(), "month"
     elif 2 * counted.count() > len(labels):
-        numbered, period = counted.to_numpy(), None
-    else:  # names such as "spring" are in the order in which they first appear
-        numbered, period = np.arange(len(labels), dtype=float), None
+        numbered, period = counted.to_numpy(), unit
+    else:
+        log.warn(f"Column {quoted(column)} has no dates, so each item's rows are taken as given.")
+        return None, unit
+    log.say(f"Each item's periods are put in the order of column {quoted(column)}.")
     numbers = text.replace_strict(
         labels, numbered, default=None, return_dtype=pl.Float64
     ).to_numpy()
     table.fail_cells(np.isnan(numbers), column, "is not a period")
-    return numbers, period or time_unit(column)
+    return numbers if is_dated else _unwrapped(numbers, items, period or options.period), period
+
+
+def _refuse_likely_keys(table: Table, unused: list[str], settled: set[str]) -> None:
+    """Stop rather than run several items together, or periods in the wrong order."""
+    for name in unused:
+        cells = table.text(name)
+        timed = time_unit(name) or {"period", "date"} & set(words(name))
+        field = "period" if timed else "item"
+        varies = cells.n_unique() > 1 and (timed or cells.n_unique() < cells.len())
+        if varies and ("date" if timed else "item") not in settled:
+            raise CatalogError(
+                f"there is no {field} column: add --column {quoted(f'{field}={name}', 200)} if "
+                f"that is it, or --column {field}= if there is none"
+            )
+
+
+def _item_numbers(table: Table, column: str | None, log: Log) -> np.ndarray:
+    if column is None:
+        log.say("There is no item column, so all the rows are one item.")
+        return np.zeros(table.frame.height)
+    codes = table.text(column)
+    table.fail_cells(codes.is_null().to_numpy(), column, "is empty")
+    return codes.rank("dense").fill_null(0).to_numpy().astype(np.int64)
 
 
 def _arranged(
@@ -102,7 +143,11 @@ def read_forecast(source: Any, options: PlanOptions, log: Log) -> Forecast:
         asked["date"] = asked.pop("period")
     refuse_unknown_fields(asked, [*PLAN, "period"])
     table = Table.joined(list(tables_of(source, PLAN, options, log)))
-    numbers, earlier, period = NumberReader(options.decimal, log), earlier_results(table), None
+    numbers, period = NumberReader(options.decimal, log), None
+    earlier = earlier_results(table, keep_demand=not options.forecast)
+    for name in table.frame.columns:
+        if name.strip().lower() in LIMITS.keys() - PLAN.keys():
+            log.warn(f"Column {quoted(name)} is not used: a plan cannot keep to that limit.")
     if options.forecast:
         table, new, period = _lengthened(table, options, numbers, log)
         asked |= new
@@ -111,20 +156,22 @@ def read_forecast(source: Any, options: PlanOptions, log: Log) -> Forecast:
         hint = missing(table, {"demand_mean": "-"})
         raise CatalogError(f"{hint}. For one column a period, add --forecast FIRST:LAST")
 
-    times = np.arange(table.frame.height, dtype=float)
-    items, dated = table.rows, None if options.forecast else matched.get("date")
-    if dated:
-        times, period = _period_numbers(table, dated, options)
-        log.say(f"Each item's periods are put in the order of column {quoted(dated)}.")
-    elif not options.forecast:
-        log.say("There is no period column, so each item's rows are taken in the order given.")
-    if not options.forecast and "item" in matched:
-        codes = table.text(matched["item"])
-        table.fail_cells(codes.is_null().to_numpy(), matched["item"], "is empty")
-        items = codes.rank("dense").fill_null(0).to_numpy().astype(np.int64)
-    elif not options.forecast:
-        log.say("There is no item column, so all the rows are one item.")
-        items = np.zeros(table.frame.height)
+    items, times = table.rows, None
+    dated = None if options.forecast else matched.get("date")
+    if not options.forecast:
+        unused = [n for n in table.frame.columns if n not in (*matched.values(), *earlier)]
+        _refuse_likely_keys(table, unused, {*matched, *asked})
+        items = _item_numbers(table, matched.get("item"), log)
+        if dated:
+            times, period = _period_numbers(table, dated, items, options, log)
+        else:
+            log.say("There is no period column, so each item's rows are taken in the order given.")
+    elif "item" in matched:
+        duplicates = Duplicates(log)
+        duplicates.add(table.text(matched["item"]).gather(np.unique(items, return_index=True)[1]))
+        duplicates.report()
+    if times is None:
+        times, dated = np.arange(table.frame.height, dtype=float), None
     groups = {field: [name] for field, name in matched.items() if field not in TEXT_FIELDS}
     given = Quantities(table, matched, numbers.read(table, groups, SHARES), options, log, period)
     given.require("holding_cost", "stockout_cost", "fixed_cost")

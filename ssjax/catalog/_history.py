@@ -141,13 +141,14 @@ class LongHistory:
         if options.period is None:
             raise CatalogError("a history of dated lines needs --period, to sum them into periods")
         self._log, self._faults = log, dict[str, str]()
+        self._unit: str | None = None  # of the dates, by their header
         own = dataclasses.replace(options, sheet=options.history_sheet, header_rows=None)
         numbers = NumberReader(options.decimal, log)
         lines = pl.concat(
             self._lines(table, numbers, own) for table in tables_of(source, HISTORY, own, log)
         )
         labels = lines["date"].drop_nulls().unique().sort().to_list()
-        found = dates.parse_dates(labels, options.date_order)
+        found = dates.parse_dates(labels, options.date_order, unit=self._unit)
         if not labels:
             raise CatalogError("the history has no dated lines")
         if not any(found):
@@ -200,7 +201,7 @@ class LongHistory:
         matched = match_columns(table, HISTORY, asked, self._log)
         if absent := [field for field in HISTORY if field not in matched]:
             raise CatalogError(f"history: {missing(table, dict.fromkeys(absent, '-'))}")
-        column = [matched["quantity"]]
+        column, self._unit = [matched["quantity"]], time_unit(matched["date"])
         cells = numbers.read(table, {"quantity": column})["quantity"]
         fail_unreadable(table, column, cells)
         quantity = _apply_blank_rule(table, column, cells, options.blank, self._log)[:, 0]

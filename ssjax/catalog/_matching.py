@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ssjax.catalog._log import CatalogError, Log, flag, listed, quoted
-from ssjax.catalog._names import CURRENT, Vocabulary, recognise, resembles
+from ssjax.catalog._names import CURRENT, Vocabulary, doubt_about, recognise, resembles
 from ssjax.catalog._table import Table
 
 _LABELS = ("item", "history_item")
@@ -42,7 +42,14 @@ def match_columns(
             raise CatalogError(
                 f"{field} could be any of {listed(best)}: choose with --column {field}=HEADER{hint}"
             )
+        if doubt := doubt_about(field, best[0]):
+            raise CatalogError(
+                f"column {quoted(best[0])} {doubt}: convert it, or add "
+                f"--column {quoted(f'{field}={best[0]}', 200)} to take it as it is"
+            )
         matched[field] = best[0]
+    if len(lone := CURRENT.keys() & matched.keys()) == 1 and not lone & asked.keys():
+        del matched[lone.pop()]  # half a policy cannot be priced
 
     renamed = [f"{field} = {quoted(name)}" for field, name in matched.items() if field != name]
     same = [field for field, name in matched.items() if field == name]
@@ -58,6 +65,7 @@ def _point_out_near_misses(
 ) -> None:
     if settled & {"demand_variance", "demand_sd"}:
         settled |= {"demand_variance", "demand_sd"}
+    settled |= {"lead_time_unit"}  # it would resemble any second lead time
     if "holding_cost" in settled:
         settled |= {"yearly_holding_cost", "holding_rate"}
     for name in unused[:200]:

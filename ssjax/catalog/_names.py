@@ -49,6 +49,7 @@ COSTS = _vocabulary(
     purchase_cost="unit price,unit cost,price,cost price,purchase price,cost per unit,"
     "standard cost,item cost,buy price",
     lead_time="lt,supplier lead time,delivery time,replenishment lead time,delivery lead time",
+    lead_time_unit="lead time uom,lt unit,lt uom",
     discount_factor="",
     interest_rate="",
     lost_sales="",
@@ -66,7 +67,7 @@ LIMITS = _vocabulary(
     target_fill_rate="fill rate target,service level,target service level,service target",
     min_order="moq,minimum order,min order quantity,minimum order quantity,min qty",
     pack_size="case size,case pack,order multiple,pack quantity,lot multiple",
-    max_level="capacity,storage capacity",
+    max_level="capacity,storage capacity,maximum level",
 )
 CURRENT = _vocabulary(
     current_min="min,minimum,min level,min stock,minimum stock,minimum level,rop,reorder point,"
@@ -76,7 +77,8 @@ CURRENT = _vocabulary(
 )
 CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
-    date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date",
+    date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date,"
+    "fiscal week,fiscal period,fiscal month,week number,year week,year month",
     demand_cv="cv,coefficient of variation",
     salvage_value="salvage",
     initial_position="initial inventory,initial stock,opening stock,starting stock",
@@ -111,6 +113,28 @@ CURRENCIES = "eur|euros?|usd|gbp|chf|jpy|cny|inr|aud|cad|nzd|sek|nok|dkk|pln|czk
 _MEASURES = re.compile(rf"\b((per|in) )?({_ANY_UNIT}|{CURRENCIES}|periods?)\b")
 _FILLERS = re.compile(r"\b(per (unit|order|item|piece)|units|pcs|each|qty|of)\b")
 _BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
+_OTHER_MEASURE = re.compile(
+    rf"[$€£¥%]|\b({CURRENCIES}|value|cases?|boxes|packs?|pallets?|dozens?)\b", re.IGNORECASE
+)
+_SCALED = re.compile(
+    r"(per|/) ?1,?0+\b|\b000'?s?\b|\b(thousands?|millions?|cents?|pence)\b", re.IGNORECASE
+)
+_SPAN = re.compile(rf"\b(\d\d+|[2-9]) ?({_ANY_UNIT})\b", re.IGNORECASE)
+
+
+def doubt_about(field: str, header: str) -> str | None:
+    """Why a header's numbers may not be the field as they stand."""
+    if _SCALED.search(header):
+        return "seems to be scaled"
+    if (
+        field == "demand_mean"
+        and _SPAN.search(header)
+        and not {"mean", "average", "avg", "per"} & set(words(header))
+    ):
+        return "seems to be a total of several periods"
+    if field.startswith("demand_") and _OTHER_MEASURE.search(header):
+        return "seems not to count single units"
+    return None
 
 
 def _keys(header: str) -> Iterator[str]:
@@ -131,6 +155,8 @@ def recognise(header: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
         for field, names in vocabulary.items():
             if key not in names or (field in EXACT_ONLY and header.strip().lower() != field):
                 continue
+            if field in CURRENT and (time_unit(header) or _OTHER_MEASURE.search(header)):
+                continue  # days of cover, or money, and not units
             if field == "holding_cost" and "%" in header:
                 return "holding_rate", 2
             return field, (2 if key != squashed(field) else min(plainness, 1))

@@ -143,6 +143,8 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
     choices = _choices(annotation)
     if value is not None and choices and value not in choices:
         raise CatalogError(f"{flag(name)} must be one of {', '.join(choices)}, but is {value!r}")
+    if name in ("lost_sales", "sensitivity") and value not in (True, False):
+        raise CatalogError(f"{name} must be True or False, but is {value!r}")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return
     need = ""
@@ -274,7 +276,8 @@ class PlanOptions(FileOptions):
     demand_cv
         Its standard deviation as a share of the forecast. Counts vary at least as Poisson ones.
     salvage_value
-        What a unit left after the last period earns, and a unit still owed costs.
+        What a unit left after the last period earns, and a unit still owed costs. The last
+        purchase cost if not given.
     initial_position
         Stock less backlog at the start. It changes the cost, and not the plan.
     survival_fraction

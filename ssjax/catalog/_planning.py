@@ -16,8 +16,6 @@ from ssjax.catalog._quantities import Quantities
 from ssjax.catalog._results import POLICY, Answer, Results
 from ssjax.finite_horizon._solve import solve_outcome
 
-_ONE_AN_ITEM = ("lead_time", "salvage_value", "initial_position")
-
 
 def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndarray:
     if given.ways("demand_variance"):
@@ -36,7 +34,12 @@ def _fields(given: Quantities, options: PlanOptions) -> dict[str, np.ndarray]:
     mean, lost = given.get("demand_mean"), given.lost_sales()
     if lost.any() and given.ways("backlog_fraction"):
         raise CatalogError("lost_sales and backlog_fraction set the same thing: give only one")
-    return given.costs() | {
+    costs = given.costs()
+    lead_time = np.where(costs["lead_time"] < 0, costs["lead_time"], np.ceil(costs["lead_time"]))
+    if (lead_time > costs["lead_time"]).any():
+        given.log.warn("Lead times are rounded up to whole periods.")
+    return costs | {
+        "lead_time": lead_time,
         "purchase_cost": given.get("purchase_cost", 0.0),
         "mean": mean,
         "variance": _variance(given, mean, options.distribution),
@@ -54,8 +57,15 @@ def _plan_alike(
 ) -> None:
     """Plan items with equally many periods, whose rows have shape (items, periods)."""
     table, chosen = forecast.table, {name: values[rows] for name, values in fields.items()}
-    for name in _ONE_AN_ITEM:
-        values, chosen[name] = chosen[name], np.nan_to_num(np.fmax.reduce(chosen[name], axis=1))
+    # Without a salvage value of the last price, a plan would stop buying well before its end.
+    defaults = {
+        "lead_time": 0,
+        "initial_position": 0,
+        "salvage_value": chosen["purchase_cost"][:, -1],
+    }
+    for name, default in defaults.items():
+        values, given = chosen[name], np.fmax.reduce(chosen[name], axis=1)
+        chosen[name] = np.where(np.isnan(given), default, given)
         for row in rows[values < chosen[name][:, None]].tolist():
             note = f"row {table.rows[row]}: {name} must be the same in all of an item's periods"
             table.faults.setdefault(row, note)
@@ -88,8 +98,11 @@ def plan_answer(
 ) -> Answer:
     forecast = read_forecast(source, options, log)
     fields = _fields(forecast.given, options)
-    if not forecast.given.ways("salvage_value"):
-        log.say("Stock left after the last period is worth nothing.")
+    if forecast.given.ways("purchase_cost") and not forecast.given.ways("salvage_value"):
+        log.say(
+            "Stock left at the end is worth its last purchase cost. For an item that ends with "
+            "the plan, give --salvage-value."
+        )
     log.flush()
     on_rows(forecast.starts.size)
     results = Results(forecast.table, [*POLICY, "is_ss", "cost"])

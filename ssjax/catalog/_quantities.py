@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
+import polars as pl
 
-from ssjax.catalog._dates import length_in
+from ssjax.catalog._dates import DAYS, length_in
 from ssjax.catalog._log import CatalogError, Log, flag, quoted
 from ssjax.catalog._matching import missing
 from ssjax.catalog._names import rate_unit, time_unit
@@ -24,7 +25,7 @@ SHARES = frozenset(
         "demand_cv",
     ]
 )
-TEXT_FIELDS = frozenset({"item", "lost_sales", "date"})
+TEXT_FIELDS = frozenset({"item", "lost_sales", "date", "lead_time_unit"})
 _PER_PERIOD = ("demand_mean", "demand_variance", "demand_sd")
 _WAYS = {
     "holding_cost": ("holding_cost", "yearly_holding_cost", "holding_rate"),
@@ -128,6 +129,8 @@ class Quantities:
         """One way of giving a field, as that field per period, for the rows still `empty`."""
         source = f"column {quoted(header)}" if header else f"{flag(way)} {values[0]:g}"
         period = self.period or "period"
+        if way == "lead_time" and header and "lead_time_unit" in self.matched:
+            return np.round(values * self._periods_in_each_unit(values), 10)
         if way == "lead_time":
             unit = self._lead_time_unit(header)
             self.log.say(f"Lead times ({source}) are in {unit or period}s.")
@@ -153,6 +156,20 @@ class Quantities:
         if periods != 1:
             self.log.say(f"The value of {source} is per {unit}, which is {periods:.4g} {period}s.")
         return (values**2 if way == "demand_sd" else values) / periods
+
+    def _periods_in_each_unit(self, lead_times: np.ndarray) -> np.ndarray:
+        name = self.matched["lead_time_unit"]
+        text, source = self.table.text(name).str.to_lowercase(), f"column {quoted(name)}"
+        initials = {unit[0]: unit for unit in DAYS}
+        units = {
+            label: initials.get(label) or (time_unit(label) if label.isalpha() else None)
+            for label in text.drop_nulls().unique()
+        }
+        lengths = {label: self._in_periods(unit, source) for label, unit in units.items() if unit}
+        periods = text.replace_strict(lengths, default=None, return_dtype=pl.Float64).to_numpy()
+        self.table.fail_cells(np.isnan(periods) & (lead_times > 0), name, "is not a unit of time")
+        self.log.say(f"Lead times are in the units of {source}.")
+        return np.nan_to_num(periods)
 
     def _lead_time_unit(self, header: str | None) -> str | None:
         stated, asked = time_unit(header or ""), self.options.lead_time_unit

@@ -16,7 +16,7 @@ from ssjax.catalog._body import table_under
 from ssjax.catalog._decoding import utf8_blocks
 from ssjax.catalog._delimited import grids
 from ssjax.catalog._header import find_header
-from ssjax.catalog._log import CatalogError, Log
+from ssjax.catalog._log import CatalogError, Log, quoted
 from ssjax.catalog._names import Vocabulary
 from ssjax.catalog._options import FileOptions
 from ssjax.catalog._table import Table
@@ -69,12 +69,23 @@ def required_files(folder: Path) -> list[Path]:
 
 
 def _folder_tables(folder: Path) -> Iterator[Table]:
-    schema = None
-    for path in required_files(folder):
+    """Every file's parts, with the types that hold all of their values."""
+    files, shared = required_files(folder), None
+    for path in files:
+        with _naming(str(folder / path)):
+            keys = dict.fromkeys(partition_keys(path), pl.String())
+            own = pl.DataFrame(schema={**keys, **pl.read_parquet_schema(folder / path)})
+            shared = own if shared is None else shared
+            if odd := sorted(set(own.columns) ^ set(shared.columns)):
+                raise CatalogError(f"column {quoted(odd[0])} is in only some of the folder's files")
+            shared = pl.concat([shared, own[shared.columns]], how="vertical_relaxed")
+    assert shared is not None
+    for path in files:
         for table in partition_tables(folder, path):
-            if (schema := schema or table.frame.schema) != table.frame.schema:
-                raise CatalogError(f"{folder / path}: its columns differ from the other files'")
-            yield table
+            names = [name for name in shared.columns if name not in partition_keys(path)]
+            names += [name for name in shared.columns if name not in names]
+            frame = table.frame[names].cast(shared.schema)
+            yield Table.of(frame, int(table.rows[0]) if frame.height else 1, is_whole=False)
 
 
 def _whole(head: bytes, stream: IO[bytes]) -> bytes:

@@ -154,12 +154,16 @@ def check_destination(
         raise CatalogError(f"{path}: {'that is a folder' if path.is_dir() else 'no such folder'}")
     for source in inputs:
         with contextlib.suppress(OSError, TypeError, ValueError):
+            if path.resolve().is_relative_to(Path(source).resolve()):
+                break
             status = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
             if os.path.samestat(status, path.stat()):
                 break
     else:
         return
-    raise CatalogError(f"{path} is the input, and is not overwritten: choose another name")
+    raise CatalogError(
+        f"{path} is the input or part of it, and is not overwritten: choose another name"
+    )
 
 
 @contextlib.contextmanager

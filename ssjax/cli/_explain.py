@@ -37,11 +37,14 @@ def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]
     raise CatalogError(f"there is no item {quoted(item)}. Items are named like {listed(examples)}")
 
 
-def _policy_in_words(row: dict[str, float], period: str) -> Iterator[str]:
-    yield (
-        f"When stock on hand and on order is {row['reorder_point']:,} or less, order up to "
-        f"{row['order_up_to_level']:,}."
+def _policy_in_words(row: dict[str, float], period: str, packed: bool) -> Iterator[str]:
+    low, top = row["reorder_point"], row["order_up_to_level"]
+    order = (
+        f"the least multiple of {top - low:,} that lifts it above that"
+        if packed
+        else f"up to {top:,}"
     )
+    yield f"When stock on hand and on order is {low:,} or less, order {order}."
     yield (
         f"That is an order of about {row['mean_order_size']:,.1f} units every "
         f"{1 / row['orders_per_period']:,.1f} {period}s."
@@ -106,18 +109,22 @@ def run_explain(file: str, item: str, options: Options, figure: Path | None) -> 
         print(title := printable(f"Item {item}"))
         if row["status"] != Status.SOLVED.label:
             print(printable(row["note"] or Status.NO_DEMAND.message))
+            if figure:
+                tell("There is nothing to draw.")
             return int(row["note"] is not None)
         period = items.given.period or "period"
         print(
             f"Demand is {row['distribution']}, with a mean of {items.mean[index]:,.4g} a {period}."
         )
-        print(*_policy_in_words(row, period), sep="\n")
+        print(*_policy_in_words(row, period, items.limits.pack_size[index] > 1), sep="\n")
         problem = select(next(items.groups(only)).problem, 0)
         if items.limits.apply[index]:
             print("That is the best policy within the item's limits. Without them:")
             free = solve(problem, throw=False)
             if free.status != Status.SOLVED:
-                print(Status(free.status).message)
+                print(
+                    Status(free.status).message + (" There is nothing to draw." if figure else "")
+                )
                 return 0
             low, top = free.reorder_point, free.order_up_to_level
             print(f"order up to {top:,} at {low:,} or less, for {free.cost:,.4g} a {period}.")

@@ -125,3 +125,35 @@ def test_a_flag_fills_empty_cells_and_lost_sales_may_differ_by_row(cli, write):
     assert run.numbers("cost")[0] == cost_of(ssjax.Poisson(5))
     assert run.numbers("cost")[1] == cost_of(ssjax.Poisson(5), fixed_cost=3, lost_sales=True)
     assert "only fills its empty cells" in run.err
+
+
+FLAT = ("--period", "month", "--holding-cost", 1, "--stockout-cost", 9, "--fixed-cost", 64)
+
+
+@pytest.mark.parametrize(
+    ("field", "header"),
+    [
+        ("demand_mean", "Demand (12 months)"),
+        ("demand_mean", "Demand (000s)"),
+        ("demand_mean", "Demand ($)"),
+        ("purchase_cost", "Price (per 100)"),
+    ],
+)
+def test_a_header_that_hints_at_another_scale_must_be_confirmed(cli, write, field, header):
+    flags = (*FLAT, "--demand-mean", 21)
+    file = write(f"item,{header}\na,21\n")
+    run = cli("solve", file, *flags)
+    assert (run.status, f"{field}={header}" in run.err) == (2, True)
+    assert cli("solve", file, *flags, "--column", f"{field}={header}").column("reorder_point") == [
+        "15"
+    ]
+
+
+def test_each_row_may_have_its_own_unit_of_lead_time(cli, write):
+    text = "demand_mean,Lead time,Lead time unit,Min (days),Max (days)\n"
+    rows = ["21,365,days", "21,52,W", "21,12,Months", "21,12,shifts"]
+    run = cli("solve", write(text + "".join(f"{row},5,30\n" for row in rows)), *FLAT)
+    expected = cli("solve", write("demand_mean,lead_time\n21,12\n", "plain.csv"), *FLAT)
+    assert run.policies[:3] == expected.policies * 3
+    assert "'shifts' is not a unit of time" in run.rows[3]["note"]
+    assert "saving" not in run.rows[0]

@@ -97,3 +97,12 @@ def test_a_failed_run_leaves_the_earlier_result_whole(cli, tmp_path):
     (source / "part.1.parquet").unlink()
     assert "would pass for a result" in cli("solve", source, "-o", out, *FLAGS).err
     assert "overlaps the input" in cli("solve", source, "-o", source, *FLAGS).err
+
+
+def test_files_of_differing_types_join_into_one(cli, tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    for name, mean in (("a", 21), ("b", 21.5)):
+        pl.DataFrame({"demand_mean": [mean]}).write_parquet(folder / f"{name}.parquet")
+    run = cli("solve", folder, *FLAGS, "--fixed-cost", 64)
+    assert run.numbers("demand_mean") == [21, 21.5]
+    assert cli("solve", folder, *FLAGS, "--fixed-cost", 64, "-o", folder / "x.parquet").status == 2

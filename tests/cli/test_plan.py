@@ -63,3 +63,49 @@ def test_orders_that_would_come_too_late_are_left_empty(cli, write):
     run = cli("plan", write("forecast\n20\n40\n60\n40\n"), *COSTS, "--lead-time", 1)
     assert run.status == 0
     assert [bool(low) for low in run.column("reorder_point")] == [True, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("Month", ["Nov", "Dec", "Jan", "Feb"]),
+        ("Fiscal week", [51, 52, 1, 2]),
+        ("Week", [202551, 202552, 202601, 202602]),
+        ("Period", ["spring", "summer", "autumn", "winter"]),
+    ],
+)
+def test_periods_run_through_new_year_whatever_other_items_have(cli, write, header, labels):
+    lines = [f"a,{label},{mean}" for label, mean in zip(labels, [20, 40, 60, 40], strict=True)]
+    run = cli(
+        "plan", write("\n".join([f"SKU,{header},Forecast", f"b,{labels[2]},9", *lines])), *COSTS
+    )
+    assert levels(run)[1:] == KNOWN
+    assert ("once a week" in run.err) == ("week" in header.lower())
+
+
+def test_a_price_does_not_end_the_plan_early(cli, write):
+    file = write("forecast,price,min_order\n20,50,9\n40,50,9\n60,50,9\n40,50,9\n")
+    run = cli("plan", file, *COSTS)
+    assert levels(run) == KNOWN
+    assert "'min_order' is not used" in run.err
+    assert levels(cli("plan", file, *COSTS, "--salvage-value", 0))[-1] == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("What,period,forecast\na,1,9\na,2,9\nb,1,9\n", "item=What"),
+        ("item,Planning week,forecast\na,2,9\na,1,9\n", "period=Planning week"),
+    ],
+)
+def test_an_unmatched_key_is_asked_about(cli, write, text, hint):
+    run = cli("plan", write(text), *COSTS)
+    assert (run.status, hint in run.err) == (2, True)
+    assert cli("plan", write(text), *COSTS, "--column", hint).status == 0
+
+
+def test_the_fit_of_an_earlier_solve_is_not_taken_for_a_forecast(cli, write):
+    solved = cli("solve", write("item,p1,p2,p3,p4\na,20,40,60,40\n"), "--history", "B:E", *COSTS)
+    assert (
+        levels(cli("plan", write(solved.out, "solved.csv"), "--forecast", "B:E", *COSTS)) == KNOWN
+    )
