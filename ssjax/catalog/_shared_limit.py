@@ -1,7 +1,5 @@
 """One fill rate, or one cap on stock value, for all the rows of a catalog."""
 
-import numpy as np
-
 from ssjax._records import flattened, on_host
 from ssjax._status import Status
 from ssjax.catalog._items import Items
@@ -41,10 +39,6 @@ def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions,
         for name in (*POLICY, "cost", "fill_rate"):
             results.values[name][rows] = getattr(best, name)[own]
         unstocked = problem.lost_sales & (low < 0) & (best.status[own] == Status.SOLVED)
-        for name in MEASURES:
-            idle = best.cost[own] if name == "cost_of_stockouts" else np.zeros(rows.size)
-            if name != "no_stockout_rate":
-                results.values[name][rows[unstocked]] = idle[unstocked]
         log.count("Items best left unstocked, with a level of 0", unstocked.sum())
     totals = best.totals
     log.say(

@@ -62,10 +62,13 @@ def _pooled_chance(own: _Summary) -> tuple[np.ndarray, np.ndarray]:
 def _pooled_spread(own: _Summary) -> np.ndarray:
     freedom, squares = np.maximum(own.sales - 1, 0.0), own.spread * own.sales
     usual = squares.sum(axis=1) / np.maximum(freedom.sum(axis=1), 1.0)
-    # Wilson and Hilferty's lower quantile of chi-squared gives the most that is plausible.
+    # A lower quantile of chi-squared, by Wilson and Hilferty or by its first term for few sales,
+    # gives the most that is plausible. Equal sizes may still differ by a unit.
     error = np.sqrt(2 / (9 * freedom))
     quantile = freedom * (1 - error**2 - _STANDARD_ERRORS * error) ** 3
-    plausible = np.where(quantile > 0, squares / quantile, np.inf)
+    quantile = np.fmax(quantile, 2 * 0.02 ** (2 / freedom))
+    plausible = (squares + own.size**-2) / quantile
+    plausible = np.minimum(plausible, plausible[0])  # the whole history is the best witness
     borrowed = np.minimum(usual[:, None], plausible)
     return (squares + _BORROWED_SIZES * borrowed) / (freedom + _BORROWED_SIZES)
 

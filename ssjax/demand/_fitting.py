@@ -45,7 +45,7 @@ def fit_demand(history: Array, *, method: Method = "adaptive") -> Demand:
     )
     enforce([finite], history.shape[:-1])
     history = np.maximum(history, 0.0)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         if method == "adaptive":
             return _fit_adaptively(history)
         if method == "moments":

@@ -14,7 +14,7 @@ from ssjax.batching import Job, Outcome, run
 from ssjax.demand import Discrete
 from ssjax.stationary._evaluate import Policy, is_discounted, pack_rules, price
 from ssjax.stationary._frame import Frame, frame_needs, share_below
-from ssjax.stationary._limited_search import Limits, limited_search
+from ssjax.stationary._limited_search import limited_search
 from ssjax.stationary._measures import long_run_cycle
 from ssjax.stationary._packs import pack_search
 from ssjax.stationary._priced import Priced
@@ -29,6 +29,7 @@ from ssjax.stationary._problem import (
     slopes,
 )
 from ssjax.stationary._solve import never_order_verdict, solution, status_if
+from ssjax.stationary._staircase import Limits
 
 _HIGHEST_FILL_RATE = 1 - 1e-8
 

@@ -51,7 +51,8 @@ def evaluate(
     """The cost, its parts and the service measures of any policy.
 
     The levels broadcast against the problem. Without `initial_position`, the first period starts
-    with an order. `window` and `throw` are as in `solve`. Costs may be zero here.
+    with an order. `window` and `throw` are as in `solve`. Costs may be zero here. With lost
+    sales, the levels (-1, 0) stand for never ordering.
 
     Where `pack_size` is above 1, the policy orders the least multiple of S - s that lifts the
     position above s, as `solve_constrained` assumes. It starts from any remainder alike.
@@ -116,7 +117,11 @@ def policy_rules(policy: Policy) -> Iterator[Rule]:
         if start is not None:
             yield Rule("pack_size", pack, pack == 1, "must be 1 with an initial_position")
     if problem.lost_sales:
-        reached = (low >= 0) | problem.demand._is_absent()
+        reached = (
+            (low >= 0)
+            | ((low == -1) & (policy.order_up_to_level == 0))
+            | problem.demand._is_absent()
+        )
         advice = "the position never falls below zero, so nothing would be ordered"
         yield Rule(
             "reorder_point", low, reached, "must not be negative with lost sales", advice=advice
@@ -179,6 +184,8 @@ def price(tables: Tables, policy: Policy, before: Exposure | None = None) -> Eva
         priced = priced.replace(order_rate=jnp.where(idle, 0.0, priced.order_rate))
         if start is not None:
             priced, highest = _from_start(tables, policy, priced), jnp.maximum(top, start)
+    if tables.problem.lost_sales:  # the position never falls to -1
+        priced, usual = (x.replace(order_rate=x.order_rate * (low >= 0)) for x in (priced, usual))
     before = lead_time_exposure(tables) if before is None else before
     proved = (highest - low <= tables.window) & tables.exposure.reaches(highest)
     return measures(tables, before, priced, usual, (proved & before.reaches(top)) | absent)

@@ -27,7 +27,7 @@ def share_below(problem: Problem, fill_rate: Array) -> Array:
     xp = namespace(problem, fill_rate)
     above, below = slopes(problem)
     balance = xp.where(below > 0, above / xp.where(below > 0, above + below, 1.0), 1.0)
-    return 0.04 + 0.96 * xp.minimum(xp.minimum(balance, 1 - fill_rate), 0.99)
+    return 0.04 + 0.96 * xp.minimum(balance, xp.where(fill_rate > 0, 1 - fill_rate, 0.9))
 
 
 def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level: Array) -> Array:
@@ -104,5 +104,6 @@ def split_excess(costs: Array, fills: Array, target: Array, level: Array, mixes:
     price = jnp.where(helped, jnp.maximum(-excess[..., 0], 0.0) / jnp.where(helped, target, 1), 0)
     gains = jnp.minimum(excess + price[..., None] * (target[..., None] - fills), 0.0)
     rising = indexes(costs.shape[-1]) >= jnp.argmin(costs, axis=-1)[..., None]
+    rising &= costs[..., -1:] > costs[..., -2:-1]  # or G may go on falling past the window
     losses = jnp.where(rising, jnp.maximum(excess - (price * (1 - target))[..., None], 0.0), 0.0)
     return Split(gains, losses, (losses[..., -1] > 0) & (helped | (excess[..., 0] > 0)))

@@ -30,7 +30,8 @@ class Totals(Record):
     Attributes:
         fill_rate: The share of all units demanded that is met from stock.
         stock_value: Mean stock on hand, at its purchase cost.
-        lower_bound: No policies that meet the limit cost less.
+        lower_bound: No policies that meet the limit cost less, among those whose reorder point is
+            at least -1 wherever stockouts are free.
         multiplier: What one more unit of unmet demand, or of stock value, would save.
     """
 
@@ -131,6 +132,8 @@ class JointSearch:
         return self._sum(priced) - probe.price * limit
 
     def meet(self, target: float) -> JointSolution:
+        if self._limits_value and target == 0:
+            raise ValueError("the cap on stock value must be positive")
         demand = self._sum(self._probes[0].items.demand)
         limit = target if self._limits_value else (1 - target) * demand
         over, within = self._bracket(limit)

@@ -123,6 +123,7 @@ def measures(
     served = _average(usual.shares, before.surplus(usual.levels)) - stock
     fill_rate = jnp.where(absent, 1.0, _clipped(served / mean, 0, 1))
     bought = mean * fill_rate if problem.lost_sales else mean
+    idle = absent | (usual.order_rate == 0)
     return Evaluation(
         cost=ordering + holding + stockouts,
         cost_of_ordering=ordering,
@@ -133,6 +134,6 @@ def measures(
         mean_stock=stock,
         mean_backlog=jnp.zeros_like(short) if problem.lost_sales else short,
         orders_per_period=jnp.where(absent, 0.0, usual.order_rate),
-        mean_order_size=jnp.where(absent, 0.0, bought / jnp.where(absent, 1.0, usual.order_rate)),
+        mean_order_size=jnp.where(idle, 0.0, bought / jnp.where(idle, 1.0, usual.order_rate)),
         status=status_if(proved, jnp.where(absent, Status.NO_DEMAND, Status.SOLVED)),
     )

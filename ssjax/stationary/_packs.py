@@ -13,10 +13,10 @@ from jax import Array, lax
 
 from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take
 from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
-from ssjax.stationary._limited_search import Limits
 from ssjax.stationary._measures import pack_order_rate
 from ssjax.stationary._problem import slopes
 from ssjax.stationary._search import Found, tolerance
+from ssjax.stationary._staircase import Limits
 
 
 def _none_outside(frame: Frame, limits: Limits, cost: Array) -> Array:

@@ -61,3 +61,9 @@ def test_the_default_fit_skips_unobserved_periods_and_keeps_its_shape():
     for steady in ([4], [4, 4, 4]):
         fitted = ssjax.fit_demand(steady)
         assert (fitted.mean, fitted.variance) == pytest.approx((4, 4))
+
+
+@pytest.mark.parametrize("periods", [3, 5, 6, 9])
+def test_a_short_steady_history_is_not_blurred_by_lumpy_neighbours(periods):
+    steady, lumpy = np.resize([1000, 1010, 990], periods), np.resize([50, 1, 200, 0], periods)
+    assert ssjax.fit_demand([steady, lumpy, lumpy]).variance[0] ** 0.5 < 100

@@ -147,3 +147,17 @@ def test_full_service_is_possible_for_bounded_demand_and_idle_items_ignore_limit
     best = ssjax.solve_constrained(problem, fill_rate=1, min_order=[1, 50])
     assert best.reorder_point.tolist() == [5, -1]
     assert best.order_up_to_level.tolist() == [6, 0]
+
+
+def test_a_window_that_ends_while_costs_still_fall_proves_nothing(x64):
+    problem = ssjax.Problem(ssjax.Poisson(np.arange(1.0, 90)), 1, [[9], [0.02]], 0, lead_time=1)
+    best = ssjax.solve_constrained(problem, min_order=1, window=64, throw=False)
+    solved = best.status == Status.SOLVED
+    assert solved.any()
+    assert (best.status[~solved] == Status.WINDOW_TOO_SMALL).all()
+    np.testing.assert_allclose(best.cost[solved], ssjax.solve(problem).cost[solved], rtol=1e-9)
+
+
+def test_a_very_low_target_has_a_very_low_reorder_point():
+    best = ssjax.solve_constrained(ssjax.Problem(ssjax.Poisson(6), 1, 0, 5), fill_rate=0.001)
+    assert (best.reorder_point, best.order_up_to_level) == (-7989, 8)

@@ -81,3 +81,8 @@ def test_without_demand_the_position_stays_put():
     report = ssjax.evaluate(problem, 2, 5, initial_position=7)
     np.testing.assert_allclose(report.cost, [14, 14])
     assert report.fill_rate.tolist() == [1, 1]
+
+
+def test_never_ordering_loses_every_sale():
+    report = ssjax.evaluate(ssjax.Problem(ssjax.Poisson(6), 1, 4, 5, 1, lost_sales=True), -1, 0)
+    assert (report.cost, report.fill_rate, report.orders_per_period) == pytest.approx((18, 0, 0))
