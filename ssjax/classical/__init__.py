@@ -1,15 +1,12 @@
 """Published methods and rules of thumb, for study and for comparison with `ssjax.solve`."""
 
-from ssjax.classical._closed_forms import RealPolicy, exponential_demand, uniform_demand
-from ssjax.classical._excess import Excess, excess_cost
+from ssjax.classical._closed_forms import exponential_demand, uniform_demand
+from ssjax.classical._excess import excess_cost
 from ssjax.classical._heuristics import normal_approximation, power_approximation, roberts
 from ssjax.classical._myopic import base_stock, guaranteed_demand, newsvendor, one_period
-from ssjax.classical._veinott_wagner import Steps, fibonacci_shortcut, veinott_wagner
+from ssjax.classical._veinott_wagner import fibonacci_shortcut, veinott_wagner
 
 __all__ = [
-    "Excess",
-    "RealPolicy",
-    "Steps",
     "base_stock",
     "excess_cost",
     "exponential_demand",

@@ -2,21 +2,16 @@
 
 from ssjax.continuous._average import Problem, evaluate, solve
 from ssjax.continuous._discounted import (
-    DiscountedEvaluation,
-    UnlaggedOrder,
     evaluate_discounted,
     solve_discounted,
     unlagged_order,
 )
 from ssjax.continuous._lag import DiscountedProblem
-from ssjax.continuous._random_lead_time import Stocking, one_for_one, order_when_empty
+from ssjax.continuous._random_lead_time import one_for_one, order_when_empty
 
 __all__ = [
-    "DiscountedEvaluation",
     "DiscountedProblem",
     "Problem",
-    "Stocking",
-    "UnlaggedOrder",
     "evaluate",
     "evaluate_discounted",
     "one_for_one",

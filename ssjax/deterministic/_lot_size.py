@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
-from ssjax.deterministic._axes import aligned
 from ssjax.deterministic._plan import demand_status
 from ssjax.numerics import pick
 from ssjax.stationary._problem import holding_rule

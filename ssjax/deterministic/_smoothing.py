@@ -13,11 +13,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
-from ssjax.deterministic._axes import aligned
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
 from ssjax.numerics import indexes, pick, take
 

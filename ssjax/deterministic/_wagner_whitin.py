@@ -15,10 +15,10 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, series
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
-from ssjax.deterministic._axes import aligned
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
 from ssjax.numerics import indexes, pick, take
 

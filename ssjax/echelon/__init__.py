@@ -1,15 +1,13 @@
 """Stock at several places: stages in series, and one warehouse with several outlets."""
 
-from ssjax.echelon._distribution import DistributionProblem, Rationing, rationing_heuristic
+from ssjax.echelon._distribution import DistributionProblem, rationing_heuristic
 from ssjax.echelon._finite import FiniteProblem, solve_finite
-from ssjax.echelon._serial import SerialProblem, SerialSolution, solve
+from ssjax.echelon._serial import SerialProblem, solve
 
 __all__ = [
     "DistributionProblem",
     "FiniteProblem",
-    "Rationing",
     "SerialProblem",
-    "SerialSolution",
     "rationing_heuristic",
     "solve",
     "solve_finite",

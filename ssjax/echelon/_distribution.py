@@ -21,12 +21,12 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, series, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run
 from ssjax.demand import Demand, Exposure, require_demand
-from ssjax.deterministic._axes import aligned
 from ssjax.echelon._rationing import Queue, draw, simulate
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import convolve, indexes, renewal, take

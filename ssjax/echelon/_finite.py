@@ -23,12 +23,12 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, leaves, series
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run
 from ssjax.demand import Demand, require_demand
-from ssjax.deterministic._axes import aligned
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER

@@ -18,12 +18,12 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, batch_shape, on_host, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.demand import Demand, require_demand
-from ssjax.deterministic._axes import aligned
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.stationary._problem import Problem, holding_rule, never_order_rule
 from ssjax.stationary._sizing import set_width

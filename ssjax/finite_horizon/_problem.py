@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Leaf, leaves, map_leaves, namespace, series
+from ssjax._axes import aligned
+from ssjax._records import Array, Inputs, namespace, series
 from ssjax._rules import Rule
 from ssjax.demand import Demand, require_demand
 from ssjax.stationary._problem import lost_sales_rule
@@ -92,29 +93,9 @@ def with_limits(problem: Problem) -> Problem:
     )
 
 
-def over_periods(record: Any, name: str = "periods") -> Any:
+def over_periods(record: Any) -> Any:
     """`record` with every series spread over the same periods, or an error naming two."""
-    count, source = 1, ""
-    for leaf in leaves(record):
-        if not 0 < leaf.axes <= np.ndim(leaf.value) or leaf.item_shape[0] == 1:
-            continue
-        if not leaf.item_shape[0]:
-            raise ValueError(f"{leaf.name} has no {name}")
-        if source and leaf.item_shape[0] != count:
-            raise ValueError(
-                f"{leaf.name} has {leaf.item_shape[0]} {name}, but {source} has {count}: "
-                f"{name} lie on the last axis, so one value an item needs shape (items, 1)"
-            )
-        count, source = leaf.item_shape[0], leaf.name
-
-    def spread(leaf: Leaf) -> Array:
-        if not leaf.axes or np.ndim(leaf.value) < leaf.axes - 1:
-            return leaf.value
-        periods = (count,) + (1,) * (leaf.axes - 1)
-        shape = np.broadcast_shapes(np.shape(leaf.value), periods)
-        return namespace(leaf.value).broadcast_to(leaf.value, shape)
-
-    return map_leaves(spread, record)
+    return aligned(record, "periods")
 
 
 def period_count(problem: Problem) -> int:

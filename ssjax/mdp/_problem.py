@@ -14,11 +14,11 @@ from dataclasses import KW_ONLY
 import numpy as np
 
 from ssjax import _rules as rules
+from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import Demand, NegativeBinomial, probability_rules, require_demand
-from ssjax.finite_horizon._problem import over_periods
 from ssjax.stationary._problem import Problem, optimum_rules
 from ssjax.stationary._solve import never_order_verdict
 
@@ -84,7 +84,7 @@ def task_for(problem: Problem | MarkovProblem, tolerance: Array, max_iterations:
         shape = np.shape(problem.transition_matrix)
         if len(shape) < 2 or shape[-1] != shape[-2]:
             raise ValueError(f"transition_matrix must be square, but has shape {shape}")
-        spread = over_periods(problem, "states")
+        spread = aligned(problem, "states")
         if np.shape(spread.transition_matrix)[-2] != shape[-1]:
             raise ValueError("transition_matrix has 1 state, but demand has more")
         return Task(spread, tolerance, max_iterations)

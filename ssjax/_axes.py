@@ -22,10 +22,13 @@ def aligned(record: Any, axis_name: str, *fields: str) -> Any:
 
     size, source = 1, ""
     for leaf in filter(chosen, leaves(record)):
+        if not length(leaf):
+            raise ValueError(f"{leaf.name} has no {axis_name}")
         if length(leaf) not in (1, size):
             if source:
                 raise ValueError(
-                    f"{leaf.name} has {length(leaf)} {axis_name}, but {source} has {size}"
+                    f"{leaf.name} has {length(leaf)} {axis_name}, but {source} has {size}: "
+                    f"{axis_name} lie on the last axis, so one value an item needs shape (items, 1)"
                 )
             size, source = length(leaf), leaf.name
 
