@@ -31,6 +31,7 @@ from ssjax.batching._chunks import default_block_levels, run_chunks
 from ssjax.batching._plan import choose_windows
 from ssjax.batching._programs import Kernel
 from ssjax.batching._settings import current
+from ssjax.batching._sharding import keeping_sharding
 
 
 class Needs(NamedTuple):
@@ -76,7 +77,8 @@ def run(job: Job, items: Any, window: int | None = None) -> Outcome:
     if window is None and not is_traced(items):
         return _run_eagerly(job.eager or job, on_host(items), shape)
     window = require_traceable(window if job.needs else _NO_WINDOW)
-    result = _run_pure(job, jax.tree.map(_as_float64, items), shape, window)
+    pure = functools.partial(_run_pure, job, shape=shape, window=window)
+    result = keeping_sharding(pure, jax.tree.map(_as_float64, items), shape)
     if is_traced(result):
         return Outcome(result, None, window)
     items = on_host(items)
@@ -147,7 +149,7 @@ def _reshaped(result: Any, shape: Shape) -> Any:
     return jax.tree.map(lambda field: field.reshape(shape + field.shape[1:]), result)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 2, 3))
+@jax.jit(static_argnames=("job", "shape", "window"))
 def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     status = statuses(_rules(job, jax.lax.stop_gradient(items)), shape).reshape(-1)
     valid = status == Status.SOLVED

@@ -1,7 +1,6 @@
 """Lot sizes and production plans for demand that is known in advance. All of them are exact."""
 
 from ssjax.deterministic._lot_size import price_breaks, wilson
-from ssjax.deterministic._plan import Plan
 from ssjax.deterministic._smoothing import convex_plan
 from ssjax.deterministic._wagner_whitin import concave_plan, wagner_whitin
 
