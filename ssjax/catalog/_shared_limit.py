@@ -43,6 +43,6 @@ def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions,
     totals = best.totals
     log.say(
         f"The solved rows meet {totals.fill_rate:.2%} of all demand from stock worth "
-        f"{totals.stock_value:,.2f}. No policies within the limit cost more than "
-        f"{totals.gap:.3g} a period less."
+        f"{totals.stock_value:,.2f}. Their cost is within {totals.gap:.3g} a period of the "
+        "lower bound for that limit."
     )
