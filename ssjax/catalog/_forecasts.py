@@ -104,11 +104,11 @@ def _period_numbers(
 def _refuse_likely_keys(table: Table, unused: list[str], settled: set[str]) -> None:
     """Stop rather than run several items together, or periods in the wrong order."""
     for name in unused:
-        cells = table.text(name)
         timed = time_unit(name) or {"period", "date"} & set(words(name))
-        field = "period" if timed else "item"
-        varies = cells.n_unique() > 1 and (timed or cells.n_unique() < cells.len())
-        if varies and ("date" if timed else "item") not in settled:
+        if ("date" if timed else "item") in settled:
+            continue
+        field, distinct = "period" if timed else "item", table.text(name).n_unique()
+        if distinct > 1 and (timed or distinct < table.frame.height):
             raise CatalogError(
                 f"there is no {field} column: add --column {quoted(f'{field}={name}', 200)} if "
                 f"that is it, or --column {field}= if there is none"

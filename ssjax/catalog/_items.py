@@ -23,7 +23,7 @@ from ssjax.catalog._matching import match_columns, missing, refuse_unknown_field
 from ssjax.catalog._names import CATALOG, HISTORY
 from ssjax.catalog._numbers import NumberReader
 from ssjax.catalog._options import Options
-from ssjax.catalog._quantities import SHARES, TEXT_FIELDS, Quantities
+from ssjax.catalog._quantities import DEMAND_FIELDS, SHARES, TEXT_FIELDS, Quantities
 from ssjax.catalog._results import Answer, earlier_results
 from ssjax.catalog._table import Table
 from ssjax.demand import Demand, Gamma, NegativeBinomial, Normal
@@ -33,7 +33,6 @@ from ssjax.stationary._problem import Problem
 _FAMILIES = {"counts": NegativeBinomial, "normal": Normal, "gamma": Gamma}
 _TABLE_NAMES = {"empirical": "empirical", "compound": "compound poisson"}
 _TABLE_CELLS = 1 << 24
-_DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
 
 
 def family(distribution: str, mean: np.ndarray, variance: np.ndarray) -> Demand:
@@ -142,7 +141,7 @@ class ItemReader:
         history = options.history
         given = [
             name
-            for name in _DEMAND_FIELDS
+            for name in DEMAND_FIELDS
             if getattr(options, name) is not None or options.columns().get(name)
         ]
         if history is None and options.fit:
@@ -161,7 +160,7 @@ class ItemReader:
         earlier = earlier_results(table, keep_demand=not fitted)
         span, groups, vocabulary = None, {}, CATALOG
         if fitted:
-            vocabulary = {k: v for k, v in CATALOG.items() if k not in _DEMAND_FIELDS}
+            vocabulary = {k: v for k, v in CATALOG.items() if k not in DEMAND_FIELDS}
         if options.history is not None and self._long is None:
             span = find_span(table, options.history, "--history", options.date_order, log)
             groups["history"] = span.columns

@@ -26,7 +26,7 @@ SHARES = frozenset(
     ]
 )
 TEXT_FIELDS = frozenset({"item", "lost_sales", "date", "lead_time_unit"})
-_PER_PERIOD = ("demand_mean", "demand_variance", "demand_sd")
+DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
 _WAYS = {
     "holding_cost": ("holding_cost", "yearly_holding_cost", "holding_rate"),
     "stockout_cost": ("stockout_cost", "critical_ratio"),
@@ -150,8 +150,8 @@ class Quantities:
             return values * self.get("purchase_cost", needed=empty) / periods
 
         unit = "year" if way == "yearly_holding_cost" else None
-        if way in ("holding_cost", "stockout_cost") or way in _PER_PERIOD:
-            unit = rate_unit(header or "") or (self._demand_unit if way in _PER_PERIOD else None)
+        if way in ("holding_cost", "stockout_cost") or way in DEMAND_FIELDS:
+            unit = rate_unit(header or "") or (self._demand_unit if way in DEMAND_FIELDS else None)
         periods = self._in_periods(unit, source)
         if periods != 1:
             self.log.say(f"The value of {source} is per {unit}, which is {periods:.4g} {period}s.")

@@ -39,6 +39,8 @@ def _results(items: Items, *others: str) -> Results:
 def find_policies(items: Items, results: Results, where: np.ndarray | bool = True) -> None:
     """Record each row's optimum within its limits, with its measures."""
     for chosen, solver in items.limits.solvers():
+        if not chosen.any():
+            continue
         for rows, problem in items.groups(where & chosen):
             results.record_priced(rows, solver(problem, rows))
 

@@ -86,7 +86,7 @@ def roberts(problem: Problem, *, window: int | None = None, throw: bool = True) 
 
 def price(problem: Problem, low: Array, top: Array, window: int | None) -> Outcome:
     """`evaluate`, with its reasons for failure kept."""
-    discounted = window is not None or is_discounted(problem)
+    discounted = is_discounted(problem, window)
     return run(EVALUATE, Policy(problem, low, top, discounted=discounted), window)
 
 

@@ -25,7 +25,7 @@ from ssjax.numerics import convolve
 from ssjax.stationary import _problem as periodic
 from ssjax.stationary._evaluate import level_rules
 from ssjax.stationary._measures import Evaluation, Occupancy, measures
-from ssjax.stationary._problem import Solution
+from ssjax.stationary._problem import Solution, require_problem
 from ssjax.stationary._sizing import solve_needs, table_needs
 from ssjax.stationary._solve import optimum
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
@@ -98,8 +98,7 @@ def evaluate(
 
 
 def _require(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a continuous.Problem, not {type(problem).__name__}")
+    require_problem(problem, Problem, "a continuous.Problem")
 
 
 def _demand(problem: Problem) -> Demand:
@@ -167,7 +166,7 @@ def _evaluate_kernel(policy: _Policy, window: int) -> Evaluation:
     exposure, usual = tables.exposure, Occupancy.of(tables.cycle, low, top)
     usual = usual.replace(levels=jnp.where(absent[..., None], top[..., None], usual.levels))
     after, size = _with_one_more_customer(problem, exposure)
-    proved = absent | ((top - low <= window) & exposure.reaches(top) & after.reaches(top))
+    proved = absent | (tables.covers(top, top - low) & after.reaches(top))
     served = exposure.surplus(usual.levels) - after.surplus(usual.levels)
     fill_rate = jnp.sum(usual.shares * served, axis=-1) / jnp.where(absent, 1.0, size)
     report = measures(tables, exposure, usual, usual, proved)

@@ -29,8 +29,8 @@ from ssjax.demand import Poisson
 from ssjax.deterministic._lot_size import square_root
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
 from ssjax.stationary._evaluate import level_rules
-from ssjax.stationary._problem import Solution, holding_rule, never_order_rule
-from ssjax.stationary._solve import solution, status_if
+from ssjax.stationary._problem import Solution, holding_rule, require_problem
+from ssjax.stationary._solve import never_order_verdict, solution, status_if
 
 _TIE = 1e-14
 
@@ -114,9 +114,7 @@ def unlagged_order(problem: DiscountedProblem, *, throw: bool = True) -> Unlagge
 
 
 def _require(problem: object) -> None:
-    if not isinstance(problem, DiscountedProblem):
-        kind = type(problem).__name__
-        raise TypeError(f"problem must be a continuous.DiscountedProblem, not {kind}")
+    require_problem(problem, DiscountedProblem, "a continuous.DiscountedProblem")
 
 
 def _optimum_rules(problem: DiscountedProblem) -> Iterator[Rule]:
@@ -186,10 +184,6 @@ def _cost(lag: Lag, low: Array, top: Array) -> Array:
     return (lag.running_cost(low, top) + lag.problem.carrying_cost * top)[..., 0]
 
 
-def _never_order_verdict(problem: DiscountedProblem, status: Array) -> Iterator[Rule]:
-    yield never_order_rule(problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
-
-
 def _policy_rules(policy: _Policy) -> Iterator[Rule]:
     yield from field_rules(policy.problem)
     yield from level_rules(policy.reorder_point, policy.order_up_to_level)
@@ -226,6 +220,6 @@ def _unlagged_kernel(problem: DiscountedProblem, _: int) -> UnlaggedOrder:
     return UnlaggedOrder(found.order_up_to_level, found.cost, square_root(squared), found.status)
 
 
-_SOLVE = Job(_solve_kernel, _optimum_rules, _solve_needs, _never_order_verdict, lambda _: 8.0)
+_SOLVE = Job(_solve_kernel, _optimum_rules, _solve_needs, never_order_verdict, lambda _: 8.0)
 _EVALUATE = Job(_evaluate_kernel, _policy_rules, lambda policy: _table_needs(policy.problem))
 _UNLAGGED = Job(_unlagged_kernel, _optimum_rules)

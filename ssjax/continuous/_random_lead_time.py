@@ -26,9 +26,9 @@ from ssjax.batching import Job, run
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.demand import Exposure, Poisson
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
-from ssjax.stationary._problem import never_order_rule
+from ssjax.stationary._problem import require_lost_sales_flag
 from ssjax.stationary._search import tolerance
-from ssjax.stationary._solve import status_if
+from ssjax.stationary._solve import never_order_verdict, status_if
 
 
 class Stocking(Record):
@@ -76,8 +76,7 @@ def one_for_one(
     >>> int(best.order_up_to_level), round(float(best.fill_rate), 4)
     (5, 0.9633)
     """
-    if not isinstance(lost_sales, bool | np.bool_):
-        raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
+    require_lost_sales_flag(lost_sales)
     problem = Problem(demand_rate, holding_cost, stockout_cost, 0.0, lead_time=lead_time)
     items = _Items(problem, order_up_to_level, lost_sales=bool(lost_sales))
     return run(_ONE_FOR_ONE, items, window).unwrap(throw)
@@ -123,7 +122,7 @@ def _when_empty_rules(items: _Items) -> Iterator[Rule]:
 
 
 def _verdicts(items: _Items, status: Array) -> Iterator[Rule]:
-    yield never_order_rule(items.problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
+    return never_order_verdict(items.problem, status)
 
 
 def _needs(items: _Items) -> Array:

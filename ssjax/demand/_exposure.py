@@ -72,10 +72,6 @@ class Exposure(NamedTuple):
         inside = jnp.where(index >= 0, take(table, index), 0.0)
         return jnp.where(levels > self.highest[..., None], above, inside)
 
-    def exactly(self, levels: Array) -> Array:
-        """P(D = y)."""
-        return self._look_up(self.pmf, levels, 0.0)
-
     def at_most(self, levels: Array) -> Array:
         """P(D <= y)."""
         return self._look_up(self.cdf, levels, 1.0)
@@ -86,10 +82,8 @@ class Exposure(NamedTuple):
 
     def surplus_from(self, start: Array, size: int) -> Array:
         """`surplus` at `size` consecutive levels."""
-        levels, table = (
-            start[..., None] + indexes(size),
-            shift(self.summed_cdf, start - 1 - self.lowest, size),
-        )
+        levels = start[..., None] + indexes(size)
+        table = shift(self.summed_cdf, start - 1 - self.lowest, size)
         return jnp.where(levels - 1 > self.highest[..., None], levels - self.mean[..., None], table)
 
     def shortage(self, levels: Array) -> Array:

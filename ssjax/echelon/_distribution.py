@@ -30,7 +30,7 @@ from ssjax.demand import Demand, Exposure, require_demand
 from ssjax.echelon._rationing import Queue, draw, simulate
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import convolve, indexes, renewal, take
-from ssjax.stationary._problem import Solution, holding_rule, never_order_rule
+from ssjax.stationary._problem import Solution, holding_rule, never_order_rule, require_problem
 from ssjax.stationary._solve import solution, status_if
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle
 
@@ -116,9 +116,7 @@ def rationing_heuristic(
     >>> found.outlet_level.tolist(), bool(found.simulated_cost < 1.01 * found.lower_bound)
     ([7, 9, 14], True)
     """
-    if not isinstance(problem, DistributionProblem):
-        kind = type(problem).__name__
-        raise TypeError(f"problem must be an echelon.DistributionProblem, not {kind}")
+    require_problem(problem, DistributionProblem, "an echelon.DistributionProblem")
     if not isinstance(periods, int | np.integer) or not _BATCHES <= periods <= MAX_LEVELS:
         limits = f"from {_BATCHES} to {MAX_LEVELS:,}"
         raise ValueError(f"periods must be a static whole number {limits}, but is {periods!r}")

@@ -33,7 +33,7 @@ from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER
 from ssjax.numerics import convolve, first_true, indexes, pick
-from ssjax.stationary._problem import holding_rule, never_order_rule
+from ssjax.stationary._problem import holding_rule, never_order_rule, require_problem
 from ssjax.stationary._solve import status_if
 
 _BELOW_ZERO = 4  # one level in this many of a window is negative
@@ -93,8 +93,7 @@ def solve_finite(
     >>> echelon.solve_finite(problem, initial_stock=[7, 0]).base_stock_level[0].tolist()
     [7, 13]
     """
-    if not isinstance(problem, FiniteProblem):
-        raise TypeError(f"problem must be an echelon.FiniteProblem, not {type(problem).__name__}")
+    require_problem(problem, FiniteProblem, "an echelon.FiniteProblem")
     start = _Start(aligned(problem, "periods", "demand"), initial_stock)
     by_stage = "echelon_holding_cost", "lead_time", "purchase_cost", "initial_stock"
     return run(_SOLVE, aligned(start, "stages", *by_stage), window).unwrap(throw)

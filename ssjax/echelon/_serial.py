@@ -19,13 +19,13 @@ from jax import lax
 
 from ssjax import _rules as rules
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, Record, batch_shape, on_host, series
+from ssjax._records import Array, Inputs, Record, batch_shape, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.demand import Demand, require_demand
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
-from ssjax.stationary._problem import Problem, holding_rule, never_order_rule
+from ssjax.stationary._problem import Problem, holding_rule, never_order_rule, require_problem
 from ssjax.stationary._sizing import set_width
 from ssjax.stationary._solve import solution, status_if
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle
@@ -84,8 +84,7 @@ def solve(
     >>> echelon.solve(problem).base_stock_level.tolist()
     [9, 15, 26]
     """
-    if not isinstance(problem, SerialProblem):
-        raise TypeError(f"problem must be an echelon.SerialProblem, not {type(problem).__name__}")
+    require_problem(problem, SerialProblem, "an echelon.SerialProblem")
     problem = aligned(problem, "stages", "echelon_holding_cost", "lead_time")
     return run(_SOLVE, problem, window).unwrap(throw)
 
@@ -111,7 +110,7 @@ def _needs(problem: SerialProblem) -> Array:
     periods = np.moveaxis(np.broadcast_to(periods, (*batch_shape(problem), stages)), -1, 0)
     costs = problem.echelon_holding_cost[..., -1], problem.stockout_cost, problem.fixed_cost
     single = Problem(demand, *costs, lead_time=periods.sum(axis=0) - 1)
-    width, highest = set_width(on_host(single))
+    width, highest = set_width(single)
     table = highest - demand._support(periods)[0].sum(axis=0) + 3
     return np.where(demand._is_absent(), 0.0, np.maximum(1.1 * width + 3, table / TABLE_PER_WINDOW))
 

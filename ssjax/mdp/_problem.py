@@ -19,7 +19,7 @@ from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import Demand, NegativeBinomial, probability_rules, require_demand
-from ssjax.stationary._problem import Problem, optimum_rules
+from ssjax.stationary._problem import Problem, optimum_rules, require_lost_sales_flag
 from ssjax.stationary._solve import never_order_verdict
 
 
@@ -47,8 +47,7 @@ class MarkovProblem(Inputs):
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
-        if not isinstance(self.lost_sales, bool | np.bool_):
-            raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
+        require_lost_sales_flag(self.lost_sales)
         super().__post_init__()
 
 

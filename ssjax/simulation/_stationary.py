@@ -67,7 +67,7 @@ def _kernel(trial: Trial, window: int) -> Runs:
     rest = Exposure.of(problem.demand, part, window) if trial.splits_periods else None
     keys = item_keys(trial.seed, trial.stream)
     low, top, lead = trial.reorder_point[:, None], trial.order_up_to_level[:, None], lead[:, None]
-    packed = low > top if trial.pack_size is None else trial.pack_size[:, None] > 1
+    packed = jnp.array(False) if trial.pack_size is None else trial.pack_size[:, None] > 1
     discount, ticks = problem.discount_factor[:, None], indexes(_STRETCH)[:, None, None]
     back = (ticks + memory - lead).astype(jnp.int32)
 

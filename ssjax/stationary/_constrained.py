@@ -113,7 +113,7 @@ def solve_within(
         1.0 if min_order is None else min_order,
         np.inf if max_level is None else max_level,
         pack_size,
-        discounted=window is not None or is_discounted(problem),
+        discounted=is_discounted(problem, window),
     )
     return run(_JOB, items, window)
 

@@ -19,7 +19,6 @@ from ssjax.stationary._solve import never_order_verdict, optimum, status_if
 from ssjax.stationary._surface import (
     Point,
     costs_by_size,
-    covers,
     interpolated,
     point_rules,
     surface_needs,
@@ -117,7 +116,7 @@ def _kernel(start: _Start, window: int) -> Descent:
     corner, cost = jnp.argmin(costs, axis=-1), jnp.min(costs, axis=-1)
 
     highest, widest = path[..., 1].max(axis=-1), (path[..., 1] - path[..., 0]).max(axis=-1)
-    status = status_if(covers(tables, highest + 2, widest + 2), best.status)
+    status = status_if(tables.covers(highest + 2, widest + 2), best.status)
     status = jnp.where(jnp.isfinite(highest + widest), status, Status.NOT_CONVERGED)
     low, top = (lows[:, 0] + corner % 2).astype(int), (tops[:, 0] + corner // 2).astype(int)
     gap = jnp.where(

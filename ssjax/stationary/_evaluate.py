@@ -63,7 +63,7 @@ def evaluate(
     (8.034112, 0.938203)
     """
     require_problem(problem)
-    discounted = window is not None or is_discounted(problem)
+    discounted = is_discounted(problem, window)
     policy = Policy(
         problem,
         reorder_point,
@@ -75,8 +75,11 @@ def evaluate(
     return run(EVALUATE, policy, window).unwrap(throw)
 
 
-def is_discounted(problem: Problem) -> bool:
-    return is_traced(problem) or bool(np.any(np.asarray(problem.discount_factor) != 1))
+def is_discounted(problem: Problem, window: int | None = None) -> bool:
+    """Whether a kernel has to allow for discounting, as any with a `window` does."""
+    if window is not None or is_traced(problem):
+        return True
+    return bool(np.any(np.asarray(problem.discount_factor) != 1))
 
 
 def level_rules(reorder_point: Array, order_up_to_level: Array, axes: int = 0) -> Iterator[Rule]:
@@ -187,7 +190,7 @@ def price(tables: Tables, policy: Policy, before: Exposure | None = None) -> Eva
     if tables.problem.lost_sales:  # the position never falls to -1
         priced, usual = (x.replace(order_rate=x.order_rate * (low >= 0)) for x in (priced, usual))
     before = lead_time_exposure(tables) if before is None else before
-    proved = (highest - low <= tables.window) & tables.exposure.reaches(highest)
+    proved = tables.covers(highest, highest - low)
     return measures(tables, before, priced, usual, (proved & before.reaches(top)) | absent)
 
 

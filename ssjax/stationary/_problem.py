@@ -52,8 +52,7 @@ class Problem(Inputs):
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
-        if not isinstance(self.lost_sales, bool | np.bool_):
-            raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
+        require_lost_sales_flag(self.lost_sales)
         super().__post_init__()
 
 
@@ -96,9 +95,14 @@ class Solution(Record):
     status: Array
 
 
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be an ssjax.Problem, not {type(problem).__name__}")
+def require_problem(problem: object, kind: type = Problem, name: str = "an ssjax.Problem") -> None:
+    if not isinstance(problem, kind):
+        raise TypeError(f"problem must be {name}, not {type(problem).__name__}")
+
+
+def require_lost_sales_flag(lost_sales: object) -> None:
+    if not isinstance(lost_sales, bool | np.bool_):
+        raise TypeError("lost_sales must be True or False: it is one flag for the whole batch")
 
 
 def capital_cost(problem: Problem) -> Array:

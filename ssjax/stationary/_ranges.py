@@ -76,7 +76,7 @@ def _lines_kernel(policy: Policy, window: int) -> _Lines:
     orders = time.order_rate[..., None] * jnp.array([1.0, 0.0, 0.0])
     costs = three(tables.period_cost) + policy.problem.fixed_cost[..., None] * orders
     rates = jnp.stack([orders, three(tables.exposure.surplus), three(tables.exposure.shortage)], -2)
-    return _Lines(costs, rates, status_if((top - low <= window) & tables.exposure.reaches(top)))
+    return _Lines(costs, rates, status_if(tables.covers(top, top - low)))
 
 
 _LINES = EVALUATE._replace(kernel=_lines_kernel)

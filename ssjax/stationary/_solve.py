@@ -1,6 +1,7 @@
 """The exactly optimal stationary policy."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
@@ -89,7 +90,7 @@ def _kernel(problem: Problem, window: int) -> Solution:
     return optimum(Tables.of(problem, window))
 
 
-def never_order_verdict(problem: Problem, status: Array) -> Iterator[Rule]:
+def never_order_verdict(problem: Any, status: Array) -> Iterator[Rule]:
     yield never_order_rule(problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
 
 

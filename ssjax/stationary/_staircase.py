@@ -57,7 +57,6 @@ class _Best(NamedTuple):
 class _Progress(NamedTuple):
     best: _Best
     resume: Array  # every a below this is settled
-    first: Array  # the next a to stop at, which is a jump if it is above `resume`
     hopeful: Array  # for each S from `resume` up, 1 if it may still be better
     reach: Array  # the longest jump to try
 
@@ -164,7 +163,7 @@ class Sweep:
 
         The multiplier is what cost and fill rate trade at when the best policy moves by a unit.
         """
-        first = jnp.minimum(self.first_of(best), best.top)
+        first = self.first_of(best)
         visits = jnp.where(self.index <= (best.top - first)[..., None], self.visits, 0.0)
         by_cost, by_fill = (
             jnp.sum(visits[..., :-1] * jnp.diff(down(self.window - 1 - best.top)), axis=-1)
@@ -185,12 +184,12 @@ class Sweep:
         first = jnp.maximum(self.first_within(best.cost), self.first_meeting(best.top))
         return jnp.minimum(first, best.top - self.limits.min_order + 1)
 
-    def aimed(self, now: _Progress) -> _Progress:
-        """The next stop: just short of where the highest hopeful S meets the fill rate."""
+    def jump(self, now: _Progress) -> Array:
+        """How far to jump: just short of where the highest hopeful S meets the fill rate."""
         size = now.hopeful.shape[-1]
         highest = now.resume + jnp.max(now.hopeful * self.index[:size], axis=-1)
         jump = jnp.minimum(self.first_meeting(highest, size) - 1 - now.resume, now.reach)
-        return now._replace(first=now.resume + jnp.clip(jump, 0, first_true(now.hopeful > 0)))
+        return jnp.clip(jump, 0, first_true(now.hopeful > 0))
 
     def refreshed(self, now: _Progress) -> _Progress:
         """`now` with a lower g if one is near, and without the S that it rules out."""
@@ -203,21 +202,19 @@ class Sweep:
         stop, stride = self.stops(size), min(_STRIDE, size)
 
         def advance(old: _Progress) -> _Progress:
-            old = self.aimed(old)
-            allowed, regardless, margin = stop(old.first)
-            best, jump = (
-                self.better(old.best, self.cheapest(allowed, old.first)),
-                old.first - old.resume,
-            )
+            jump = self.jump(old)
+            first = old.resume + jump
+            allowed, regardless, margin = stop(first)
+            best = self.better(old.best, self.cheapest(allowed, first))
             hopeful = shift(old.hopeful, jump, size)
             overshot = (jump > 0) & jnp.any((hopeful > 0) & (margin >= 0), axis=-1)
 
             # Costs rise with a only from a(g) on, so no S is given up before that.
-            within, after = self.first_within(best.cost), old.first + stride
+            within, after = self.first_within(best.cost), first + stride
             cheaper = regardless < (best.cost - self.tie(best.cost))[..., None]
             hopeful *= cheaper | (after <= within)[..., None]
             resume = jnp.maximum(after, within)
-            hopeful = shift(hopeful, resume - old.first, size)
+            hopeful = shift(hopeful, resume - first, size)
             return old._replace(
                 best=_if_hopeful(old, best),
                 resume=jnp.where(overshot, old.resume, resume),
@@ -247,7 +244,7 @@ class Sweep:
             # A lumpy item's policies are far shorter than the window that has to hold them.
             sizes += [self.window // 4] + [self.window * 3 // 32] * (self.window > 8 * _LONG_SWEEP)
         reach = jnp.full_like(resume, self.window)
-        progress = _Progress(best, resume, resume, shift(1.0 * hopeful, resume, self.window), reach)
+        progress = _Progress(best, resume, shift(1.0 * hopeful, resume, self.window), reach)
         for size, next_size in itertools.pairwise([*sizes, 0]):
             progress = self.run(progress, size, next_size)
         return progress.best

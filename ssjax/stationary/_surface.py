@@ -35,10 +35,6 @@ def costs_by_size(tables: Tables, tops: Array, sizes: Array) -> Array:
     return take(totals / running_sum(visits), sizes - 1)
 
 
-def covers(tables: Tables, top: Array, size: Array) -> Array:
-    return (size <= tables.window) & tables.exposure.reaches(top)
-
-
 def surface_needs(problem: Problem, top: Array, size: Array) -> Array:
     return np.maximum(size, table_needs(problem.demand, problem.lead_time + 1, top))
 
@@ -79,7 +75,7 @@ def _smooth_kernel(point: Point, window: int) -> _Costs:
         point.reorder_point,
         point.order_up_to_level,
     )
-    return _Costs(interpolated(tables, low, top), status_if(covers(tables, top + 2, top - low + 2)))
+    return _Costs(interpolated(tables, low, top), status_if(tables.covers(top + 2, top - low + 2)))
 
 
 def _smooth_needs(point: Point) -> Array:
@@ -121,7 +117,7 @@ def _grid_kernel(grid: _Grid, window: int) -> _Costs:
     sizes = tops[..., :, None] - lows[..., None, :]
     possible = (sizes >= 1) & ((lows[..., None, :] >= 0) | (not grid.problem.lost_sales))
     costs = jnp.where(possible, costs_by_size(tables, tops, sizes), jnp.nan)
-    proved = covers(tables, tops.max(axis=-1), sizes.max(axis=(-2, -1)))
+    proved = tables.covers(tops.max(axis=-1), sizes.max(axis=(-2, -1)))
     return _Costs(jnp.swapaxes(costs, -2, -1), status_if(proved))
 
 

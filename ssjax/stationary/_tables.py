@@ -45,10 +45,8 @@ class Tables(NamedTuple):
     def around_optimum(cls, problem: Problem, window: int) -> Self:
         """As `of`, but only for the levels near G's minimum. Its loop is for eager calls."""
         above, below = slopes(problem)
-        periods, goal = (
-            problem.lead_time + 1,
-            jnp.full_like(above, 0.0 if problem.lost_sales else jnp.inf),
-        )
+        periods = problem.lead_time + 1
+        goal = jnp.full_like(above, 0.0 if problem.lost_sales else jnp.inf)
         exposure = Exposure.around(problem.demand, periods, window, below / (above + below), goal)
         return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
 
@@ -61,16 +59,18 @@ class Tables(NamedTuple):
         """K, scaled like u."""
         return self.problem.fixed_cost * self.cycle.scale
 
+    def covers(self, top: Array, size: Array) -> Array:
+        """Whether the tables settle the `size` levels from `top` down."""
+        return (size <= self.window) & self.exposure.reaches(top)
+
     def period_cost(self, levels: Array) -> Array:
         """G at these levels."""
         return period_cost(self.problem, levels, self.exposure.surplus(levels), self.exposure.mean)
 
     def period_costs_from(self, start: Array) -> Array:
         """G on the window that begins at `start`."""
-        levels, surplus = (
-            start[..., None] + indexes(self.window),
-            self.exposure.surplus_from(start, self.window),
-        )
+        levels = start[..., None] + indexes(self.window)
+        surplus = self.exposure.surplus_from(start, self.window)
         return period_cost(self.problem, levels, surplus, self.exposure.mean)
 
     def cheapest_start(self) -> Array:
