@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     field: str
     value: Array  # quoted in the message, unless it is None
     holds: Array
-    demand: str  # completes a sentence that begins with the field's name
+    requirement: str  # completes a sentence that begins with the field's name
     status: Status = Status.INVALID
     axes: int = 0  # trailing axes of `value` and `holds` that belong to one item
     advice: str = ""
@@ -86,7 +86,7 @@ def _complaint(rule: Rule, shape: Shape, index: tuple[int, ...]) -> str:
     holds = np.broadcast_to(rule.holds, shape + inner)[index]
     place = tuple(int(i) for i in np.unravel_index(np.argmin(holds), inner))
     field = rule.field + (str(list(place)) if place else "")
-    text = f"{field} {rule.demand}".strip()
+    text = f"{field} {rule.requirement}".strip()
     if rule.value is not None:
         text += f", but is {np.broadcast_to(rule.value, shape + inner)[index + place]:.10g}"
     return f"{text}: {rule.advice}" if rule.advice else text

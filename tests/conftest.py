@@ -12,6 +12,16 @@ from ssjax.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
 
+# Workers, subprocesses and later runs share what XLA compiles. An entry is keyed by the whole
+# program, so one from before an edit is never used for the edited code.
+_COMPILED = {
+    "jax_compilation_cache_dir": str(Path(__file__).parents[1] / ".compiled_cache"),
+    "jax_persistent_cache_min_compile_time_secs": 0.0,
+}
+for _name, _value in _COMPILED.items():
+    jax.config.update(_name, _value)
+    os.environ[_name.upper()] = str(_value)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -1,4 +1,6 @@
-"""Internal: runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
+"""Runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
 
-from ssjax.batching._run import Job, Needs, Outcome, require_traceable, run
+from ssjax.batching._run import Job, Needs, Outcome, require_traceable, run, status_if
 from ssjax.batching._settings import configured
+
+__all__ = ["Job", "Needs", "Outcome", "configured", "require_traceable", "run", "status_if"]

@@ -63,6 +63,9 @@ def load(path: Path, device: Any) -> Any:
 
 
 def store(path: Path, program: Any) -> None:
+    # A program that came from JAX's own cache is saved without its code, and fails when run.
+    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return
     with contextlib.suppress(Exception), contextlib.ExitStack() as cleanup:
         payload = pickle.dumps(serialize_executable.serialize(program))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

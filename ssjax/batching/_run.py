@@ -71,6 +71,11 @@ class Outcome(NamedTuple):
         return complaints(self.rules or (), np.shape(self.result.status), rows)
 
 
+def status_if(proved: Array, otherwise: Array = Status.SOLVED) -> Array:
+    """A kernel's status: `otherwise` where its window proved the answer."""
+    return jnp.where(proved, otherwise, Status.WINDOW_TOO_SMALL).astype(jnp.int32)
+
+
 def run(job: Job, items: Any, window: int | None = None) -> Outcome:
     """Apply `job` to a record of items. The result has their batch shape."""
     shape = batch_shape(items)

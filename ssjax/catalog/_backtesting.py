@@ -12,8 +12,8 @@ from ssjax.catalog._log import CatalogError, Log
 from ssjax.catalog._options import BacktestOptions
 from ssjax.catalog._results import MEASURES, POLICY, REPLAYED, RULE, Answer, Results
 from ssjax.catalog._solving import find_policies, read_parts
-from ssjax.simulation._backtest import replay, usual_levels
-from ssjax.stationary._problem import Problem
+from ssjax.simulation import replay, usual_levels
+from ssjax.stationary import Problem
 
 
 def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:

@@ -11,7 +11,7 @@ from ssjax.catalog._items import Items
 from ssjax.catalog._log import Log
 from ssjax.catalog._names import CURRENT
 from ssjax.catalog._results import Answer, Results
-from ssjax.stationary._evaluate import current_levels, evaluate
+from ssjax.stationary import current_levels, evaluate
 
 
 def has_current(items: Items) -> bool:

@@ -27,8 +27,8 @@ from ssjax.catalog._quantities import DEMAND_FIELDS, SHARES, TEXT_FIELDS, Quanti
 from ssjax.catalog._results import Answer, earlier_results
 from ssjax.catalog._table import Table
 from ssjax.demand import Demand, Gamma, NegativeBinomial, Normal
-from ssjax.demand._fitting import fit_demand, fit_table
-from ssjax.stationary._problem import Problem
+from ssjax.forecast import fit_demand, fit_table
+from ssjax.stationary import Problem
 
 _FAMILIES = {"counts": NegativeBinomial, "normal": Normal, "gamma": Gamma}
 _TABLE_NAMES = {"empirical": "empirical", "compound": "compound poisson"}

@@ -7,8 +7,7 @@ import numpy as np
 
 from ssjax.batching import Outcome
 from ssjax.catalog._quantities import Quantities
-from ssjax.stationary._priced import solve_and_evaluate
-from ssjax.stationary._problem import Problem
+from ssjax.stationary import Problem, solve_and_evaluate
 
 Solver = Callable[[Problem, np.ndarray], Outcome]
 
@@ -40,7 +39,7 @@ class Limits(NamedTuple):
         return ~free | (self.pack_size != 1)
 
     def _within(self, problem: Problem, rows: np.ndarray) -> Outcome:
-        from ssjax.stationary._constrained import solve_within
+        from ssjax.limits import solve_within
 
         target, least, pack, most = (limit[rows] for limit in self)
         return solve_within(problem, target, least, pack if (pack != 1).any() else None, most)

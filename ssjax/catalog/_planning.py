@@ -14,7 +14,7 @@ from ssjax.catalog._log import CatalogError, Log
 from ssjax.catalog._options import PlanOptions
 from ssjax.catalog._quantities import Quantities
 from ssjax.catalog._results import POLICY, Answer, Results
-from ssjax.finite_horizon._solve import solve_outcome
+from ssjax.finite_horizon import solve_outcome
 
 
 def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndarray:

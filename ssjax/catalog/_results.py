@@ -11,18 +11,8 @@ from ssjax._status import Status
 from ssjax.batching import Outcome
 from ssjax.catalog._log import Log, quoted
 from ssjax.catalog._table import Table
+from ssjax.stationary import MEASURES
 
-MEASURES = (
-    "fill_rate",
-    "no_stockout_rate",
-    "mean_stock",
-    "mean_backlog",
-    "orders_per_period",
-    "mean_order_size",
-    "cost_of_ordering",
-    "cost_of_holding",
-    "cost_of_stockouts",
-)
 POLICY = ("reorder_point", "order_up_to_level")
 _FITTED = ("demand_mean", "demand_variance")
 VARIED = (

@@ -6,12 +6,12 @@ from ssjax.catalog._items import Items
 from ssjax.catalog._log import CatalogError, Log
 from ssjax.catalog._options import SolveOptions
 from ssjax.catalog._results import MEASURES, POLICY, Results
-from ssjax.stationary._evaluate import evaluate
+from ssjax.stationary import evaluate
 
 
 def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions, log: Log) -> None:
     """Record the policies and their measures."""
-    from ssjax.stationary._joint import JointSearch
+    from ssjax.limits import JointSearch
 
     by_value = options.max_stock_value is not None
     if options.sensitivity or any(items.limits.apply.any() for items, _ in parts):

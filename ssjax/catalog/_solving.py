@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ssjax.analysis import sensitivity
 from ssjax.catalog._current import has_current, price_current, ranked
 from ssjax.catalog._frames import tables_of
 from ssjax.catalog._items import ItemReader, Items
@@ -13,8 +14,7 @@ from ssjax.catalog._names import CATALOG
 from ssjax.catalog._options import Options, SolveOptions
 from ssjax.catalog._results import COMPARED, MEASURES, POLICY, SLOPES, Answer, Results
 from ssjax.catalog._shared_limit import meet_shared_limit
-from ssjax.stationary._problem import Problem
-from ssjax.stationary._sensitivity import sensitivity
+from ssjax.stationary import Problem
 
 
 def _add_sensitivities(results: Results, rows: np.ndarray, problem: Problem) -> None:

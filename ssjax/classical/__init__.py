@@ -4,6 +4,7 @@ from ssjax.classical._closed_forms import exponential_demand, uniform_demand
 from ssjax.classical._excess import excess_cost
 from ssjax.classical._heuristics import normal_approximation, power_approximation, roberts
 from ssjax.classical._myopic import base_stock, guaranteed_demand, newsvendor, one_period
+from ssjax.classical._rule_of_thumb import rule_of_thumb as rule_of_thumb
 from ssjax.classical._veinott_wagner import fibonacci_shortcut, veinott_wagner
 
 __all__ = [

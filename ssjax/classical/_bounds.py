@@ -13,11 +13,17 @@ import numpy as np
 from ssjax._records import Array
 from ssjax._status import Status
 from ssjax.numerics import first_true, indexes
-from ssjax.stationary._problem import Problem, Solution, slopes
-from ssjax.stationary._search import tolerance
-from ssjax.stationary._sizing import quantile_estimate, table_needs
-from ssjax.stationary._solve import solution
-from ssjax.stationary._tables import TABLE_PER_WINDOW, Tables
+from ssjax.stationary import (
+    TABLE_PER_WINDOW,
+    Problem,
+    Solution,
+    Tables,
+    quantile_estimate,
+    slopes,
+    solution,
+    table_needs,
+    tolerance,
+)
 
 
 class Basin(NamedTuple):
@@ -45,14 +51,14 @@ def known_levels(tables: Tables) -> Array:
 
 
 def basin_needs(problem: Problem) -> Array:
-    mean, variance = problem.demand._moments()
+    mean, variance = problem.demand.rough_moments()
     periods, (above, below) = problem.lead_time + 1, slopes(problem)
     deviation = np.sqrt(variance * periods)
     reach = problem.fixed_cost * (1 / above + 2 / below)
     top = quantile_estimate(mean * periods, deviation, above, below) + problem.fixed_cost / above
     table = table_needs(problem.demand, periods, top + deviation) + 2 / TABLE_PER_WINDOW
     width = reach + np.minimum(2 * deviation, 3 * np.sqrt(reach * deviation)) + 3
-    return np.where(problem.demand._is_absent(), 0.0, np.maximum(width, table))
+    return np.where(problem.demand.is_absent(), 0.0, np.maximum(width, table))
 
 
 def answer(problem: Problem, low: Array, top: Array, cost: Array, status: Array) -> Solution:
@@ -60,4 +66,4 @@ def answer(problem: Problem, low: Array, top: Array, cost: Array, status: Array)
     if problem.lost_sales:  # the position never falls below zero
         never = (low < 0) & (status == Status.SOLVED)
         status = jnp.where(never, Status.NEVER_WORTH_ORDERING, status)
-    return solution(low, top, cost, status, problem.demand._is_absent())
+    return solution(low, top, cost, status, problem.demand.is_absent())

@@ -23,8 +23,8 @@ from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.classical._myopic import guarantee_rule
 from ssjax.demand import Poisson
-from ssjax.deterministic._lot_size import square_root
-from ssjax.stationary._problem import Problem, capital_cost, optimum_rules, slopes
+from ssjax.numerics import square_root
+from ssjax.stationary import Problem, capital_cost, optimum_rules, slopes
 
 
 class RealPolicy(Record):
@@ -87,7 +87,7 @@ def uniform_demand(
 
 
 def _policy(problem: Problem, low: Array, top: Array, cost: Array, status: Array) -> RealPolicy:
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
     return RealPolicy(
         jnp.where(absent, -1.0, low),
         jnp.where(absent, 0.0, top),
@@ -98,8 +98,8 @@ def _policy(problem: Problem, low: Array, top: Array, cost: Array, status: Array
 
 def _exponential_kernel(problem: Problem, _: int) -> RealPolicy:
     mean, holding, stockout = (
-        jnp.where(problem.demand._is_absent(), 1.0, field)
-        for field in (problem.demand._mean(), problem.holding_cost, problem.stockout_cost)
+        jnp.where(problem.demand.is_absent(), 1.0, field)
+        for field in (problem.demand.expectation(), problem.holding_cost, problem.stockout_cost)
     )
     lot = square_root(2 * problem.fixed_cost * mean / holding)
     low = mean * (jnp.log1p(stockout / holding) - jnp.log1p(lot / mean))

@@ -5,8 +5,7 @@ from typing import Any
 from ssjax._records import Array, Record, namespace
 from ssjax.batching import run
 from ssjax.classical._heuristics import combined, price
-from ssjax.stationary._problem import Problem, require_problem
-from ssjax.stationary._solve import SOLVE
+from ssjax.stationary import SOLVE, Problem, require_problem
 
 
 class Excess(Record):

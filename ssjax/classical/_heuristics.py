@@ -15,22 +15,24 @@ from jax import lax
 from ssjax._records import Array, is_traced, namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, run
+from ssjax.batching import Job, Outcome, run, status_if
 from ssjax.classical._rule_of_thumb import rule_of_thumb, safety_factor
 from ssjax.demand import Demand, Exposure, Normal
 from ssjax.numerics import FARTHEST, first_true, indexes
-from ssjax.stationary._evaluate import EVALUATE, Policy, is_discounted
-from ssjax.stationary._problem import (
+from ssjax.stationary import (
+    EVALUATE,
+    TABLE_PER_WINDOW,
+    Policy,
     Problem,
     Solution,
     holding_rule,
+    is_discounted,
     optimum_rules,
     require_problem,
     slopes,
+    solution,
+    solve_needs,
 )
-from ssjax.stationary._sizing import solve_needs
-from ssjax.stationary._solve import solution, status_if
-from ssjax.stationary._tables import TABLE_PER_WINDOW
 
 
 def normal_approximation(
@@ -114,7 +116,7 @@ def _priced(job: Job, problem: Problem, window: int | None, throw: bool) -> Solu
 
 
 def _stated_moments(demand: Demand) -> tuple[Array, Array]:
-    return (demand.mean, demand.variance) if isinstance(demand, Normal) else demand._moments()
+    return (demand.mean, demand.variance) if isinstance(demand, Normal) else demand.rough_moments()
 
 
 def _levels(problem: Problem, low: Array, top: Array, proved: Array = True) -> Solution:
@@ -123,13 +125,13 @@ def _levels(problem: Problem, low: Array, top: Array, proved: Array = True) -> S
     top = jnp.maximum(top, low + 1)
     countable = (low > -FARTHEST) & (top < FARTHEST)
     status = status_if(proved, jnp.where(countable, Status.SOLVED, Status.TOO_LARGE))
-    return solution(low, top, jnp.zeros_like(low), status, problem.demand._is_absent())
+    return solution(low, top, jnp.zeros_like(low), status, problem.demand.is_absent())
 
 
 def _normal_rules(problem: Problem) -> Iterator[Rule]:
     yield from optimum_rules(problem)
     holding = problem.holding_cost
-    rule = holding_rule("holding_cost", holding, problem.demand._is_absent() | (holding > 0))
+    rule = holding_rule("holding_cost", holding, problem.demand.is_absent() | (holding > 0))
     yield rule._replace(advice="this rule takes no account of interest")
 
 
@@ -159,7 +161,9 @@ def _power_kernel(problem: Problem, _: int) -> Solution:
 def _roberts_kernel(problem: Problem, window: int) -> Solution:
     problem, size = lax.stop_gradient(problem), TABLE_PER_WINDOW * window
     holding, stockout = slopes(problem)
-    lot = jnp.maximum(jnp.sqrt(2 * problem.fixed_cost * problem.demand._mean() / holding), 1.0)
+    lot = jnp.maximum(
+        jnp.sqrt(2 * problem.fixed_cost * problem.demand.expectation() / holding), 1.0
+    )
     allowed = holding * lot / stockout
     exposure = Exposure.of(problem.demand, problem.lead_time + 1, size)
     short = exposure.shortage(exposure.lowest[..., None] + indexes(size))

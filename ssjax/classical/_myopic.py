@@ -13,12 +13,18 @@ from ssjax import _rules as rules
 from ssjax._records import Array, namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.classical._bounds import Basin, answer, basin_needs, known_levels
 from ssjax.numerics import indexes
-from ssjax.stationary._problem import Problem, Solution, optimum_rules, require_problem
-from ssjax.stationary._solve import never_order_verdict, solve, status_if
-from ssjax.stationary._tables import Tables
+from ssjax.stationary import (
+    Problem,
+    Solution,
+    Tables,
+    never_order_verdict,
+    optimum_rules,
+    require_problem,
+    solve,
+)
 
 _NEVER = 1e-16  # a chance too small to change a cost in float64
 
@@ -101,7 +107,7 @@ def _kernel(problem: Problem, window: int) -> Solution:
     levels = known_levels(tables)
     basin = Basin.of(levels, tables.period_cost(levels), problem.fixed_cost)
     span = basin.last - basin.first
-    small = jnp.where(indexes(window) <= span[..., None], problem.demand._table(window), 0.0)
+    small = jnp.where(indexes(window) <= span[..., None], problem.demand.table(window), 0.0)
     status = jnp.where(abs(small).sum(axis=-1) <= _NEVER, Status.SOLVED, Status.INVALID)
     status = status_if(basin.closed_below & basin.closed_above & (span < window), status)
     cost = problem.fixed_cost + tables.period_cost(basin.bottom[..., None])[..., 0]

@@ -20,13 +20,21 @@ import numpy as np
 from jax import lax
 
 from ssjax._records import Array, Inputs, Record, setting
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.classical._bounds import Basin, answer, basin_needs, known_levels
 from ssjax.numerics import convolve, first_where, indexes, pick, take
-from ssjax.stationary._problem import Problem, Solution, optimum_rules, require_problem, slopes
-from ssjax.stationary._search import policy_cost, policy_weights, tolerance
-from ssjax.stationary._solve import never_order_verdict, status_if
-from ssjax.stationary._tables import Tables
+from ssjax.stationary import (
+    Problem,
+    Solution,
+    Tables,
+    never_order_verdict,
+    optimum_rules,
+    policy_cost,
+    policy_weights,
+    require_problem,
+    slopes,
+    tolerance,
+)
 
 _MAX_LEVELS = 32_768  # the work grows with the square of the distance between the bounds
 _ACCESSIBLE = 1e-6  # a rarer start could hide a real difference inside the rounding of a tie
@@ -131,7 +139,7 @@ class _Survey(NamedTuple):
         proved = single.closed_below & basin.closed_above & (highest < window)
 
         scale = jnp.where(tables.cycle.scale > 0, tables.cycle.scale, 1.0)
-        jumps = (problem.discount_factor / scale)[..., None] * problem.demand._table(window)
+        jumps = (problem.discount_factor / scale)[..., None] * problem.demand.table(window)
         costs = tables.period_cost(start[..., None] + indexes(window))
         jumps = jumps.at[..., 0].set(0.0)
         inside = jnp.minimum(highest, window - 1)
@@ -209,7 +217,7 @@ def _steps_kernel(request: _Request, window: int) -> Steps:
     unbeaten = jnp.where(tied & (take(survey.costs, firsts) <= limit), firsts, jnp.inf)
     best = survey.solution(jnp.argmin(unbeaten, axis=-1))
 
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
 
     def whole(value: Array, without_demand: int = 0) -> Array:
         return jnp.where(absent, without_demand, value.T).T.astype(jnp.int64)

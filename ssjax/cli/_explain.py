@@ -7,6 +7,7 @@ import numpy as np
 
 from ssjax._records import leaves, select
 from ssjax._status import Status
+from ssjax.analysis import policy_range, sensitivity
 from ssjax.catalog._frames import tables_of
 from ssjax.catalog._items import ItemReader, Items
 from ssjax.catalog._log import CatalogError, Log, listed, quoted
@@ -16,10 +17,7 @@ from ssjax.catalog._solving import solve_items
 from ssjax.catalog._writing import check_destination, replacing
 from ssjax.cli._delivery import one_run
 from ssjax.cli._messages import printable, tell
-from ssjax.stationary._problem import Problem
-from ssjax.stationary._ranges import policy_range
-from ssjax.stationary._sensitivity import sensitivity
-from ssjax.stationary._solve import solve
+from ssjax.stationary import Problem, solve
 
 
 def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]:

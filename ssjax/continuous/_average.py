@@ -22,13 +22,21 @@ from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.demand import CompoundPoisson, Demand, Discrete, Exposure, Poisson, probability_rules
 from ssjax.numerics import convolve
+from ssjax.stationary import (
+    TABLE_PER_WINDOW,
+    Cycle,
+    Evaluation,
+    Occupancy,
+    Solution,
+    Tables,
+    level_rules,
+    measures,
+    optimum,
+    require_problem,
+    solve_needs,
+    table_needs,
+)
 from ssjax.stationary import _problem as periodic
-from ssjax.stationary._evaluate import level_rules
-from ssjax.stationary._measures import Evaluation, Occupancy, measures
-from ssjax.stationary._problem import Solution, require_problem
-from ssjax.stationary._sizing import solve_needs, table_needs
-from ssjax.stationary._solve import optimum
-from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
 
 
 class Problem(Inputs):
@@ -129,7 +137,7 @@ def _needs(problem: Problem) -> Array:
     rate = problem.demand_rate
     similar = _periodic(problem.replace(demand_rate=1.0, fixed_cost=problem.fixed_cost * rate))
     similar = similar.replace(lead_time=np.maximum(rate * problem.lead_time, 1e-3) - 1)
-    return np.where(_demand(problem)._is_absent(), 0.0, solve_needs(on_host(similar)))
+    return np.where(_demand(problem).is_absent(), 0.0, solve_needs(on_host(similar)))
 
 
 def _tables(problem: Problem, window: int) -> Tables:
@@ -162,7 +170,7 @@ def _policy_needs(policy: _Policy) -> Array:
 
 def _evaluate_kernel(policy: _Policy, window: int) -> Evaluation:
     problem, low, top = policy.problem, policy.reorder_point, policy.order_up_to_level
-    tables, absent = _tables(problem, window), _demand(problem)._is_absent()
+    tables, absent = _tables(problem, window), _demand(problem).is_absent()
     exposure, usual = tables.exposure, Occupancy.of(tables.cycle, low, top)
     usual = usual.replace(levels=jnp.where(absent[..., None], top[..., None], usual.levels))
     after, size = _with_one_more_customer(problem, exposure)
@@ -179,9 +187,11 @@ def _with_one_more_customer(problem: Problem, exposure: Exposure) -> tuple[Expos
     if problem.size_pmf is None:
         return exposure._replace(lowest=lowest + 1, highest=highest + 1, mean=mean + 1), 1.0
     sizes = Discrete(problem.size_pmf)
-    pmf = convolve(exposure.pmf, sizes._table(exposure.pmf.shape[-1]))
+    pmf = convolve(exposure.pmf, sizes.table(exposure.pmf.shape[-1]))
     highest += problem.size_pmf.shape[-1]
-    return Exposure.from_table(lowest, highest, mean + sizes._mean(), pmf), sizes._mean()
+    return Exposure.from_table(
+        lowest, highest, mean + sizes.expectation(), pmf
+    ), sizes.expectation()
 
 
 _SOLVE = Job(_solve_kernel, optimum_rules, _needs)

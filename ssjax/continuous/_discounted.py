@@ -23,14 +23,18 @@ from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.continuous._lag import DiscountedProblem, Lag, decay, field_rules, is_absent
 from ssjax.demand import Poisson
-from ssjax.deterministic._lot_size import square_root
-from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
-from ssjax.stationary._evaluate import level_rules
-from ssjax.stationary._problem import Solution, holding_rule, require_problem
-from ssjax.stationary._solve import never_order_verdict, solution, status_if
+from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick, square_root
+from ssjax.stationary import (
+    Solution,
+    holding_rule,
+    level_rules,
+    never_order_verdict,
+    require_problem,
+    solution,
+)
 
 _TIE = 1e-14
 
@@ -124,7 +128,7 @@ def _optimum_rules(problem: DiscountedProblem) -> Iterator[Rule]:
 
 
 def _table_needs(problem: DiscountedProblem) -> Array:
-    lowest, highest = Poisson(problem.demand_rate)._support(problem.lead_time)
+    lowest, highest = Poisson(problem.demand_rate).support(problem.lead_time)
     return highest - lowest + 2
 
 

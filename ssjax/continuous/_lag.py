@@ -68,7 +68,7 @@ def field_rules(problem: DiscountedProblem) -> Iterator[Rule]:
 
 
 def is_absent(problem: DiscountedProblem) -> Array:
-    return Poisson(problem.demand_rate)._is_absent()
+    return Poisson(problem.demand_rate).is_absent()
 
 
 def decay(problem: DiscountedProblem) -> Array:
@@ -106,9 +106,9 @@ class Lag(NamedTuple):
     @classmethod
     def of(cls, problem: DiscountedProblem, window: int) -> Self:
         demand = Poisson(problem.demand_rate)
-        lowest, highest = demand._support(problem.lead_time)
+        lowest, highest = demand.support(problem.lead_time)
         # Sums from the far end keep small tails precise, however dear a shortage is.
-        tails = _sums_from_end(demand._total_table(problem.lead_time, window))
+        tails = _sums_from_end(demand.total_table(problem.lead_time, window))
         complete = highest + 1 < lowest + window
 
         problem = DiscountedProblem(*(value[..., None] for value in vars(problem).values()))

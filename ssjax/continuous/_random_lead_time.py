@@ -22,13 +22,11 @@ from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.demand import Exposure, Poisson
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
-from ssjax.stationary._problem import require_lost_sales_flag
-from ssjax.stationary._search import tolerance
-from ssjax.stationary._solve import never_order_verdict, status_if
+from ssjax.stationary import never_order_verdict, require_lost_sales_flag, tolerance
 
 
 class Stocking(Record):
@@ -147,7 +145,7 @@ def _erlang(load: Array, window: int) -> tuple[Array, Array]:
 
 def _stocking(items: _Items, found: Stocking, never: Array) -> Stocking:
     """`found`, with the answers for items that have no demand or should not be stocked."""
-    absent, given = Poisson(items.problem.demand_rate)._is_absent(), items.order_up_to_level
+    absent, given = Poisson(items.problem.demand_rate).is_absent(), items.order_up_to_level
     low, top, status = found.reorder_point, found.order_up_to_level, found.status
     if given is None:
         low, top = jnp.where(absent, -1, low), jnp.where(absent, 0, top)

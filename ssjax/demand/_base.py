@@ -1,41 +1,78 @@
-"""What every solver needs to know about a distribution of demand."""
+"""The protocol of demand: all that a solver may ask of a distribution."""
 
 import operator
 from collections.abc import Iterator
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, batch_shape, broadcast, is_traced, on_host
-from ssjax._rules import Rule
+from ssjax._records import Array, Inputs, batch_shape, broadcast, is_traced, leaves, on_host
+from ssjax._rules import Rule, enforce, non_negative
 from ssjax._status import MAX_LEVELS
-from ssjax.numerics import shift
+from ssjax.numerics import from_circle, shift, to_circle, whole_power
 
-# Demand falls outside its `_support` with a chance below exp(-TAIL_EXPONENT) = 3e-18.
+# Demand falls outside its `support` with a chance below exp(-TAIL_EXPONENT) = 3e-18.
 TAIL_SIGMAS = 9.0
 TAIL_EXPONENT = TAIL_SIGMAS**2 / 2
 NO_DEMAND_BELOW = 1e-25
-PERIOD_BITS = 14
 MAX_LEAD_TIME = 10_000
+_PERIOD_BITS = 14
 
 
 class Demand(Inputs):
     """Demand in one period, in whole units, independent from period to period.
 
-    Methods that return tables take flat or broadcast JAX arrays. The others work on the host too.
+    To add a family, subclass this, annotate its parameters as fields, and write `expectation`,
+    `rough_moments`, `support` and `table`. The other methods follow from those four. The family
+    then broadcasts, compiles and differentiates in every solver.
+
+    Solvers call these methods, and a caller who wants a distribution calls `probabilities`.
+    `rules`, `rough_moments`, `is_absent` and `support` get NumPy fields as well as JAX ones, so
+    write them with operators alone. The others get float64 JAX fields of one batch shape.
+
+    Attributes:
+        splits_in_time: Whether part of a period has a distribution, so that lead times need not
+            be whole. A family that sets it must write its own `total_table`.
+
+    Examples:
+        >>> import jax.numpy as jnp, ssjax
+        >>> class Geometric(ssjax.Demand):
+        ...     mean: float
+        ...
+        ...     def expectation(self):
+        ...         return self.mean
+        ...
+        ...     def rough_moments(self):
+        ...         return self.mean, self.mean * (1 + self.mean)
+        ...
+        ...     def support(self, periods):
+        ...         return 0 * self.mean * periods, (2 * periods + 90) * (1 + self.mean) // 1
+        ...
+        ...     def table(self, size):
+        ...         ratio = (self.mean / (1 + self.mean))[..., None]
+        ...         return (1 - ratio) * ratio ** jnp.arange(size)
+        >>> Geometric(1.0).probabilities(3, periods=2).round(9)
+        array([0.25  , 0.25  , 0.1875])
     """
 
-    # Whether a fraction of a period has a distribution.
-    _splits_in_time = False
+    splits_in_time: ClassVar[bool] = False
 
     def probabilities(self, size: int, periods: Array = 1) -> Array:
-        """P(0), ..., P(size - 1) for the total demand of `periods` periods, on a new last axis.
+        """The distribution of the total demand of some periods.
 
-        >>> import ssjax
-        >>> ssjax.Discrete([0.5, 0.5]).probabilities(3, periods=2).round(12)
-        array([0.25, 0.5 , 0.25])
+        Args:
+            size: How many probabilities to give.
+            periods: How many periods to add up. It broadcasts against the parameters.
+
+        Returns:
+            P(0), ..., P(size - 1), on a new last axis.
+
+        Examples:
+            >>> import ssjax
+            >>> ssjax.Discrete([0.5, 0.5]).probabilities(3, periods=2).round(12)
+            array([0.25, 0.5 , 0.25])
         """
         if not 0 < operator.index(size) <= MAX_LEVELS:
             raise ValueError(f"size must be from 1 to {MAX_LEVELS}, but is {size}")
@@ -45,60 +82,94 @@ class Demand(Inputs):
             return _probabilities(broadcast(total, shape), size)
         total = on_host(total)
         with np.errstate(all="ignore"):
-            checks = [*total.demand._rules(), *total.demand._time_rules("periods", total.periods)]
-        rules.enforce(checks, shape)
+            checks = [
+                *demand_rules(total.demand),
+                *duration_rules(total.demand, "periods", total.periods),
+            ]
+        enforce(checks, shape)
         with jax.enable_x64(True):
             return np.maximum(np.asarray(_probabilities(broadcast(total, shape), size)), 0.0)
 
-    def _rules(self, axes: int = 0) -> Iterator[Rule]:
-        """The rules for the parameters, of which `axes` trailing axes are periods or states."""
-        raise NotImplementedError
+    def expectation(self) -> Array:
+        """The exact mean of one period. Costs rest on it, since no table holds a whole tail."""
+        raise self._unwritten("expectation")
 
-    def _time_rules(self, field: str, periods: Array, axes: int = 0) -> Iterator[Rule]:
-        yield from rules.non_negative(field, periods, axes)
-        limit = f"must be at most {MAX_LEAD_TIME:,} periods"
-        yield Rule(field, periods, periods <= MAX_LEAD_TIME, limit, axes=axes)
-        if not self._splits_in_time:
-            yield Rule(
-                field,
-                periods,
-                periods % 1 == 0,
-                f"must be a whole number of periods for {type(self).__name__} demand",
-                axes=axes,
-                advice="only Poisson, negative binomial, gamma and compound demand split in time",
-            )
+    def rough_moments(self) -> tuple[Array, Array]:
+        """The mean and variance of one period, near enough to choose array sizes.
 
-    def _moments(self) -> tuple[Array, Array]:
-        """Mean and variance, good enough to choose array sizes."""
-        raise NotImplementedError
+        The mean must be zero only where there is no demand.
+        """
+        raise self._unwritten("rough_moments")
 
-    def _is_absent(self) -> Array:
+    def support(self, periods: Array) -> tuple[Array, Array]:
+        """Whole numbers that the total of `periods` periods lies between, but for a 1e-17 chance.
+
+        Both have the shape that `periods` and the fields broadcast to. Wider is safe. A family
+        whose lower end can be above zero must write its own `total_table`.
+        """
+        raise self._unwritten("support")
+
+    def table(self, size: int) -> Array:
+        """P(0), ..., P(size - 1) for one period, on a new last axis."""
+        raise self._unwritten("table")
+
+    def rules(self) -> Iterator[Rule]:
+        """What the parameters must satisfy: by default, to be finite and not negative."""
+        for leaf in leaves(self):
+            yield from non_negative(leaf.name, leaf.value, leaf.axes)
+
+    def is_absent(self) -> Array:
         """Whether demand is always zero."""
-        return self._moments()[0] < NO_DEMAND_BELOW
+        return self.rough_moments()[0] < NO_DEMAND_BELOW
 
-    def _mean(self) -> Array:
-        """The exact mean."""
-        return self._moments()[0]
+    def chance_of_any(self) -> Array:
+        """P(demand > 0). The default is 1 - P(0), which loses digits for very slow movers."""
+        return 1 - self.table(1)[..., 0]
 
-    def _total_mean(self, periods: Array) -> Array:
+    def total_expectation(self, periods: Array) -> Array:
         """The exact mean of the total of `periods` periods."""
-        return periods * self._mean()
+        return periods * self.expectation()
 
-    def _chance_of_any(self) -> Array:
-        """P(demand > 0), with full relative precision for slow movers."""
-        raise NotImplementedError
+    def total_table(self, periods: Array, size: int) -> Array:
+        """`size` probabilities of the total of `periods` periods, from its `support`'s start up."""
+        return convolution_power(self.table(size), periods)
 
-    def _support(self, periods: Array) -> tuple[Array, Array]:
-        """Whole numbers between which the total of `periods` periods all but surely lies."""
-        raise NotImplementedError
+    def _unwritten(self, method: str) -> NotImplementedError:
+        return NotImplementedError(f"{type(self).__name__} demand must define {method}")
 
-    def _table(self, size: int) -> Array:
-        """P(0), ..., P(size - 1) for one period."""
-        raise NotImplementedError
 
-    def _total_table(self, periods: Array, size: int) -> Array:
-        """`size` probabilities of the total of `periods` periods, from its lowest value up."""
-        raise NotImplementedError
+def convolution_power(table: Array, periods: Array) -> Array:
+    """The distribution of the sum of a whole number of draws from `table`."""
+    periods = periods[..., None]
+    power = from_circle(whole_power(to_circle(table), periods, _PERIOD_BITS))
+    return jnp.where(periods == 1, table, power)  # spares the common case any rounding
+
+
+def demand_rules(demand: Demand, axes: int = 0) -> Iterator[Rule]:
+    """The rules of a problem's `demand`, of which `axes` trailing axes are periods or states."""
+    for rule in demand.rules():
+        yield rule._replace(field=f"demand.{rule.field}", axes=rule.axes + axes)
+    if type(demand).total_table is Demand.total_table:
+        # The default adds up whole periods from zero, and would misplace any other total.
+        suits = (demand.support(MAX_LEAD_TIME + 1.0)[0] == 0) & (not demand.splits_in_time)
+        need = "needs its own total_table, as it splits in time or its support starts above 0"
+        yield Rule("demand", None, suits, need, axes=axes)
+
+
+def duration_rules(demand: Demand, field: str, periods: Array, axes: int = 0) -> Iterator[Rule]:
+    """The rules for a number of periods, such as a lead time, that `demand` is added up over."""
+    yield from non_negative(field, periods, axes)
+    limit = f"must be at most {MAX_LEAD_TIME:,} periods"
+    yield Rule(field, periods, periods <= MAX_LEAD_TIME, limit, axes=axes)
+    if not demand.splits_in_time:
+        yield Rule(
+            field,
+            periods,
+            periods % 1 == 0,
+            f"must be a whole number of periods for {type(demand).__name__} demand",
+            axes=axes,
+            advice="only Poisson, negative binomial, gamma and compound demand split in time",
+        )
 
 
 class _Total(Inputs):
@@ -109,7 +180,7 @@ class _Total(Inputs):
 @jax.jit(static_argnames="size")
 def _probabilities(total: _Total, size: int) -> Array:
     demand, periods = total.demand, jnp.asarray(total.periods, float)
-    return shift(demand._total_table(periods, size), -demand._support(periods)[0], size)
+    return shift(demand.total_table(periods, size), -demand.support(periods)[0], size)
 
 
 def require_demand(value: object) -> None:

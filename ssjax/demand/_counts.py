@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax import _rules as rules
 from ssjax._records import Array, namespace
-from ssjax._rules import Rule
+from ssjax._rules import Rule, non_negative
 from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
 from ssjax.numerics import CountStart, count_log_zero, count_lowest, count_start, count_table, shift
 
@@ -20,43 +19,49 @@ def divisible_highest(mean: Array, variance: Array, scale: Array) -> Array:
     return xp.ceil(mean + TAIL_SIGMAS * xp.sqrt(variance) + TAIL_EXPONENT * scale)
 
 
-def variance_needs_mean(mean: Array, variance: Array, axes: int) -> Rule:
+def variance_needs_mean(mean: Array, variance: Array) -> Rule:
     holds = (mean > 0) | (variance == 0)
-    return Rule("demand.variance", variance, holds, "must be zero when the mean is", axes=axes)
+    return Rule("variance", variance, holds, "must be zero when the mean is")
 
 
 class Counts(Demand):
-    _splits_in_time = True
+    splits_in_time = True
 
-    def _dispersion(self) -> Array:
-        mean, variance = self._moments()
-        xp = namespace(self)
-        present = mean >= NO_DEMAND_BELOW
-        return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
+    def expectation(self) -> Array:
+        return self.rough_moments()[0]
 
-    def _chance_of_any(self) -> Array:
-        return -jnp.expm1(count_log_zero(self._mean(), self._dispersion()))
+    def chance_of_any(self) -> Array:
+        return -jnp.expm1(count_log_zero(self.expectation(), _dispersion(self)))
 
-    def _support(self, periods: Array) -> tuple[Array, Array]:
-        mean, variance = self._moments()
-        mean, dispersion = mean * periods, self._dispersion()
+    def support(self, periods: Array) -> tuple[Array, Array]:
+        mean, variance = self.rough_moments()
+        mean, dispersion = mean * periods, _dispersion(self)
         highest = divisible_highest(mean, variance * periods, 1 + dispersion)
         return count_lowest(mean, dispersion), highest
 
-    def _total_law(self, periods: Array) -> tuple[Array, Array, CountStart]:
-        """The mean, the dispersion and the lowest count of a total."""
-        mean = self._mean() * periods
-        dispersion = jnp.broadcast_to(self._dispersion(), mean.shape)
-        dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below 0
-        lowest = lax.stop_gradient(self._support(periods)[0])
-        return mean, dispersion, count_start(mean, dispersion, lowest)
-
-    def _table(self, size: int) -> Array:
-        mean, dispersion, start = self._total_law(1.0)
+    def table(self, size: int) -> Array:
+        mean, dispersion, start = total_law(self, 1.0)
         return shift(count_table(mean, dispersion, start, size), -start.level, size)
 
-    def _total_table(self, periods: Array, size: int) -> Array:
-        return count_table(*self._total_law(periods), size)
+    def total_table(self, periods: Array, size: int) -> Array:
+        return count_table(*total_law(self, periods), size)
+
+
+def _dispersion(demand: Counts) -> Array:
+    """The variance over the mean, less one."""
+    mean, variance = demand.rough_moments()
+    xp = namespace(demand)
+    present = mean >= NO_DEMAND_BELOW
+    return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
+
+
+def total_law(demand: Counts, periods: Array) -> tuple[Array, Array, CountStart]:
+    """The mean, the dispersion and the lowest count of a total."""
+    mean = demand.expectation() * periods
+    dispersion = jnp.broadcast_to(_dispersion(demand), mean.shape)
+    dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below 0
+    lowest = lax.stop_gradient(demand.support(periods)[0])
+    return mean, dispersion, count_start(mean, dispersion, lowest)
 
 
 class Poisson(Counts):
@@ -64,10 +69,10 @@ class Poisson(Counts):
 
     mean: Array
 
-    def _rules(self, axes: int = 0) -> Iterator[Rule]:
-        yield from rules.non_negative("demand.mean", self.mean, axes)
+    def rules(self) -> Iterator[Rule]:
+        yield from non_negative("mean", self.mean)
 
-    def _moments(self) -> tuple[Array, Array]:
+    def rough_moments(self) -> tuple[Array, Array]:
         return self.mean, self.mean
 
 
@@ -77,18 +82,17 @@ class NegativeBinomial(Counts):
     mean: Array
     variance: Array
 
-    def _rules(self, axes: int = 0) -> Iterator[Rule]:
-        yield from rules.non_negative("demand.mean", self.mean, axes)
-        yield from rules.non_negative("demand.variance", self.variance, axes)
+    def rules(self) -> Iterator[Rule]:
+        yield from non_negative("mean", self.mean)
+        yield from non_negative("variance", self.variance)
         yield Rule(
-            "demand.variance",
+            "variance",
             self.variance,
             self.variance >= self.mean * (1 - _ROUNDING),
             "must be at least the mean",
-            axes=axes,
             advice="steadier demand needs the normal or gamma distribution",
         )
-        yield variance_needs_mean(self.mean, self.variance, axes)
+        yield variance_needs_mean(self.mean, self.variance)
 
-    def _moments(self) -> tuple[Array, Array]:
+    def rough_moments(self) -> tuple[Array, Array]:
         return self.mean, self.variance

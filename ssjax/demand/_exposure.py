@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ssjax.demand._base import Demand
-from ssjax.demand._counts import Counts
+from ssjax.demand._counts import Counts, total_law
 from ssjax.numerics import count_table, indexes, running_sum, shift, skip_counts, take
 
 
@@ -29,8 +29,13 @@ class Exposure(NamedTuple):
     def of(cls, demand: Demand, periods: Array, size: int) -> Self:
         if isinstance(demand, Counts):
             return cls._of_counts(demand, periods, size, None)
-        pmf = demand._total_table(periods, size)
-        return cls.from_table(*demand._support(periods), demand._total_mean(periods), pmf)
+        pmf = demand.total_table(periods, size)
+        return cls.from_table(*demand.support(periods), demand.total_expectation(periods), pmf)
+
+    @staticmethod
+    def can_skip(demand: Demand) -> bool:
+        """Whether `around` can start this family's tables above its lowest value."""
+        return isinstance(demand, Counts)
 
     @classmethod
     def around(
@@ -46,8 +51,8 @@ class Exposure(NamedTuple):
     def _of_counts(
         cls, demand: Counts, periods: Array, size: int, aim: tuple[Array, Array] | None
     ) -> Self:
-        mean, dispersion, lowest = demand._total_law(periods)
-        highest, start = demand._support(periods)[1], lowest
+        mean, dispersion, lowest = total_law(demand, periods)
+        highest, start = demand.support(periods)[1], lowest
         if aim is not None:
             chance, goal = lax.stop_gradient((aim[0], jnp.minimum(aim[1], highest)))
             start = skip_counts(size // 2, mean, dispersion, lowest, chance, goal)

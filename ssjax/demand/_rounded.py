@@ -11,12 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax import _rules as rules
 from ssjax._records import Array, namespace
-from ssjax._rules import Rule
-from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
+from ssjax._rules import Rule, non_negative
+from ssjax.demand._base import (
+    NO_DEMAND_BELOW,
+    TAIL_EXPONENT,
+    TAIL_SIGMAS,
+    Demand,
+    convolution_power,
+)
 from ssjax.demand._counts import variance_needs_mean
-from ssjax.demand._tabulated import convolution_power
 from ssjax.numerics import convolve, indexes, shift, steady_floor, stirling_error
 
 # Past this many units above its lowest value, a density is either negligible or smooth.
@@ -37,9 +41,9 @@ class _Rounded(Demand):
         """E max(X - x, 0) before rounding, for positive x on a last axis."""
         raise NotImplementedError
 
-    def _rules(self, axes: int = 0) -> Iterator[Rule]:
-        yield from rules.non_negative("demand.mean", self.mean, axes)
-        yield from rules.non_negative("demand.variance", self.variance, axes)
+    def rules(self) -> Iterator[Rule]:
+        yield from non_negative("mean", self.mean)
+        yield from non_negative("variance", self.variance)
 
     def _lowest(self) -> Array:
         xp = namespace(self)
@@ -49,7 +53,7 @@ class _Rounded(Demand):
         above = self._survival(self._lowest()[..., None] + 0.5 + indexes(size))
         return -jnp.diff(above, axis=-1, prepend=1.0)
 
-    def _mean(self) -> Array:
+    def expectation(self) -> Array:
         # The mean is the sum of P(X > k + 1/2): the head term by term, the rest as an integral.
         lowest, reach = self._lowest()[..., None], len(_MIDPOINT)
         above = self._survival(lowest + 0.5 + indexes(_HEAD + reach))
@@ -59,25 +63,25 @@ class _Rounded(Demand):
             mean += weight * (around @ np.diff(np.eye(2 * order), 2 * order - 1))[..., 0]
         return mean
 
-    def _chance_of_any(self) -> Array:
+    def chance_of_any(self) -> Array:
         return self._survival(jnp.full_like(self.mean, 0.5)[..., None])[..., 0]
 
-    def _table(self, size: int) -> Array:
+    def table(self, size: int) -> Array:
         return shift(self._from_lowest(size), -self._lowest(), size)
 
 
 class Normal(_Rounded):
     """A normal variable with this mean and variance, rounded, and zero if negative."""
 
-    def _moments(self) -> tuple[Array, Array]:
+    def rough_moments(self) -> tuple[Array, Array]:
         xp = namespace(self)
         clipped = xp.maximum(self.mean, 0.4 * xp.sqrt(self.variance) + self.mean / 2)
         return clipped, self.variance + 1 / 12
 
-    def _is_absent(self) -> Array:
-        return self._support(1.0)[1] == 0
+    def is_absent(self) -> Array:
+        return self.support(1.0)[1] == 0
 
-    def _support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array) -> tuple[Array, Array]:
         xp = namespace(self, periods)
         deviation = xp.sqrt(self.variance)
         highest = xp.floor(self.mean + TAIL_SIGMAS * deviation + 0.5)
@@ -96,7 +100,7 @@ class Normal(_Rounded):
         z, deviation = self._standardised(x)
         return deviation * (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * self._survival(x))
 
-    def _total_table(self, periods: Array, size: int) -> Array:
+    def total_table(self, periods: Array, size: int) -> Array:
         return convolution_power(self._from_lowest(size), periods)
 
 
@@ -106,21 +110,19 @@ class Gamma(_Rounded):
     Part of a period is a gamma variable with that share of the mean and variance, rounded too.
     """
 
-    _splits_in_time = True
+    splits_in_time = True
 
-    def _rules(self, axes: int = 0) -> Iterator[Rule]:
-        yield from super()._rules(axes)
-        yield variance_needs_mean(self.mean, self.variance, axes)
+    def rules(self) -> Iterator[Rule]:
+        yield from super().rules()
+        yield variance_needs_mean(self.mean, self.variance)
         holds = self.variance >= 1e-12 * self.mean**2
         advice = "use Normal or Discrete for demand that is certain"
-        yield Rule(
-            "demand.variance", self.variance, holds, "must be positive", axes=axes, advice=advice
-        )
+        yield Rule("variance", self.variance, holds, "must be positive", advice=advice)
 
-    def _moments(self) -> tuple[Array, Array]:
+    def rough_moments(self) -> tuple[Array, Array]:
         return self.mean, self.variance
 
-    def _is_absent(self) -> Array:
+    def is_absent(self) -> Array:
         return self._highest(1.0) < 0.5
 
     def _highest(self, periods: Array) -> Array:
@@ -135,16 +137,16 @@ class Gamma(_Rounded):
         whole = namespace(periods).maximum(namespace(periods).ceil(periods) - 1, 0.0)
         return whole, Gamma(self.mean * (periods - whole), self.variance * (periods - whole))
 
-    def _support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array) -> tuple[Array, Array]:
         whole, last = self._split(periods)
         highest = namespace(self, periods).ceil(self._highest(periods) + (whole + 1) / 2)
         return whole * self._lowest() + last._lowest(), highest
 
-    def _total_mean(self, periods: Array) -> Array:
+    def total_expectation(self, periods: Array) -> Array:
         whole, last = self._split(periods)
-        return whole * self._mean() + last._mean()
+        return whole * self.expectation() + last.expectation()
 
-    def _total_table(self, periods: Array, size: int) -> Array:
+    def total_table(self, periods: Array, size: int) -> Array:
         whole, last = self._split(periods)
         rest = last._from_lowest(size)
         total = convolve(convolution_power(self._from_lowest(size), whole), rest)

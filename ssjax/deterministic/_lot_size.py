@@ -19,8 +19,8 @@ from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import demand_status
-from ssjax.numerics import pick
-from ssjax.stationary._problem import holding_rule
+from ssjax.numerics import pick, square_root
+from ssjax.stationary import holding_rule
 
 
 class LotSize(Record):
@@ -86,11 +86,6 @@ def price_breaks(
     fields = demand_rate, fixed_cost, holding_cost, breakpoints, purchase_cost, holding_rate
     items = aligned(_Schedule(*fields, incremental=bool(incremental)), "prices")
     return run(_LOT_SIZE, items).unwrap(throw)
-
-
-def square_root(value: Array) -> Array:
-    """The root, with a derivative of zero at zero, where an infinite one would spread NaN."""
-    return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1.0)), 0.0)
 
 
 def _rules(items: _Schedule) -> Iterator[Rule]:

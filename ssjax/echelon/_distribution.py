@@ -25,14 +25,20 @@ from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, series, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS
-from ssjax.batching import Job, run
-from ssjax.demand import Demand, Exposure, require_demand
+from ssjax.batching import Job, run, status_if
+from ssjax.demand import Demand, Exposure, demand_rules, duration_rules, require_demand
 from ssjax.echelon._rationing import Queue, draw, simulate
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import convolve, indexes, renewal, take
-from ssjax.stationary._problem import Solution, holding_rule, never_order_rule, require_problem
-from ssjax.stationary._solve import solution, status_if
-from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle
+from ssjax.stationary import (
+    TABLE_PER_WINDOW,
+    Cycle,
+    Solution,
+    holding_rule,
+    never_order_rule,
+    require_problem,
+    solution,
+)
 
 _BATCHES = 20  # of periods, whose means give the standard error
 _WARM_UP = 2  # further batches, which are not counted
@@ -128,19 +134,19 @@ def _rules(trial: _Trial) -> Iterator[Rule]:
     problem = trial.problem
     field, holding = "echelon_holding_cost", problem.echelon_holding_cost
     stockout, central = problem.stockout_cost, problem.warehouse_holding_cost
-    yield from problem.demand._rules(axes=1)
+    yield from demand_rules(problem.demand, axes=1)
     yield from rules.non_negative(field, holding, axes=1)
     yield from rules.non_negative("stockout_cost", stockout, axes=1)
-    yield from problem.demand._time_rules("lead_time", problem.lead_time, axes=1)
+    yield from duration_rules(problem.demand, "lead_time", problem.lead_time, axes=1)
     yield from rules.non_negative("warehouse_holding_cost", central)
     yield from rules.non_negative("fixed_cost", problem.fixed_cost)
     delay = problem.warehouse_lead_time
     yield from rules.whole("warehouse_lead_time", delay)
-    yield from problem.demand._time_rules("warehouse_lead_time", delay)
+    yield from duration_rules(problem.demand, "warehouse_lead_time", delay)
     settles, advice = delay <= _WARM_UP * trial.batch_periods, "simulate more periods"
     yield Rule("warehouse_lead_time", delay, settles, "must fit in the warm-up", advice=advice)
     yield from rules.whole("seed", trial.seed)
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
     yield holding_rule(field, holding, absent | (holding > 0))._replace(axes=1)
     yield holding_rule("warehouse_holding_cost", central, absent.all(axis=-1) | (central > 0))
     yield never_order_rule(stockout, absent | (stockout > 0))._replace(axes=1)
@@ -150,12 +156,12 @@ def _rules(trial: _Trial) -> Iterator[Rule]:
 
 def _needs(trial: _Trial) -> Array:
     problem = trial.problem
-    mean, variance = problem.demand._moments()
-    lowest, highest = problem.demand._support(1.0)
+    mean, variance = problem.demand.rough_moments()
+    lowest, highest = problem.demand.support(1.0)
     table = 0.0
     for periods in (problem.lead_time + 1, problem.warehouse_lead_time[..., None]):
         span = mean * periods + 3 * np.sqrt(variance * periods) + 2
-        table = table + (span - problem.demand._support(periods)[0]).sum(axis=-1)
+        table = table + (span - problem.demand.support(periods)[0]).sum(axis=-1)
     table = np.maximum(table, (highest - lowest).max(axis=-1) + 1)
     lot = np.sqrt(2 * problem.fixed_cost * mean.sum(axis=-1) / problem.warehouse_holding_cost)
     return np.fmax(table / TABLE_PER_WINDOW, 1.5 * lot)
@@ -185,7 +191,7 @@ class _Outlets(NamedTuple):
     @classmethod
     def of(cls, problem: DistributionProblem, size: int) -> Self:
         exposure = Exposure.of(problem.demand, problem.lead_time + 1, size)
-        absent = problem.demand._is_absent()
+        absent = problem.demand.is_absent()
         steepness = problem.stockout_cost + problem.warehouse_holding_cost[..., None]
         rise = (steepness + problem.echelon_holding_cost)[..., None] * exposure.cdf
         value = steepness * (exposure.mean - exposure.lowest)
@@ -209,15 +215,15 @@ class _Outlets(NamedTuple):
 def _warehouse(problem: DistributionProblem, shared: Curve, window: int) -> Solution:
     demand, holding = problem.demand, problem.warehouse_holding_cost
     periods = problem.warehouse_lead_time[..., None] + jnp.zeros_like(problem.lead_time)
-    none, some = _pooled(demand._total_table(periods, shared.rise.shape[-1]))
-    mean, lead_time = demand._mean().sum(axis=-1), problem.warehouse_lead_time
-    lowest = demand._support(periods)[0].sum(axis=-1)
+    none, some = _pooled(demand.total_table(periods, shared.rise.shape[-1]))
+    mean, lead_time = demand.expectation().sum(axis=-1), problem.warehouse_lead_time
+    lowest = demand.support(periods)[0].sum(axis=-1)
     delay = Delay(lowest, mean * lead_time, some.at[..., :1].set(none))
     curve = supplier(shared, delay, holding, delay.mean + mean, shared.steepness - holding)
 
-    chances = jnp.minimum(demand._chance_of_any(), 1 - 1e-16)
+    chances = jnp.minimum(demand.chance_of_any(), 1 - 1e-16)
     scale = -jnp.expm1(jnp.log1p(-chances).sum(axis=-1))
-    jumps = _pooled(demand._table(window))[1] / jnp.where(scale > 0, scale, 1.0)[..., None]
+    jumps = _pooled(demand.table(window))[1] / jnp.where(scale > 0, scale, 1.0)[..., None]
     return top_policy(curve, Cycle(renewal(jumps), scale), problem.fixed_cost)
 
 
@@ -231,11 +237,11 @@ def _imbalance(trial: _Trial, outlets: _Outlets, policy: Solution) -> tuple[Arra
     """The mean of Σ G_i(y_i) - P(x) in a simulation, and its standard error."""
     demand, curves = trial.problem.demand, outlets.curves
     one = jnp.ones_like(trial.problem.lead_time)
-    table = demand._total_table(one, curves.rise.shape[-1])
+    table = demand.total_table(one, curves.rise.shape[-1])
     periods = (_WARM_UP + _BATCHES) * trial.batch_periods
     positions, stock = simulate(
         Queue.of(outlets.marginals, curves.corner, curves.corner + outlets.best),
-        draw(table, demand._support(one)[0], periods, trial.seed),
+        draw(table, demand.support(one)[0], periods, trial.seed),
         policy.reorder_point,
         policy.order_up_to_level,
         trial.problem.warehouse_lead_time,
@@ -249,9 +255,9 @@ def _kernel(trial: _Trial, window: int) -> Rationing:
     problem, size = trial.problem, TABLE_PER_WINDOW * window
     outlets = _Outlets.of(problem, size)
     policy = _warehouse(problem, outlets.shared, window)
-    lowest, highest = problem.demand._support(1.0)
+    lowest, highest = problem.demand.support(1.0)
     proved = ((outlets.best + 1).sum(axis=-1) < size) & jnp.all(highest - lowest < size, axis=-1)
-    idle, status = problem.demand._is_absent().all(axis=-1), status_if(proved, policy.status)
+    idle, status = problem.demand.is_absent().all(axis=-1), status_if(proved, policy.status)
     best = solution(policy.reorder_point, policy.order_up_to_level, policy.cost, status, idle)
     excess, error = _imbalance(*lax.stop_gradient((trial, outlets, policy)))
     return Rationing(

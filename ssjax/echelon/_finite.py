@@ -27,14 +27,13 @@ from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, leaves, series
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import Job, run
-from ssjax.demand import Demand, require_demand
+from ssjax.batching import Job, run, status_if
+from ssjax.demand import Demand, demand_rules, require_demand
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER
 from ssjax.numerics import convolve, first_true, indexes, pick
-from ssjax.stationary._problem import holding_rule, never_order_rule, require_problem
-from ssjax.stationary._solve import status_if
+from ssjax.stationary import holding_rule, never_order_rule, require_problem
 
 _BELOW_ZERO = 4  # one level in this many of a window is negative
 _TIE = 1e-13
@@ -101,7 +100,7 @@ def solve_finite(
 
 def _rules(start: _Start) -> Iterator[Rule]:
     problem, stock = start.problem, start.initial_stock
-    yield from problem.demand._rules(axes=1)
+    yield from demand_rules(problem.demand, axes=1)
     for field in ("echelon_holding_cost", "lead_time", "purchase_cost"):
         yield from rules.non_negative(field, getattr(problem, field), axes=1)
     yield from rules.whole("lead_time", problem.lead_time, axes=1)
@@ -119,7 +118,7 @@ def _rules(start: _Start) -> Iterator[Rule]:
 
 
 def _is_idle(start: _Start) -> Array:
-    return start.problem.demand._is_absent().all(axis=-1) & (start.initial_stock[..., 0] >= 0)
+    return start.problem.demand.is_absent().all(axis=-1) & (start.initial_stock[..., 0] >= 0)
 
 
 def _periods(start: _Start) -> int:
@@ -128,7 +127,7 @@ def _periods(start: _Start) -> int:
 
 def _needs(start: _Start) -> Array:
     problem, periods = start.problem, _periods(start)
-    mean, variance = (moment.max(axis=-1) for moment in problem.demand._moments())
+    mean, variance = (moment.max(axis=-1) for moment in problem.demand.rough_moments())
     covered = np.minimum(problem.lead_time.sum(axis=-1) + 2, periods)
     lot = np.sqrt(2 * problem.fixed_cost * mean / problem.echelon_holding_cost[..., -1])
     top = covered * mean + 4 * np.sqrt(covered * variance) + 2 * np.fmin(lot, periods * mean)
@@ -215,8 +214,8 @@ def _kernel(start: _Start, window: int) -> SerialSolution:
     levels = indexes(window) - math.ceil(window / _BELOW_ZERO)
     discount = problem.discount_factor[..., None]
     # Periods lead from here on.
-    chances = _Chance(jnp.moveaxis(demand._table(window), 1, 0), demand._mean().T[..., None])
-    ample = lax.cumsum(demand._support(1.0)[1].T, reverse=True) < levels[-1]
+    chances = _Chance(jnp.moveaxis(demand.table(window), 1, 0), demand.expectation().T[..., None])
+    ample = lax.cumsum(demand.support(1.0)[1].T, reverse=True) < levels[-1]
 
     def climb(penalty: _Line, stage: tuple[Array, ...]) -> tuple[_Line, tuple[Array, ...]]:
         holding, price, fixed_cost = (field[..., None] for field in stage[:3])

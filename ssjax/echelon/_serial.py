@@ -22,13 +22,19 @@ from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, batch_shape, series
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
-from ssjax.demand import Demand, require_demand
+from ssjax.batching import Job, run, status_if
+from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
-from ssjax.stationary._problem import Problem, holding_rule, never_order_rule, require_problem
-from ssjax.stationary._sizing import set_width
-from ssjax.stationary._solve import solution, status_if
-from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle
+from ssjax.stationary import (
+    TABLE_PER_WINDOW,
+    Cycle,
+    Problem,
+    holding_rule,
+    never_order_rule,
+    require_problem,
+    set_width,
+    solution,
+)
 
 
 class SerialProblem(Inputs):
@@ -92,12 +98,12 @@ def solve(
 def _rules(problem: SerialProblem) -> Iterator[Rule]:
     field, holding = "echelon_holding_cost", problem.echelon_holding_cost
     stockout = problem.stockout_cost
-    yield from problem.demand._rules()
+    yield from demand_rules(problem.demand)
     yield from rules.non_negative(field, holding, axes=1)
     yield from rules.non_negative("stockout_cost", stockout)
     yield from rules.non_negative("fixed_cost", problem.fixed_cost)
-    yield from problem.demand._time_rules("lead_time", problem.lead_time, axes=1)
-    absent = problem.demand._is_absent()
+    yield from duration_rules(problem.demand, "lead_time", problem.lead_time, axes=1)
+    absent = problem.demand.is_absent()
     inner = np.arange(holding.shape[-1]) < holding.shape[-1] - 1
     yield holding_rule(field, holding, absent[..., None] | inner | (holding > 0))._replace(axes=1)
     yield never_order_rule(stockout, absent | (stockout > 0))
@@ -111,8 +117,8 @@ def _needs(problem: SerialProblem) -> Array:
     costs = problem.echelon_holding_cost[..., -1], problem.stockout_cost, problem.fixed_cost
     single = Problem(demand, *costs, lead_time=periods.sum(axis=0) - 1)
     width, highest = set_width(single)
-    table = highest - demand._support(periods)[0].sum(axis=0) + 3
-    return np.where(demand._is_absent(), 0.0, np.maximum(1.1 * width + 3, table / TABLE_PER_WINDOW))
+    table = highest - demand.support(periods)[0].sum(axis=0) + 3
+    return np.where(demand.is_absent(), 0.0, np.maximum(1.1 * width + 3, table / TABLE_PER_WINDOW))
 
 
 def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
@@ -125,14 +131,14 @@ def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
     def climb(below: Curve, stage: tuple[Array, ...]) -> tuple[Curve, tuple[Array, Array]]:
         holding_cost, lead_time, review, steepness = stage
         periods = lead_time + review
-        table = demand._total_table(periods, size)
-        delay = Delay(demand._support(periods)[0], demand._total_mean(periods), table)
+        table = demand.total_table(periods, size)
+        delay = Delay(demand.support(periods)[0], demand.total_expectation(periods), table)
         drawn = delay.mean + (1 - review) * mean
         curve = supplier(below.capped(), delay, holding_cost, drawn, steepness)
         index = curve.lowest_minimiser()
         return curve, (curve.corner + index, index < size)
 
-    mean, zero = demand._mean(), jnp.zeros_like(problem.stockout_cost)
+    mean, zero = demand.expectation(), jnp.zeros_like(problem.stockout_cost)
     backlog = Curve(zero, zero, steepness[0], steepness[0][..., None] * jnp.ones(size))
     curve, (levels, found) = lax.scan(climb, backlog, (holding, lead_times, review, steepness[1:]))
     top = top_policy(curve, Cycle.of(demand, zero + 1, window), problem.fixed_cost)
@@ -145,7 +151,7 @@ def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
     highs = jnp.concatenate([inner, top.order_up_to_level[None]])
     lows = jnp.concatenate([inner - 1, top.reorder_point[None]])
     proved = jnp.all((found | (holding == 0))[:-1], axis=0) & (top.status == Status.SOLVED)
-    best = solution(lows, highs, top.cost, status_if(proved), demand._is_absent())
+    best = solution(lows, highs, top.cost, status_if(proved), demand.is_absent())
     return SerialSolution(best.reorder_point.T, best.order_up_to_level.T, best.cost, best.status)
 
 

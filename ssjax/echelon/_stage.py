@@ -17,11 +17,17 @@ from jax import lax
 
 from ssjax._records import Array, namespace
 from ssjax._rules import Rule
+from ssjax.batching import status_if
 from ssjax.numerics import convolve, first_true, indexes, running_sum, take
-from ssjax.stationary._problem import _LARGEST_COST_RATIO, Solution
-from ssjax.stationary._search import lowest_stretch, policy_cost, search, tolerance
-from ssjax.stationary._solve import status_if
-from ssjax.stationary._tables import Cycle
+from ssjax.stationary import (
+    LARGEST_COST_RATIO,
+    Cycle,
+    Solution,
+    lowest_stretch,
+    policy_cost,
+    search,
+    tolerance,
+)
 
 
 class Curve(NamedTuple):
@@ -86,8 +92,8 @@ def ratio_rule(field: str, holding_cost: Array, stockout_cost: Array, excused: A
     return Rule(
         field,
         holding_cost,
-        excused | (high <= _LARGEST_COST_RATIO * low),
-        f"must be within a factor of {_LARGEST_COST_RATIO:.0e} of the stockout cost",
+        excused | (high <= LARGEST_COST_RATIO * low),
+        f"must be within a factor of {LARGEST_COST_RATIO:.0e} of the stockout cost",
         axes=1,
         advice="beyond that, rounding would decide the policy",
     )

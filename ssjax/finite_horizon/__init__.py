@@ -1,8 +1,17 @@
 """Plans over a finite horizon, in which demand and costs may change every period."""
 
 from ssjax.finite_horizon._evaluate import Evaluation, evaluate
+from ssjax.finite_horizon._evaluate import plan_rules as plan_rules
+from ssjax.finite_horizon._periods import by_period as by_period
 from ssjax.finite_horizon._problem import NEVER, Problem
+from ssjax.finite_horizon._problem import arrives_in_time as arrives_in_time
+from ssjax.finite_horizon._problem import field_rules as field_rules
+from ssjax.finite_horizon._problem import over_periods as over_periods
+from ssjax.finite_horizon._problem import period_count as period_count
+from ssjax.finite_horizon._problem import with_limits as with_limits
 from ssjax.finite_horizon._solve import Solution, solve, tabulate, window_for
+from ssjax.finite_horizon._solve import solve_outcome as solve_outcome
+from ssjax.finite_horizon._solve import spread as spread
 from ssjax.finite_horizon._theorems import bounds, conditions, myopic, planning_horizons
 
 __all__ = [

@@ -12,7 +12,7 @@ from jax import lax
 from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
-from ssjax.batching import run
+from ssjax.batching import run, status_if
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
 from ssjax.finite_horizon._problem import (
@@ -24,8 +24,7 @@ from ssjax.finite_horizon._problem import (
 )
 from ssjax.finite_horizon._recursion import Curve, after_orders, look_ahead
 from ssjax.finite_horizon._solve import job
-from ssjax.stationary._evaluate import level_rules
-from ssjax.stationary._solve import status_if
+from ssjax.stationary import level_rules
 
 
 class Evaluation(Record):

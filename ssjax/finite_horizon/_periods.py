@@ -73,7 +73,7 @@ def _decisions(problem: Problem) -> Period:
         return jnp.concatenate([later, jnp.broadcast_to(last, salvage.shape)], axis=-1)
 
     # A period too late for an order only takes its demand out of what will be salvaged.
-    mean, discount = problem.demand._mean(), on_delivery(problem.discount_factor, 1.0)
+    mean, discount = problem.demand.expectation(), on_delivery(problem.discount_factor, 1.0)
     table = problem.period_cost
     return Period(
         demand=problem.demand,
@@ -132,7 +132,7 @@ class Horizon(NamedTuple):
     def of(cls, problem: Problem, lowest: Array, window: int, *, lagged: bool) -> Self:
         periods, opening = by_period(_decisions(problem)), None
         if lagged:
-            pmf = periods.demand._table(window)
+            pmf = periods.demand.table(window)
             exposed, opening = _exposures(pmf, problem.lead_time)
             periods = periods._replace(pmf=pmf, exposed_pmf=exposed)
         unit = periods.holding_cost + periods.stockout_cost + abs(periods.next_purchase_cost)
@@ -184,7 +184,7 @@ class Horizon(NamedTuple):
         problem = self.problem
         early = indexes(period_count(problem)) < problem.lead_time[..., None]
         means = running_sum(by_period(self.periods.mean))
-        highest = running_sum(lax.stop_gradient(problem.demand)._support(1.0)[1])
+        highest = running_sum(lax.stop_gradient(problem.demand).support(1.0)[1])
         demand = Exposure.from_table(0 * highest, highest, means, by_period(self.opening_pmf))
         stock = jnp.broadcast_to(start[..., None], means.shape)[..., None]
         costs = problem.holding_cost * demand.surplus(stock)[..., 0]
@@ -211,7 +211,7 @@ class PeriodCost(NamedTuple):
     @classmethod
     def of(cls, horizon: Horizon, period: Period) -> Self:
         bottom, window = horizon.bottom, horizon.levels.shape[-1]
-        pmf = period.demand._table(window) if period.pmf is None else period.pmf
+        pmf = period.demand.table(window) if period.pmf is None else period.pmf
         exposed = pmf if period.exposed_pmf is None else period.exposed_pmf
         covered = shift(running_sum(exposed), bottom, window)
 

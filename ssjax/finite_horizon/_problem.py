@@ -22,8 +22,8 @@ from ssjax import _rules as rules
 from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, namespace, series
 from ssjax._rules import Rule
-from ssjax.demand import Demand, require_demand
-from ssjax.stationary._problem import lost_sales_rule
+from ssjax.demand import Demand, demand_rules, require_demand
+from ssjax.stationary import lost_sales_rule
 
 NEVER = -(10**14)
 """The reorder point of a period in which no position calls for an order."""
@@ -111,7 +111,7 @@ def arrives_in_time(problem: Problem) -> Array:
 
 def field_rules(problem: Problem) -> Iterator[Rule]:
     xp = namespace(problem)
-    yield from problem.demand._rules(1)
+    yield from demand_rules(problem.demand, axes=1)
     for field in ("holding_cost", "stockout_cost", "fixed_cost", "purchase_cost"):
         yield from rules.non_negative(field, getattr(problem, field), 1)
     yield from rules.finite("salvage_value", problem.salvage_value)

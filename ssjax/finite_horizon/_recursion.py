@@ -79,7 +79,7 @@ def look_ahead(
     expected = tail[..., None] + convolve(bends, cost.pmf)
     values = horizon.summed(cost.slopes + discount[..., None] * expected)
     at_bottom = cost.at_bottom + discount * (later.base + handed[..., 0] - tail * period.mean)
-    backlog, highest = lax.stop_gradient((period.backlog, period.demand._support(1.0)[1]))
+    backlog, highest = lax.stop_gradient((period.backlog, period.demand.support(1.0)[1]))
     straight_from = (later.straight_from + 1) / backlog + highest
     keep = Curve(
         at_bottom - values[..., 0],

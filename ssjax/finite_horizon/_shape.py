@@ -18,13 +18,13 @@ import numpy as np
 from jax import lax
 
 from ssjax._records import Array, Inputs, Record, setting
+from ssjax.batching import status_if
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period, over_exposure
 from ssjax.finite_horizon._problem import NEVER, Problem, period_count
 from ssjax.finite_horizon._recursion import admissible
 from ssjax.finite_horizon._solve import job
 from ssjax.numerics import first_true, indexes, pick
-from ssjax.stationary._solve import status_if
 
 
 class Findings(NamedTuple):
@@ -88,7 +88,7 @@ def _examine(
     cost, allowed = PeriodCost.of(horizon, period), admissible(horizon, period)
     fixed, next_fixed = period.fixed_cost, period.next_fixed_cost
     values, tie, flat = horizon.summed(cost.slopes), horizon.tie_at(fixed), horizon.flat
-    least_demand = jnp.maximum(period.demand._support(1.0)[0], first_true(cost.pmf > 0))
+    least_demand = jnp.maximum(period.demand.support(1.0)[0], first_true(cost.pmf > 0))
     closed = period.max_level == -jnp.inf
     least = jnp.where(allowed, values, jnp.inf).min(axis=-1)
 
@@ -183,7 +183,7 @@ def _kernel(question: Question, window: int) -> Shape:
         reverse=True,
     )
     # G is a straight line on both sides of the window once that holds all demand.
-    highest = over_exposure(problem, problem.demand._support(1.0)[1]).max(axis=-1)
+    highest = over_exposure(problem, problem.demand.support(1.0)[1]).max(axis=-1)
     straight = horizon.top > jnp.maximum(highest, sizing.table_top(problem))
     status = status_if(proved.all(axis=0) & straight & horizon.reaches_table())
     horizons = _planning_horizons(horizon.periods, findings, least_demand)
@@ -193,7 +193,7 @@ def _kernel(question: Question, window: int) -> Shape:
 def _needs(question: Question) -> Array:
     problem = question.problem
     periods = np.minimum(problem.lead_time + 1, period_count(problem))
-    highest = periods * problem.demand._support(1.0)[1].max(axis=-1)
+    highest = periods * problem.demand.support(1.0)[1].max(axis=-1)
     height = np.maximum(highest, sizing.height_of_orders(problem))
     return sizing.levels_for(height, sizing.depth_of_orders(problem))
 

@@ -40,13 +40,13 @@ def table_top(problem: Problem) -> Array:
 
 def all_demand(problem: Problem) -> Array:
     """The most that can be demanded over the whole horizon."""
-    return problem.demand._support(1.0)[1].sum(axis=-1)
+    return problem.demand.support(1.0)[1].sum(axis=-1)
 
 
 def depth_of_orders(problem: Problem, deepest: Array = np.inf) -> Array:
     """Roughly how far below zero the reorder points lie, leaving out any below `deepest`."""
     xp = namespace(problem)
-    depth = problem.fixed_cost / problem.stockout_cost - problem.demand._moments()[0] / 2
+    depth = problem.fixed_cost / problem.stockout_cost - problem.demand.rough_moments()[0] / 2
     depth = xp.where(depth < xp.asarray(deepest)[..., None], depth, 0.0)
     waiting = problem.backlog_fraction
     depth = _largest_finite(depth / xp.where(waiting > 0, xp.maximum(waiting, 0.05), 1.0))
@@ -69,7 +69,7 @@ def levels_for(height: Array, depth: Array) -> Array:
 
 def height_of_orders(problem: Problem) -> Array:
     """Roughly the level above which more stock plainly costs more."""
-    mean, variance = problem.demand._moments()
+    mean, variance = problem.demand.rough_moments()
     periods = np.minimum(problem.lead_time + 1, period_count(problem))[..., None]
     cover = periods * mean + 4 * np.sqrt(periods * variance)
     everything = mean.sum(axis=-1) + 6 * np.sqrt(variance.sum(axis=-1))

@@ -15,7 +15,7 @@ from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, run
+from ssjax.batching import Job, Outcome, run, status_if
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
 from ssjax.finite_horizon._problem import NEVER, Problem, field_rules, over_periods, with_limits
@@ -29,7 +29,6 @@ from ssjax.finite_horizon._recursion import (
     settled_below,
 )
 from ssjax.numerics import first_true, indexes, pick, take
-from ssjax.stationary._solve import status_if
 
 # A spare unit must cost at least this share of the largest cost, or rounding would decide.
 _LEAST_SLOPE = 1e-10
@@ -146,7 +145,7 @@ def _optimise(items: Any, positions: Array, window: int) -> tuple[Horizon, _Deci
     highest = jnp.minimum(positions.max(axis=-1), sizing.straight_above(problem))
     proved = decided.proved.all(axis=-1) & horizon.reaches_table() & (highest <= horizon.top)
     # A cost that levels off has a minimum if it is a table, or if nothing is ever needed.
-    may_level_off = problem.demand._is_absent().all(axis=-1) | (problem.period_cost is not None)
+    may_level_off = problem.demand.is_absent().all(axis=-1) | (problem.period_cost is not None)
     slope = decided.final_slope.min(axis=-1)
     bounded = jnp.where(may_level_off, slope >= -horizon.flat, slope > _LEAST_SLOPE * horizon.unit)
     return horizon, decided, jnp.where(bounded, status_if(proved), Status.INVALID.value)
@@ -157,7 +156,7 @@ def _solve_kernel(items: _Start, window: int) -> Solution:
     horizon, decided, status = _optimise(items, start[..., None], window)
     low, top, is_ss = decided[:3]
     # Without demand, a position that is not negative stays so, and all such policies are alike.
-    idle = jnp.all(items.problem.demand._is_absent() & (low < 0) & is_ss, axis=-1) & (start >= 0)
+    idle = jnp.all(items.problem.demand.is_absent() & (low < 0) & is_ss, axis=-1) & (start >= 0)
     alike = idle[..., None] & (by_period(horizon.periods.max_level) >= 0)
     return Solution(
         jnp.where(alike, -1, low),

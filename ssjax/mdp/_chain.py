@@ -21,9 +21,7 @@ from ssjax._status import Status
 from ssjax.demand import Exposure
 from ssjax.mdp._problem import MarkovProblem, Solution, Task, busiest
 from ssjax.numerics import convolve, first_true, indexes, pick, running_minimum_from_end
-from ssjax.stationary._problem import Problem, slopes
-from ssjax.stationary._sizing import set_width
-from ssjax.stationary._tables import period_cost
+from ssjax.stationary import Problem, period_cost, set_width, slopes
 
 _DOUBLINGS = 60  # Π sums 2 ** 60 powers of P
 _ROUNDING = 4e-15  # of the largest value in a transform
@@ -47,7 +45,7 @@ def _occupancy(transitions: Array, discount: Array) -> Array:
 
 def _modulated_exposure(problem: MarkovProblem, transitions: Array, pmf: Array) -> Exposure:
     """Demand over λ + 1 periods from each state, mixed over the paths of the chain."""
-    mean = problem.demand._mean()
+    mean = problem.demand.expectation()
 
     def prepend(done: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
         more = (done < problem.lead_time)[..., None]
@@ -62,7 +60,7 @@ def _least_exposure(problem: Problem | MarkovProblem) -> Array:
     """Where the table of demand over λ + 1 periods starts."""
     if isinstance(problem, MarkovProblem):
         return 0.0
-    return problem.demand._support(problem.lead_time + 1)[0]
+    return problem.demand.support(problem.lead_time + 1)[0]
 
 
 def levels_needed(task: Task) -> Array:
@@ -70,7 +68,7 @@ def levels_needed(task: Task) -> Array:
     stationary = on_host(busiest(task.problem))
     width, highest = set_width(stationary)
     needs = highest - _least_exposure(task.problem) + 1.5 * width + 8
-    return np.where(stationary.demand._is_absent(), 0.0, needs)
+    return np.where(stationary.demand.is_absent(), 0.0, needs)
 
 
 class Chain(NamedTuple):
@@ -89,7 +87,7 @@ class Chain(NamedTuple):
     @classmethod
     def of(cls, problem: Problem | MarkovProblem, window: int) -> Self:
         stationary = busiest(problem)
-        pmf = problem.demand._table(window)
+        pmf = problem.demand.table(window)
         if isinstance(problem, MarkovProblem):
             transitions = _rows_scaled(problem.transition_matrix)
             exposure = _modulated_exposure(problem, transitions, pmf)
@@ -115,7 +113,7 @@ class Chain(NamedTuple):
             problem.fixed_cost[:, None, None],
             problem.discount_factor[:, None, None],
             (bottom == 0) & problem.lost_sales,
-            stationary.demand._is_absent(),
+            stationary.demand.is_absent(),
         )
 
 

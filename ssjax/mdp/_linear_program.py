@@ -15,7 +15,7 @@ from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._policy_iteration import improve
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
-from ssjax.stationary._problem import Problem
+from ssjax.stationary import Problem
 
 _MOST_ENTRIES = 1 << 23
 # For the steps that extend the program's values to the positions that its optimum never visits.

@@ -13,7 +13,7 @@ from ssjax._records import Array
 from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
-from ssjax.stationary._problem import Problem
+from ssjax.stationary import Problem
 
 # At α = 1 a policy with two closed cycles has no single g, and a singular system. A trace of
 # discounting ranks the cycles, and refinement removes its effect wherever the system is regular.

@@ -18,9 +18,14 @@ from ssjax._axes import aligned
 from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.demand import Demand, NegativeBinomial, probability_rules, require_demand
-from ssjax.stationary._problem import Problem, optimum_rules, require_lost_sales_flag
-from ssjax.stationary._solve import never_order_verdict
+from ssjax.demand import (
+    Demand,
+    NegativeBinomial,
+    demand_rules,
+    probability_rules,
+    require_demand,
+)
+from ssjax.stationary import Problem, never_order_verdict, optimum_rules, require_lost_sales_flag
 
 
 class MarkovProblem(Inputs):
@@ -101,8 +106,8 @@ def busiest(problem: Problem | MarkovProblem) -> Problem:
     """A stationary problem with the same costs, and about the demand of the busiest state."""
     if isinstance(problem, Problem):
         return problem
-    xp, absent = namespace(problem), problem.demand._is_absent()
-    mean, variance = (xp.where(absent, 0.0, m).max(axis=-1) for m in problem.demand._moments())
+    xp, absent = namespace(problem), problem.demand.is_absent()
+    mean, variance = (xp.where(absent, 0.0, m).max(axis=-1) for m in problem.demand.rough_moments())
     costs = {name: value for name, value in vars(problem).items() if name != "transition_matrix"}
     return Problem(**costs | {"demand": NegativeBinomial(mean, xp.maximum(variance, mean))})
 
@@ -110,7 +115,7 @@ def busiest(problem: Problem | MarkovProblem) -> Problem:
 def task_rules(task: Task) -> Iterator[Rule]:
     problem = task.problem
     if isinstance(problem, MarkovProblem):
-        yield from problem.demand._rules(1)
+        yield from demand_rules(problem.demand, axes=1)
         yield from probability_rules("transition_matrix", problem.transition_matrix, 1)
         yield from rules.whole("lead_time", problem.lead_time)
     yield from optimum_rules(busiest(problem))

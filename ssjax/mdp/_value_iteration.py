@@ -23,7 +23,7 @@ from ssjax.mdp._problem import (
     task_rules,
     task_verdicts,
 )
-from ssjax.stationary._problem import Problem
+from ssjax.stationary import Problem
 
 _STEP = 2 / 3
 

@@ -1,4 +1,4 @@
-"""Internal: pure array functions that every model shares. Sequences lie on the last axis."""
+"""Pure array functions that every model shares. Sequences lie on the last axis."""
 
 from ssjax.numerics._bisection import FARTHEST, first_where
 from ssjax.numerics._counts import (
@@ -9,6 +9,7 @@ from ssjax.numerics._counts import (
     count_table,
     stirling_error,
 )
+from ssjax.numerics._elementary import square_root, steady_floor
 from ssjax.numerics._sequences import (
     first_true,
     indexes,
@@ -19,7 +20,6 @@ from ssjax.numerics._sequences import (
     running_sum,
     shift,
     shifter,
-    steady_floor,
     take,
 )
 from ssjax.numerics._skipping import skip_counts
@@ -31,3 +31,33 @@ from ssjax.numerics._transforms import (
     to_circle,
     whole_power,
 )
+
+__all__ = [
+    "FARTHEST",
+    "CountStart",
+    "convolve",
+    "convolver",
+    "count_log_zero",
+    "count_lowest",
+    "count_start",
+    "count_table",
+    "first_true",
+    "first_where",
+    "from_circle",
+    "indexes",
+    "padded",
+    "pick",
+    "renewal",
+    "running_minimum_from_end",
+    "running_product",
+    "running_sum",
+    "shift",
+    "shifter",
+    "skip_counts",
+    "square_root",
+    "steady_floor",
+    "stirling_error",
+    "take",
+    "to_circle",
+    "whole_power",
+]

@@ -17,7 +17,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ssjax._records import namespace
-from ssjax.numerics._sequences import indexes, running_product, steady_floor
+from ssjax.numerics._elementary import steady_floor
+from ssjax.numerics._sequences import indexes, running_product
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING_SHIFT = 10

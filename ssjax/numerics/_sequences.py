@@ -1,13 +1,10 @@
 """Running sums and indexing along the last axis, with no long sequential loop."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-
-from ssjax._records import namespace
 
 _BLOCK = 16
 
@@ -49,11 +46,6 @@ def running_product(factors: Array) -> Array:
     totals, within = _block_products(factors.reshape(*batch, blocks, _BLOCK))
     products = within * running_product(totals)[..., None]
     return products.reshape(*batch, blocks * _BLOCK)[..., :size]
-
-
-def steady_floor(bound: Any) -> Any:
-    """A whole number just below `bound`, the same however a round bound's last bit comes out."""
-    return namespace(bound).floor(bound - 1 / np.pi)
 
 
 def running_minimum_from_end(values: Array) -> Array:

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ssjax.finite_horizon import NEVER, Problem, bounds, solve
-from ssjax.finite_horizon._solve import spread
+from ssjax.finite_horizon import NEVER, Problem, bounds, solve, spread
 from ssjax.plot._style import GREEN, GREY, ORANGE, axes, one_item
 
 
@@ -27,7 +26,7 @@ def plan(problem: Problem, *, ax: Axes | None = None) -> Axes:
     orders = best.reorder_point > NEVER
     edges = np.arange(orders.size + 1) - 0.5
     ax = axes(ax, "period", "units", "Optimal plan")
-    mean = problem.demand._moments()[0]
+    mean = problem.demand.rough_moments()[0]
     ax.stairs(mean, edges, baseline=None, color=GREY, linestyle=":", label="mean demand")
 
     bounded = orders & limits.proved

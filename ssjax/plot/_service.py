@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ssjax.limits import Totals
 from ssjax.plot._style import BLUE, axes
-from ssjax.stationary._joint import Totals
 
 
 def service_curve(curve: Totals, *, ax: Axes | None = None) -> Axes:

@@ -5,14 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ssjax import analysis
 from ssjax._records import Array, leaves, with_field
+from ssjax.analysis import Descent, sensitivity
 from ssjax.plot._style import BLUE, GREEN, GREY, ORANGE, axes, label, one_item
-from ssjax.stationary import _surface
-from ssjax.stationary._descent import Descent
-from ssjax.stationary._distributions import distributions
-from ssjax.stationary._problem import Problem
-from ssjax.stationary._sensitivity import sensitivity
-from ssjax.stationary._solve import solve
+from ssjax.stationary import Problem, distributions, solve
 
 _MOST_POINTS = 240
 
@@ -51,7 +48,7 @@ def surface(
     lows = _levels(low - 0.5 * span, low + 0.4 * span) if reorder_points is None else reorder_points
     tops = _levels(low, top + 0.9 * span) if order_up_to_levels is None else order_up_to_levels
     lows, tops = np.asarray(lows), np.asarray(tops)
-    costs = _surface.cost_surface(problem, lows, tops)
+    costs = analysis.cost_surface(problem, lows, tops)
 
     ax = axes(ax, "order-up-to level S", "reorder point s", "Cost of every policy")
     excess = 100 * np.maximum(costs - cost, 0) / (abs(cost) or 1)
@@ -93,7 +90,7 @@ def period_cost(problem: Problem, *, ax: Axes | None = None) -> Axes:
     low, top, cost = _optimum(problem)
     levels = _levels(low - 0.2 * (top - low) - 2, top + 0.5 * (top - low) + 3)
     ax = axes(ax, "inventory position after ordering", "cost per period", "Cost of one period, G")
-    ax.plot(levels, _surface.period_cost(problem, levels), color=BLUE, label="G")
+    ax.plot(levels, analysis.period_cost(problem, levels), color=BLUE, label="G")
     ax.axhline(cost, color=GREY, linestyle="--", label=f"optimal cost {cost:.4g}")
     ax.axvline(low, color=ORANGE, label=f"s = {low}")
     ax.axvline(top, color=GREEN, label=f"S = {top}")

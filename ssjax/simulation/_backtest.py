@@ -11,13 +11,11 @@ from ssjax._records import Array, Inputs, Record, as_numbers, on_host, series, s
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run
-from ssjax.classical._rule_of_thumb import rule_of_thumb
-from ssjax.demand._fitting import Method, fit_demand, moments
+from ssjax.classical import rule_of_thumb
+from ssjax.forecast import Method, fit_demand, moments
 from ssjax.numerics import indexes, running_sum, take
 from ssjax.simulation._steps import follow
-from ssjax.stationary._evaluate import current_levels, level_rules
-from ssjax.stationary._problem import Problem, net_stockout_cost
-from ssjax.stationary._solve import solve
+from ssjax.stationary import Problem, current_levels, level_rules, net_stockout_cost, solve
 
 
 class Replay(Record):

@@ -8,14 +8,18 @@ from jax import lax
 
 from ssjax._records import Array, Inputs, series, setting
 from ssjax._rules import Rule
-from ssjax.batching import Job
+from ssjax.batching import Job, status_if
 from ssjax.demand import Demand, Exposure
-from ssjax.finite_horizon._evaluate import plan_rules
-from ssjax.finite_horizon._periods import by_period
-from ssjax.finite_horizon._problem import Problem, arrives_in_time, field_rules, period_count
+from ssjax.finite_horizon import (
+    Problem,
+    arrives_in_time,
+    by_period,
+    field_rules,
+    period_count,
+    plan_rules,
+)
 from ssjax.numerics import indexes, take
 from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width, uniforms
-from ssjax.stationary._solve import status_if
 
 
 class PlanTrial(Inputs):

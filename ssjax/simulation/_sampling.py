@@ -88,5 +88,5 @@ def draw(table: Exposure, chances: Array) -> Array:
 
 
 def table_width(demand: Demand, periods: Array) -> Array:
-    lowest, highest = demand._support(periods)
+    lowest, highest = demand.support(periods)
     return highest - lowest + 1

@@ -8,12 +8,12 @@ import numpy as np
 from ssjax import finite_horizon
 from ssjax._records import Array, Record, batch_shape, is_traced, on_host
 from ssjax.batching import run
-from ssjax.demand._base import MAX_LEAD_TIME
-from ssjax.finite_horizon._problem import over_periods, with_limits
+from ssjax.demand import MAX_LEAD_TIME
+from ssjax.finite_horizon import over_periods, with_limits
 from ssjax.simulation._plans import PLANNED, PlanTrial
 from ssjax.simulation._sampling import Estimate, Paths, Runs, estimate
 from ssjax.simulation._stationary import STATIONARY, Trial
-from ssjax.stationary._problem import Problem, require_problem
+from ssjax.stationary import Problem, require_problem
 
 _PERIODS = 1000
 _MOST_RUNS = 100_000

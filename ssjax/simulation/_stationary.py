@@ -14,15 +14,12 @@ from jax import lax
 from ssjax._records import Array, Inputs, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job
+from ssjax.batching import Job, status_if
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes, running_sum
 from ssjax.simulation._sampling import Paths, Runs, draw, invert, item_keys, table_width, uniforms
 from ssjax.simulation._steps import follow
-from ssjax.stationary._evaluate import Policy, policy_rules
-from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost
-from ssjax.stationary._solve import status_if
-from ssjax.stationary._tables import Cycle
+from ssjax.stationary import Cycle, Policy, Problem, capital_cost, net_stockout_cost, policy_rules
 
 _STRETCH = 128
 
@@ -110,7 +107,7 @@ def _kernel(trial: Trial, window: int) -> Runs:
     paths = jax.tree.map(
         lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths
     )
-    status = jnp.where(problem.demand._is_absent(), Status.NO_DEMAND, Status.SOLVED)
+    status = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
     status = status_if(table.reaches(table.highest), status)
     short *= not problem.lost_sales
     return Runs(totals[1] / totals[0], served, demand, unshort, stock, short, orders, paths, status)

@@ -13,13 +13,12 @@ import numpy as np
 from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, is_traced, on_host, series
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.demand import Exposure
 from ssjax.numerics import convolve, running_sum, take
 from ssjax.stationary._evaluate import Policy, evaluate, policy_rules
 from ssjax.stationary._measures import Occupancy
 from ssjax.stationary._problem import Problem, require_problem
-from ssjax.stationary._solve import status_if
 from ssjax.stationary._tables import Cycle
 
 
@@ -85,7 +84,7 @@ def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
     if not valid.any():
         return np.zeros(1)
     with np.errstate(all="ignore"):
-        bottom = low - problem.demand._support(problem.lead_time + 1)[1]
+        bottom = low - problem.demand.support(problem.lead_time + 1)[1]
     first, last = np.where(valid, bottom, np.inf).min(), np.where(valid, top, -np.inf).max()
     first = max(first, min(0, last)) if problem.lost_sales else first
     if last - first >= MAX_LEVELS:
@@ -95,7 +94,7 @@ def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
 
 def _depth(request: _Request, periods: Array, xp: Array) -> Array:
     """How many levels below the highest possible one have to be tabulated."""
-    lowest, highest = request.problem.demand._support(periods)
+    lowest, highest = request.problem.demand.support(periods)
     top = request.order_up_to_level
     deepest = xp.maximum(xp.min(request.levels, axis=-1), request.reorder_point - highest)
     return xp.maximum(top - lowest - deepest + 1, top - request.reorder_point)
@@ -130,7 +129,7 @@ def _kernel(request: _Request, window: int) -> Distributions:
 
     discount = problem.discount_factor[..., None]
     position = (1 - discount) * (levels == low[..., None]) + discount * after(jnp.ones_like(low))
-    solved = jnp.where(problem.demand._is_absent(), Status.NO_DEMAND, Status.SOLVED)
+    solved = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
     return Distributions(
         levels.astype(jnp.int64),
         tidy(position),

@@ -115,7 +115,7 @@ def policy_rules(policy: Policy) -> Iterator[Rule]:
         yield from rules.whole("initial_position", start)
     if (pack := policy.pack_size) is not None:
         yield from pack_rules(problem, pack)
-        divides = ((policy.order_up_to_level - low) % pack == 0) | problem.demand._is_absent()
+        divides = ((policy.order_up_to_level - low) % pack == 0) | problem.demand.is_absent()
         yield Rule("pack_size", pack, divides, "must divide order_up_to_level - reorder_point")
         if start is not None:
             yield Rule("pack_size", pack, pack == 1, "must be 1 with an initial_position")
@@ -123,7 +123,7 @@ def policy_rules(policy: Policy) -> Iterator[Rule]:
         reached = (
             (low >= 0)
             | ((low == -1) & (policy.order_up_to_level == 0))
-            | problem.demand._is_absent()
+            | problem.demand.is_absent()
         )
         advice = "the position never falls below zero, so nothing would be ordered"
         yield Rule(
@@ -149,7 +149,7 @@ def _in_packs(tables: Tables, policy: Policy, plain: Occupancy, discount: Array)
     if policy.pack_size is None:
         return plain
     demand, size = tables.problem.demand, policy.order_up_to_level - policy.reorder_point
-    packed = (policy.pack_size > 1) & ~demand._is_absent()
+    packed = (policy.pack_size > 1) & ~demand.is_absent()
     later = pack_order_rate(demand, size[..., None], tables.window)[..., 0]
     uniform = (indexes(tables.window) < size[..., None]) / size[..., None]
     return plain.replace(
@@ -173,7 +173,7 @@ def _from_start(tables: Tables, policy: Policy, later: Occupancy) -> Occupancy:
 
 def price(tables: Tables, policy: Policy, before: Exposure | None = None) -> Evaluation:
     low, top, start = policy.reorder_point, policy.order_up_to_level, policy.initial_position
-    absent = tables.problem.demand._is_absent()
+    absent = tables.problem.demand.is_absent()
     # Without demand the position stays where it starts, and only a low start leads to an order.
     idle = absent if start is None else absent & (start > low)
     if start is not None:

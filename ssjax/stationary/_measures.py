@@ -12,13 +12,13 @@ from jax import lax
 
 from ssjax._records import Array, Record
 from ssjax._status import Status
+from ssjax.batching import status_if
 from ssjax.demand import Demand, Exposure
 from ssjax.numerics import indexes
 from ssjax.stationary._problem import (
     capital_cost,
     net_stockout_cost,
 )
-from ssjax.stationary._solve import status_if
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
 
 
@@ -50,6 +50,20 @@ class Evaluation(Record):
     orders_per_period: Array
     mean_order_size: Array
     status: Array
+
+
+MEASURES = (
+    "fill_rate",
+    "no_stockout_rate",
+    "mean_stock",
+    "mean_backlog",
+    "orders_per_period",
+    "mean_order_size",
+    "cost_of_ordering",
+    "cost_of_holding",
+    "cost_of_stockouts",
+)
+"""The fields of an `Evaluation` that tables show after the cost, in their order."""
 
 
 def descent(visits: Array, reorder_point: Array, top: Array) -> tuple[Array, Array]:
@@ -104,7 +118,7 @@ def measures(
 ) -> Evaluation:
     """Costs under the discounted occupancy `priced`, and the rest under the long-run `usual`."""
     problem, exposure = tables.problem, tables.exposure
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
 
     def ends(occupancy: Occupancy) -> tuple[Array, Array, Array]:
         stock = _average(occupancy.shares, exposure.surplus(occupancy.levels))
@@ -119,7 +133,7 @@ def measures(
 
     if usual is not priced:
         _, stock, short = ends(usual)
-    mean = jnp.where(absent, 1.0, problem.demand._mean())
+    mean = jnp.where(absent, 1.0, problem.demand.expectation())
     served = _average(usual.shares, before.surplus(usual.levels)) - stock
     fill_rate = jnp.where(absent, 1.0, _clipped(served / mean, 0, 1))
     bought = mean * fill_rate if problem.lost_sales else mean

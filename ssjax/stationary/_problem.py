@@ -21,10 +21,10 @@ from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.demand import Demand, require_demand
+from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
 
 # Past this ratio of costs, rounding in the tail probabilities would decide the policy.
-_LARGEST_COST_RATIO = 1e10
+LARGEST_COST_RATIO = 1e10
 
 
 class Problem(Inputs):
@@ -124,10 +124,10 @@ def slopes(problem: Problem) -> tuple[Array, Array]:
 
 def field_rules(problem: Problem) -> Iterator[Rule]:
     """What any calculation needs of a problem."""
-    yield from problem.demand._rules()
+    yield from demand_rules(problem.demand)
     for field in ("holding_cost", "stockout_cost", "fixed_cost", "purchase_cost"):
         yield from rules.non_negative(field, getattr(problem, field))
-    yield from problem.demand._time_rules("lead_time", problem.lead_time)
+    yield from duration_rules(problem.demand, "lead_time", problem.lead_time)
     yield from rules.share("discount_factor", problem.discount_factor)
     if problem.lost_sales:
         yield lost_sales_rule(problem.lead_time)
@@ -164,8 +164,8 @@ def cost_ratio_rule(problem: Problem, exempt: Array) -> Rule:
     return Rule(
         "stockout_cost",
         problem.stockout_cost,
-        exempt | ((below <= _LARGEST_COST_RATIO * above) & (above <= _LARGEST_COST_RATIO * below)),
-        f"must be within a factor of {_LARGEST_COST_RATIO:.0e} of the holding cost",
+        exempt | ((below <= LARGEST_COST_RATIO * above) & (above <= LARGEST_COST_RATIO * below)),
+        f"must be within a factor of {LARGEST_COST_RATIO:.0e} of the holding cost",
         advice="beyond that, rounding would decide the policy",
     )
 
@@ -173,14 +173,14 @@ def cost_ratio_rule(problem: Problem, exempt: Array) -> Rule:
 def optimum_rules(problem: Problem) -> Iterator[Rule]:
     """What a problem needs in order to have an optimal policy."""
     yield from field_rules(problem)
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
     yield holding_rule("holding_cost", problem.holding_cost, absent | (slopes(problem)[0] > 0))
     yield never_order_rule(problem.stockout_cost, absent | pays_to_order(problem))
     yield cost_ratio_rule(problem, absent)
 
 
 def custom_rules(problem: CustomProblem) -> Iterator[Rule]:
-    yield from problem.demand._rules()
+    yield from demand_rules(problem.demand)
     yield from rules.finite("period_cost", problem.period_cost, axes=1)
     yield from rules.non_negative("fixed_cost", problem.fixed_cost)
     yield from rules.whole("lowest_level", problem.lowest_level)

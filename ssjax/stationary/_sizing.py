@@ -4,8 +4,7 @@ import numpy as np
 
 from ssjax._records import Array, on_host
 from ssjax.batching import Needs
-from ssjax.demand import Demand
-from ssjax.demand._counts import Counts
+from ssjax.demand import Demand, Exposure
 from ssjax.stationary._problem import Problem, slopes
 from ssjax.stationary._tables import TABLE_PER_WINDOW
 
@@ -24,7 +23,7 @@ def quantile_estimate(mean: Array, deviation: Array, above: Array, below: Array)
 def set_width(problem: Problem) -> tuple[Array, Array]:
     """Roughly the number of levels in {G <= g}, and the highest of them."""
     problem = on_host(problem)
-    mean, variance = problem.demand._moments()
+    mean, variance = problem.demand.rough_moments()
     periods = problem.lead_time + 1
     above, below = slopes(problem)
     deviation = np.sqrt(variance * periods)
@@ -47,8 +46,8 @@ def set_width(problem: Problem) -> tuple[Array, Array]:
 def _widths(problem: Problem) -> tuple[Array, Array]:
     """The levels for the search, and those from the lowest demand up to its top."""
     width, highest = set_width(problem)
-    lowest, _ = problem.demand._support(problem.lead_time + 1)
-    present = np.logical_not(problem.demand._is_absent())
+    lowest, _ = problem.demand.support(problem.lead_time + 1)
+    present = np.logical_not(problem.demand.is_absent())
     return np.where(present, 1.02 * width + 3, 0.0), np.where(present, highest - lowest + 3, 0.0)
 
 
@@ -59,7 +58,7 @@ def solve_needs(problem: Problem) -> Array:
 
 def skipping_needs(problem: Problem) -> Array | Needs:
     """`solve_needs` for `Tables.around_optimum`."""
-    if not isinstance(problem.demand, Counts) or problem.lost_sales:
+    if not Exposure.can_skip(problem.demand) or problem.lost_sales:
         return solve_needs(problem)
     width, span = _widths(problem)
     levels = np.maximum(width, span / _MOST_STRIDES)
@@ -68,5 +67,5 @@ def skipping_needs(problem: Problem) -> Array | Needs:
 
 def table_needs(demand: Demand, periods: Array, level: Array) -> Array:
     """The window whose tables reach this level."""
-    lowest, highest = demand._support(periods)
+    lowest, highest = demand.support(periods)
     return (np.minimum(level, highest) - lowest + 1) / TABLE_PER_WINDOW

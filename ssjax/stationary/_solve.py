@@ -9,7 +9,7 @@ from jax import lax
 from ssjax._records import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.numerics import first_true, indexes, take
 from ssjax.stationary._problem import (
     CustomProblem,
@@ -64,10 +64,6 @@ def solution(
     )
 
 
-def status_if(proved: Array, otherwise: Array = Status.SOLVED) -> Array:
-    return jnp.where(proved, otherwise, Status.WINDOW_TOO_SMALL).astype(jnp.int32)
-
-
 def optimum(tables: Tables) -> Solution:
     problem, start = tables.problem, tables.cheapest_start()
     costs = tables.period_costs_from(start)
@@ -82,7 +78,7 @@ def optimum(tables: Tables) -> Solution:
     if problem.lost_sales:
         status = jnp.where(reorder_point < 0, Status.NEVER_WORTH_ORDERING, status)
     proved = found.proved & tables.exposure.reaches(start + tables.window - 2)
-    absent = problem.demand._is_absent()
+    absent = problem.demand.is_absent()
     return solution(reorder_point, start + found.top, cost, status_if(proved, status), absent)
 
 
@@ -123,7 +119,7 @@ def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
         status = jnp.where(found.proved, status, Status.INVALID)
     start += problem.lowest_level
     # Without demand the best position is G's minimum, which the search finds like any other.
-    status = jnp.where(found.proved & problem.demand._is_absent(), Status.NO_DEMAND, status)
+    status = jnp.where(found.proved & problem.demand.is_absent(), Status.NO_DEMAND, status)
     return solution(start + found.first - 1, start + found.top, cost, status, False)
 
 

@@ -25,9 +25,9 @@ class Cycle(NamedTuple):
 
     @classmethod
     def of(cls, demand: Demand, discount_factor: Array, window: int) -> Self:
-        scale = (1 - discount_factor) + discount_factor * demand._chance_of_any()
+        scale = (1 - discount_factor) + discount_factor * demand.chance_of_any()
         share = discount_factor / jnp.where(scale > 0, scale, 1.0)
-        jumps = jnp.where(indexes(window) > 0, share[..., None] * demand._table(window), 0.0)
+        jumps = jnp.where(indexes(window) > 0, share[..., None] * demand.table(window), 0.0)
         return cls(renewal(jumps), scale)
 
 

@@ -13,9 +13,9 @@ import pytest
 
 import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
+from ssjax.analysis import _ranges
 from ssjax.batching import Job, _chunks, _programs, _run
 from ssjax.simulation import _backtest
-from ssjax.stationary import _ranges
 from ssjax.stationary._evaluate import Policy
 
 CATALOG = """

@@ -40,6 +40,7 @@ def test_the_cache_is_used_and_never_needed(write, tmp_path):
 
     def solve(cache):
         env = os.environ | {"XDG_CACHE_HOME": str(cache), "LC_ALL": "C", "PYTHONUTF8": "0"}
+        del env["JAX_COMPILATION_CACHE_DIR"]
         done = subprocess.run([*COMMAND, "solve", path], env=env, capture_output=True, check=True)
         return done.stdout.decode()
 
@@ -56,3 +57,11 @@ def test_the_cache_is_used_and_never_needed(write, tmp_path):
     assert solve(tmp_path) == first
     assert entry.stat().st_ino != stored
     assert solve(path) == first  # no folder can be made under a file
+
+
+def test_jaxs_own_cache_does_not_spoil_the_commands(write, tmp_path):
+    for cache in ("fills JAX's", "takes from it", "takes from it"):
+        env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / cache)}
+        assert env["JAX_COMPILATION_CACHE_DIR"]
+        done = subprocess.run([*COMMAND, "solve", write(CATALOG)], env=env, capture_output=True)
+        assert b",15,65," in done.stdout

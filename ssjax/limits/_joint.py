@@ -15,8 +15,8 @@ import numpy as np
 from ssjax._records import Array, Record, as_numbers, batch_shape, flattened, on_host, select
 from ssjax._status import Status
 from ssjax.batching import Outcome, run
-from ssjax.stationary._priced_service import PRICED_SERVICE, PricedService
-from ssjax.stationary._problem import Problem, require_problem
+from ssjax.limits._priced_service import PRICED_SERVICE, PricedService
+from ssjax.stationary import Problem, require_problem
 
 _GROWTH = 4.0
 _MOST_GROWTHS = 16

@@ -14,13 +14,10 @@ from jax import lax
 from ssjax._records import Array, Inputs, Record
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job
+from ssjax.batching import Job, status_if
+from ssjax.limits._frame import Frame, frame_needs, share_below
 from ssjax.numerics import indexes, running_minimum_from_end
-from ssjax.stationary._evaluate import Policy, price
-from ssjax.stationary._frame import Frame, frame_needs, share_below
-from ssjax.stationary._problem import Problem, field_rules, holding_rule
-from ssjax.stationary._search import search
-from ssjax.stationary._solve import status_if
+from ssjax.stationary import Policy, Problem, field_rules, holding_rule, price, search
 
 
 class PricedService(Inputs):
@@ -45,7 +42,7 @@ def _rules(items: PricedService) -> Iterator[Rule]:
     advice = "a shared target is for long-run averages, so add any interest to the holding cost"
     discount = problem.discount_factor
     yield Rule("discount_factor", discount, discount == 1, "must be 1", advice=advice)
-    holds = problem.demand._is_absent() | (problem.holding_cost > 0)
+    holds = problem.demand.is_absent() | (problem.holding_cost > 0)
     yield holding_rule("holding_cost", problem.holding_cost, holds)
 
 
@@ -56,10 +53,10 @@ def _needs(items: PricedService) -> Array:
 
 
 def _kernel(items: PricedService, window: int) -> Choice:
-    problem, absent = items.problem, items.problem.demand._is_absent()
+    problem, absent = items.problem, items.problem.demand.is_absent()
     free = problem.stockout_cost == 0
     frame = Frame.of(problem, window, share_below(problem, 1.0 * free) * window)
-    tables, mean = frame.tables, jnp.where(absent, 0.0, problem.demand._mean())
+    tables, mean = frame.tables, jnp.where(absent, 0.0, problem.demand.expectation())
     costs = frame.costs + (items.shortage_price * mean)[..., None] * (1 - frame.fills)
 
     # A backlog that costs nothing could be left for ever, so it has to trigger an order.

@@ -11,12 +11,9 @@ from jax import lax
 
 from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, series
-from ssjax.batching import Job, run
+from ssjax.batching import Job, run, status_if
 from ssjax.numerics import indexes, running_sum, take
-from ssjax.stationary._problem import Problem, field_rules, require_problem
-from ssjax.stationary._sizing import table_needs
-from ssjax.stationary._solve import status_if
-from ssjax.stationary._tables import Tables
+from ssjax.stationary import Problem, Tables, field_rules, require_problem, table_needs
 
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 

@@ -1,18 +1,21 @@
 """Solves a product of parameter values, as a tidy table."""
 
-import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from ssjax._records import Array, as_numbers, flattened, leaves, on_host, select, with_field
-from ssjax.catalog._results import MEASURES, POLICY, Results
-from ssjax.catalog._table import Table
-from ssjax.stationary._priced import solve_and_evaluate
-from ssjax.stationary._problem import Problem, require_problem
+from ssjax._status import Status
+from ssjax.batching import Outcome
+from ssjax.stationary import MEASURES, Problem, require_problem, solve_and_evaluate
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_LEVELS = ("reorder_point", "order_up_to_level")
 
 
-def sweep(problem: Problem, **values: Array) -> pl.DataFrame:
+def sweep(problem: Problem, **values: Array) -> "pl.DataFrame":
     """The optimum of every item at every combination of the given values, one row each.
 
     Any field with one number an item can be swept: `fixed_cost`, `lead_time`, `discount_factor`,
@@ -39,9 +42,23 @@ def sweep(problem: Problem, **values: Array) -> pl.DataFrame:
     for name in values:
         problem = with_field(problem, fields[name], grids[name])
     shape = tuple(axis.size for axis in axes.values())
-    keys = pl.DataFrame(
-        {name: np.broadcast_to(grid, shape).ravel() for name, grid in grids.items()}
+    keys = {name: np.broadcast_to(grid, shape).ravel() for name, grid in grids.items()}
+    return _table(keys, solve_and_evaluate(flattened(problem)))
+
+
+def _table(keys: dict[str, np.ndarray], outcome: Outcome) -> "pl.DataFrame":
+    """The keys beside each optimum and its measures, which are empty where it failed."""
+    import polars as pl
+
+    found = outcome.result
+    failed = found.status > Status.NO_DEMAND
+    numbers = {name: getattr(found.solution, name) for name in (*_LEVELS, "cost")}
+    numbers |= {name: getattr(found.evaluation, name) for name in MEASURES}
+    numbers = {name: np.where(failed, np.nan, values) for name, values in numbers.items()}
+    notes = np.full(failed.size, None)
+    notes[failed] = [n.replace("demand.", "demand_") for n in outcome.notes(np.flatnonzero(failed))]
+    return pl.DataFrame(keys).with_columns(
+        *pl.DataFrame(numbers, nan_to_null=True).cast(dict.fromkeys(_LEVELS, pl.Int64)),
+        status=pl.Series([status.label for status in Status]).gather(found.status),
+        note=pl.Series(notes.tolist(), dtype=pl.String),
     )
-    results = Results(Table.of(keys), [*POLICY, "cost", *MEASURES])
-    results.record_priced(np.arange(math.prod(shape)), solve_and_evaluate(flattened(problem)))
-    return keys.with_columns(**results.columns())

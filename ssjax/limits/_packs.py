@@ -11,12 +11,10 @@ For each Q this is convex in r and the fill rate rises with r, so bisection find
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ssjax.limits._frame import FILL_TOLERANCE, Frame, split_excess
+from ssjax.limits._staircase import Limits
 from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take
-from ssjax.stationary._frame import FILL_TOLERANCE, Frame, split_excess
-from ssjax.stationary._measures import pack_order_rate
-from ssjax.stationary._problem import slopes
-from ssjax.stationary._search import Found, tolerance
-from ssjax.stationary._staircase import Limits
+from ssjax.stationary import Found, pack_order_rate, slopes, tolerance
 
 
 def _none_outside(frame: Frame, limits: Limits, cost: Array) -> Array:

@@ -14,13 +14,19 @@ import numpy as np
 from ssjax._records import Array, Record, batch_shape, flattened, on_host, select
 from ssjax._rules import raise_first
 from ssjax._status import Status
-from ssjax.batching import run
-from ssjax.stationary._evaluate import EVALUATE, Policy
-from ssjax.stationary._measures import Occupancy
-from ssjax.stationary._problem import Problem, require_problem, slopes
-from ssjax.stationary._sizing import solve_needs
-from ssjax.stationary._solve import SOLVE, solve, status_if
-from ssjax.stationary._tables import Tables
+from ssjax.batching import run, status_if
+from ssjax.stationary import (
+    EVALUATE,
+    SOLVE,
+    Occupancy,
+    Policy,
+    Problem,
+    Tables,
+    require_problem,
+    slopes,
+    solve,
+    solve_needs,
+)
 
 Field = Literal["fixed_cost", "holding_cost", "stockout_cost"]
 

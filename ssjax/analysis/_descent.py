@@ -12,18 +12,24 @@ from jax import lax
 from ssjax._records import Array, Record, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run
-from ssjax.stationary._problem import Problem, Solution, optimum_rules, require_problem
-from ssjax.stationary._sizing import solve_needs
-from ssjax.stationary._solve import never_order_verdict, optimum, status_if
-from ssjax.stationary._surface import (
+from ssjax.analysis._surface import (
     Point,
     costs_by_size,
     interpolated,
     point_rules,
     surface_needs,
 )
-from ssjax.stationary._tables import Tables
+from ssjax.batching import Job, run, status_if
+from ssjax.stationary import (
+    Problem,
+    Solution,
+    Tables,
+    never_order_verdict,
+    optimum,
+    optimum_rules,
+    require_problem,
+    solve_needs,
+)
 
 
 class Descent(Record):

@@ -6,10 +6,8 @@ import numpy as np
 
 from ssjax._records import Array, as_numbers
 from ssjax._rules import Rule, enforce
-from ssjax.demand._adaptive import predictive_moments
-from ssjax.demand._base import NO_DEMAND_BELOW, Demand
-from ssjax.demand._counts import NegativeBinomial
-from ssjax.demand._tabulated import CompoundPoisson, Discrete
+from ssjax.demand import NO_DEMAND_BELOW, CompoundPoisson, Demand, Discrete, NegativeBinomial
+from ssjax.forecast._adaptive import predictive_moments
 
 Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28

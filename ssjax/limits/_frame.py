@@ -14,9 +14,7 @@ from jax import lax
 from ssjax._records import Array, namespace
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
-from ssjax.stationary._problem import Problem, slopes
-from ssjax.stationary._sizing import set_width
-from ssjax.stationary._tables import Cycle, Tables
+from ssjax.stationary import Cycle, Problem, Tables, set_width, slopes
 
 # A fill rate this close below its target meets it, so that rounding never decides an exact tie.
 FILL_TOLERANCE = 1e-11
@@ -33,7 +31,7 @@ def share_below(problem: Problem, fill_rate: Array) -> Array:
 def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level: Array) -> Array:
     """Roughly the window that a constrained search can be proved in."""
     demand, (above, below) = problem.demand, slopes(problem)
-    mean, variance = demand._moments()
+    mean, variance = demand.rough_moments()
     target = np.minimum(fill_rate, 1 - 1e-6)
     priced = problem.replace(
         holding_cost=above,
@@ -45,10 +43,10 @@ def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level:
     # A lumpy item meets its fill rate only by holding a few lumps, however seldom they come.
     lumps = (mean * problem.lead_time - np.log1p(-target) * variance / mean) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
-    origin, _ = demand._support(problem.lead_time + (target == 0))
+    origin, _ = demand.support(problem.lead_time + (target == 0))
     span = np.fmin(1.08 * highest, max_level) - (0.0 if problem.lost_sales else origin)
     needs = np.maximum(span / (1 - share_below(problem, target)), min_order) + 4
-    return np.where(demand._is_absent(), 0.0, needs)
+    return np.where(demand.is_absent(), 0.0, needs)
 
 
 class Frame(NamedTuple):
@@ -77,7 +75,7 @@ class Frame(NamedTuple):
         start = jnp.minimum(origin - jnp.ceil(below) - 1, max_level - window + 1)
         start = lax.stop_gradient(jnp.zeros_like(start) if problem.lost_sales else start)
         levels = start[..., None] + indexes(window)
-        mean = jnp.where(demand._is_absent(), 1.0, demand._mean())[..., None]
+        mean = jnp.where(demand.is_absent(), 1.0, demand.expectation())[..., None]
         fills = jnp.clip((before.surplus(levels) - exposure.surplus(levels)) / mean, 0.0, 1.0)
         return cls(
             tables, before, origin, start, *lax.stop_gradient((tables.period_cost(levels), fills))

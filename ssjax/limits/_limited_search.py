@@ -3,14 +3,13 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ssjax.limits._frame import Frame, split_excess
+from ssjax.limits._staircase import Limits, Sweep
 from ssjax.numerics import (
     convolve,
     pick,
 )
-from ssjax.stationary._frame import Frame, split_excess
-from ssjax.stationary._problem import slopes
-from ssjax.stationary._search import Found
-from ssjax.stationary._staircase import Limits, Sweep
+from ssjax.stationary import Found, slopes
 
 
 def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
@@ -32,7 +31,7 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     floor = jnp.where(sweep.index >= lowest[..., None], frame.costs, sweep.least[..., None])
     horizon = 1 / jnp.where(discount < 1, 1 - discount, 1.0)
     later = cycle.scale * horizon - sweep.cycle[..., -1]
-    depth = cycle.scale * discount * problem.demand._mean() * horizon**2
+    depth = cycle.scale * discount * problem.demand.expectation() * horizon**2
     depth -= jnp.sum(cycle.visits * sweep.index, axis=-1) + (sweep.window - 1) * later
     bound = fixed_cost + jnp.sum(from_top * (floor - cost[..., None]), axis=-1)
     bound += later * (sweep.least - cost) + jnp.minimum(slopes(problem)[1], 0.0) * depth

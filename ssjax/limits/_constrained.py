@@ -10,26 +10,30 @@ from ssjax import _rules as rules
 from ssjax._records import Array, Inputs, Record, namespace, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, run
+from ssjax.batching import Job, Outcome, run, status_if
 from ssjax.demand import Discrete
-from ssjax.stationary._evaluate import Policy, is_discounted, pack_rules, price
-from ssjax.stationary._frame import Frame, frame_needs, share_below
-from ssjax.stationary._limited_search import limited_search
-from ssjax.stationary._measures import long_run_cycle
-from ssjax.stationary._packs import pack_search
-from ssjax.stationary._priced import Priced
-from ssjax.stationary._problem import (
+from ssjax.limits._frame import Frame, frame_needs, share_below
+from ssjax.limits._limited_search import limited_search
+from ssjax.limits._packs import pack_search
+from ssjax.limits._staircase import Limits
+from ssjax.stationary import (
+    Policy,
+    Priced,
     Problem,
     cost_ratio_rule,
     field_rules,
     holding_rule,
+    is_discounted,
+    long_run_cycle,
     never_order_rule,
+    never_order_verdict,
+    pack_rules,
     pays_to_order,
+    price,
     require_problem,
     slopes,
+    solution,
 )
-from ssjax.stationary._solve import never_order_verdict, solution, status_if
-from ssjax.stationary._staircase import Limits
 
 _HIGHEST_FILL_RATE = 1 - 1e-8
 
@@ -125,7 +129,7 @@ def _rules(items: _Limited) -> Iterator[Rule]:
     yield from rules.share("fill_rate", target)
     yield from rules.non_negative("min_order", items.min_order)
     yield Rule("max_level", most, most > -1e15, "must be a number")
-    absent, capped, (above, below) = problem.demand._is_absent(), most < np.inf, slopes(problem)
+    absent, capped, (above, below) = problem.demand.is_absent(), most < np.inf, slopes(problem)
     yield holding_rule("holding_cost", problem.holding_cost, absent | capped | (above > 0))
     yield never_order_rule(problem.stockout_cost, absent | (target > 0) | pays_to_order(problem))
     yield cost_ratio_rule(problem, absent | (above == 0) | (below <= above))
@@ -166,7 +170,7 @@ def _needs(items: _Limited) -> Array:
 
 def _kernel(items: _Limited, window: int) -> Priced:
     problem, fixed = items.problem, jax.lax.stop_gradient(items)
-    absent, target = problem.demand._is_absent(), fixed.fill_rate
+    absent, target = problem.demand.is_absent(), fixed.fill_rate
     size, most = jnp.maximum(jnp.ceil(fixed.min_order), 1.0), jnp.floor(fixed.max_level)
     below = share_below(fixed.problem, target) * window
     # Heavy discounting can make it best to spend most of a large order on old backlog.

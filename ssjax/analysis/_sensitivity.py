@@ -11,8 +11,7 @@ import jax.numpy as jnp
 
 from ssjax._records import Array, Record, expand, leaves
 from ssjax.batching import Job, run
-from ssjax.stationary._problem import Problem, Solution, require_problem
-from ssjax.stationary._solve import SOLVE, SOLVE_EAGERLY
+from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, require_problem
 
 
 class Sensitivity(Record, Mapping[str, Array]):
@@ -65,7 +64,7 @@ def _differentiated(job: Job, problem: Problem, window: int) -> Sensitivity:
     cost = jnp.where(best.cost == 0, 1.0, best.cost)
     derivatives, elasticities = {}, {}
     for (name, value, _), slope in zip(leaves(problem), jax.tree.leaves(gradient), strict=True):
-        if name != "lead_time" or problem.demand._splits_in_time:
+        if name != "lead_time" or problem.demand.splits_in_time:
             derivatives[name] = slope
             elasticities[name] = slope * value / expand(cost, slope)
     return Sensitivity(derivatives, elasticities, best, best.status)

@@ -23,6 +23,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ssjax.limits._frame import FILL_TOLERANCE, Frame
 from ssjax.numerics import (
     convolve,
     convolver,
@@ -34,8 +35,7 @@ from ssjax.numerics import (
     shift,
     shifter,
 )
-from ssjax.stationary._frame import FILL_TOLERANCE, Frame
-from ssjax.stationary._search import tolerance
+from ssjax.stationary import tolerance
 
 _STRIDE = 8  # reorder points priced at each stop, each from the one before
 _SPELL = 12  # stops between two attempts to lower g and rule out levels
