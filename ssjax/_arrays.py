@@ -35,5 +35,12 @@ if TYPE_CHECKING:
 
         def __set__(self, record: object, value: ArrayLike) -> None: ...
 
+    class OptionalNumbers:
+        """As `Numbers`, for a field that may be left out."""
+
+        def __get__(self, record: object, owner: object = None) -> Array | None: ...
+
+        def __set__(self, record: object, value: ArrayLike | None) -> None: ...
+
 else:
-    Numbers = ArrayLike
+    Numbers, OptionalNumbers = ArrayLike, ArrayLike | None

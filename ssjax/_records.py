@@ -20,12 +20,17 @@ def setting(*, default: Any = dataclasses.MISSING, kw_only: bool = True) -> Any:
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"static": True})
 
 
+def numbers(*, default: float | None) -> Any:
+    """The default of a `Numbers` field."""
+    return dataclasses.field(default=default)
+
+
 def series(*, default: Any = dataclasses.MISSING, axes: int = 1) -> Any:
     """A field whose last `axes` axes belong to one item, such as periods or stages."""
     return dataclasses.field(default=default, metadata={"axes": axes})
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(setting, series))
+@dataclass_transform(frozen_default=True, field_specifiers=(setting, numbers, series))
 class Record:
     """Base of every problem and result. Subclasses become frozen dataclass pytrees."""
 
