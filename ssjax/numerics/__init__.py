@@ -10,6 +10,7 @@ from ssjax.numerics._counts import (
     stirling_error,
 )
 from ssjax.numerics._elementary import square_root, steady_floor
+from ssjax.numerics._random import invert, uniforms
 from ssjax.numerics._sequences import (
     first_true,
     indexes,
@@ -45,6 +46,7 @@ __all__ = [
     "first_where",
     "from_circle",
     "indexes",
+    "invert",
     "padded",
     "pick",
     "renewal",
@@ -59,5 +61,6 @@ __all__ = [
     "stirling_error",
     "take",
     "to_circle",
+    "uniforms",
     "whole_power",
 ]

@@ -56,6 +56,7 @@ from ssjax.stationary._solve import (
     solution,
     solve,
 )
+from ssjax.stationary._steps import after_ordering, follow
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables, period_cost
 
 __all__ = [
@@ -75,12 +76,14 @@ __all__ = [
     "Problem",
     "Solution",
     "Tables",
+    "after_ordering",
     "capital_cost",
     "cost_ratio_rule",
     "current_levels",
     "distributions",
     "evaluate",
     "field_rules",
+    "follow",
     "holding_rule",
     "is_discounted",
     "level_rules",
