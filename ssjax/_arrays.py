@@ -29,7 +29,11 @@ Bools: TypeAlias = Bool[Array, "*batch"]
 if TYPE_CHECKING:
 
     class Numbers:
-        """A problem's field: it takes an `ArrayLike`, and reads back as an `Array`."""
+        """A problem's field: it takes an `ArrayLike`, and reads back as an `Array`.
+
+        mypy reads an inherited field as an `ArrayLike`, so a subclass declares it again. A single
+        number stays a Python float until `batching.run` or `on_host` converts the record.
+        """
 
         def __get__(self, record: object, owner: object = None) -> Array: ...
 

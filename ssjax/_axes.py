@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ssjax._records import Array, Leaf, leaves, map_leaves, namespace
+from ssjax._arrays import Array
+from ssjax._records import Leaf, leaves, map_leaves, namespace
 
 
 def aligned(record: Any, axis_name: str, *fields: str) -> Any:

@@ -9,8 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-Array: TypeAlias = Any
-"""A number, a NumPy array, a JAX array or a tracer. The same code handles all four."""
+from ssjax._arrays import Array, ArrayLike
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -58,7 +57,14 @@ class Record:
         jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Args:
+            **changes: New values, by the names of their fields.
+
+        Returns:
+            A record of the same class.
+        """
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 
@@ -71,7 +77,7 @@ class Inputs(Record):
                 vars(self)[field.name] = as_numbers(getattr(self, field.name), field.name)
 
 
-def as_numbers(value: Any, name: str) -> Array:
+def as_numbers(value: Any, name: str) -> Any:
     """`value` as float64, unless it is a record, absent, or JAX's to keep."""
     if value is None or isinstance(value, Record | jax.core.Tracer):
         return value
@@ -139,13 +145,13 @@ def map_leaves(function: Callable[[Leaf], Array], record: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(record), mapped)
 
 
-def with_field(record: Any, name: str, value: Array) -> Any:
+def with_field(record: Any, name: str, value: ArrayLike) -> Any:
     """A copy of `record` with one field changed, which may be an inner one like "demand.mean"."""
     names = [leaf.name for leaf in leaves(record)]
     if name not in names:
         raise ValueError(f"field must be one of {', '.join(names)}, but is {name!r}")
-    value = as_numbers(value, name)
-    return map_leaves(lambda leaf: value if leaf.name == name else leaf.value, record)
+    changed = as_numbers(value, name)
+    return map_leaves(lambda leaf: changed if leaf.name == name else leaf.value, record)
 
 
 def flattened(record: Any) -> Any:

@@ -9,24 +9,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssjax._records import Array, Shape, namespace
+from ssjax._arrays import Array
+from ssjax._records import Shape, namespace
 from ssjax._status import Status
 
 LARGEST_NUMBER = 1e100  # products of three such numbers are still finite
 
 
 class Rule(NamedTuple):
+    """One condition on an input, checked for a whole batch, with the words for breaking it.
+
+    A family of demand yields these from `ssjax.Demand.rules`. The first rule that an item breaks
+    gives it its status, and gives an eager call the `ValueError` "FIELD REQUIREMENT, but is VALUE:
+    ADVICE". With `throw=False`, other items are still solved.
+
+    Attributes:
+        field: The name of the input. A family's "chance" is reported as "demand.chance".
+        value: The input, to quote in the message, or None to quote nothing.
+        holds: True for each item that keeps the rule. Combine comparisons with `&` and `|`, as
+            they may be traced. State what must be so, and a NaN then breaks the rule too.
+        requirement: The rest of a sentence that begins with the field's name.
+        status: What an item that breaks the rule gets.
+        axes: How many trailing axes of `value` and `holds` belong to one item, such as 1 for a
+            table. The message then names the first entry at fault.
+        advice: What to do about it, if that is not plain.
+
+    Examples:
+        A family's own `rules` replace the default ones, so they must cover every parameter.
+
+        >>> import jax.numpy as jnp, ssjax
+        >>> class Bernoulli(ssjax.Demand):
+        ...     chance: float
+        ...
+        ...     def rules(self):
+        ...         holds = (self.chance >= 0) & (self.chance <= 1)
+        ...         yield ssjax.Rule(
+        ...             "chance", self.chance, holds, "must be from 0 to 1", advice="divide by 100"
+        ...         )
+        ...
+        ...     def expectation(self):
+        ...         return self.chance
+        ...
+        ...     def rough_moments(self):
+        ...         return self.chance, self.chance * (1 - self.chance)
+        ...
+        ...     def support(self, periods):
+        ...         return 0 * self.chance * periods, 0 * self.chance + periods
+        ...
+        ...     def table(self, size):
+        ...         chance, k = self.chance[..., None], jnp.arange(size)
+        ...         return (1 - chance) * (k == 0) + chance * (k == 1)
+        >>> Bernoulli([0.5, 30]).probabilities(2)
+        Traceback (most recent call last):
+        ValueError: item 1: demand.chance must be from 0 to 1, but is 30: divide by 100
+    """
+
     field: str
-    value: Array  # quoted in the message, unless it is None
-    holds: Array
-    requirement: str  # completes a sentence that begins with the field's name
+    value: Array | float | None
+    holds: Array | bool
+    requirement: str
     status: Status = Status.INVALID
-    axes: int = 0  # trailing axes of `value` and `holds` that belong to one item
+    axes: int = 0
     advice: str = ""
 
 
 def finite(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
-    yield Rule(field, value, abs(value) < LARGEST_NUMBER, "must be a finite number", axes=axes)
+    holds = namespace(value).abs(value) < LARGEST_NUMBER
+    yield Rule(field, value, holds, "must be a finite number", axes=axes)
 
 
 def non_negative(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
@@ -46,11 +95,11 @@ def share(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
 def whole(field: str, value: Array, axes: int = 0, *, unbounded: bool = False) -> Iterator[Rule]:
     """Whole numbers that float64 counts exactly, and infinities too if `unbounded`."""
     xp = namespace(value)
-    holds = (value == xp.round(value)) & ((abs(value) < 1e15) | (unbounded & xp.isinf(value)))
+    holds = (value == xp.round(value)) & ((xp.abs(value) < 1e15) | (unbounded & xp.isinf(value)))
     yield Rule(field, value, holds, "must be a whole number", axes=axes)
 
 
-def per_item(rule: Rule) -> Array:
+def per_item(rule: Rule) -> Array | bool:
     """Whether each item keeps `rule`."""
     if not rule.axes:
         return rule.holds

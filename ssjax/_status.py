@@ -4,7 +4,25 @@ import enum
 
 
 class Status(enum.IntEnum):
-    """The codes in a result's `status` array. `Status(code).message` explains one."""
+    """The codes in a result's `status` array. `Status(code).message` explains one.
+
+    Attributes:
+        SOLVED: The answer is proved.
+        NO_DEMAND: Demand is always zero, so no stock is needed. This is not a failure, as all the
+            codes after it are.
+        INVALID: An input breaks a rule. A call with `throw=True` says which.
+        NEVER_WORTH_ORDERING: Stockouts cost too little ever to justify an order.
+        WINDOW_TOO_SMALL: The given `window` has too few levels to prove the answer.
+        TOO_LARGE: The item needs too many inventory levels, and must be counted in larger units.
+        INFEASIBLE: No policy meets all the limits.
+        NOT_CONVERGED: An iteration stopped before it reached its tolerance.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson([6.0, 0.0, -1.0]), 1.0, 4.0, 5.0)
+        >>> [ssjax.Status(code).label for code in ssjax.solve(problem, throw=False).status]
+        ['solved', 'no demand', 'invalid']
+    """
 
     SOLVED = 0
     NO_DEMAND = 1

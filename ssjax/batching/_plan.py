@@ -21,7 +21,8 @@ _LEVELS_PER_COMPILATION = 8e6
 
 
 def items_per_block(window: int, block_levels: int) -> int:
-    # Transforms run four at a time, which is worth leaving the cache for.
+    # XLA takes Fourier transforms four at a time, so a block holds a multiple of four items, even
+    # if that overflows the cache. Only the very largest windows run alone.
     return max(4 if window <= 4 * block_levels else 1, block_levels // window // 4 * 4)
 
 

@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ssjax._arrays import Array
 from ssjax._records import (
-    Array,
     Shape,
     batch_shape,
     broadcast,
@@ -36,7 +36,8 @@ from ssjax.batching._sharding import keeping_sharding
 
 class Needs(NamedTuple):
     levels: Array
-    # Passes of a kernel's loop. A block waits for its slowest item, so like goes with like.
+    # Passes of a kernel's loop. A block runs until its slowest item is done, so items are sorted
+    # by this, or one slow item in each block would hold up all the rest.
     effort: Array
 
 
@@ -45,14 +46,14 @@ class Job(NamedTuple):
     rules: Callable[[Any], Iterable[Rule]]
     # Estimated levels for each item, from NumPy fields that may hold invalid values.
     # A kernel without it has no window, and is passed a window of no meaning.
-    needs: Callable[[Any], Array | Needs] | None = None
+    needs: Callable[[Any], Array | float | Needs] | None = None
     # Words for the failures that only the kernel can find, from the items and their statuses.
     verdicts: Callable[[Any, Array], Iterable[Rule]] = lambda items, status: ()
     # How many arrays of a window's length the kernel holds for an item, relative to `solve`.
     weight: Callable[[Any], float] = lambda items: 1.0
     max_levels: Callable[[Any], int] = lambda items: MAX_LEVELS
     # A quicker way to the same result, for calls without a window.
-    eager: Any = None
+    eager: "Job | None" = None
 
 
 class Outcome(NamedTuple):
@@ -71,7 +72,7 @@ class Outcome(NamedTuple):
         return complaints(self.rules or (), np.shape(self.result.status), rows)
 
 
-def status_if(proved: Array, otherwise: Array = Status.SOLVED) -> Array:
+def status_if(proved: Array | bool, otherwise: Array | Status = Status.SOLVED) -> jax.Array:
     """A kernel's status: `otherwise` where its window proved the answer."""
     return jnp.where(proved, otherwise, Status.WINDOW_TOO_SMALL).astype(jnp.int32)
 
@@ -159,7 +160,8 @@ def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     status = statuses(_rules(job, jax.lax.stop_gradient(items)), shape).reshape(-1)
     valid = status == Status.SOLVED
 
-    # Ones stand in for an invalid item, so that no NaN reaches a shared derivative.
+    # Ones stand in for an invalid item's fields. Its NaNs would otherwise spoil the derivative
+    # by any parameter that it shares with valid items.
     safe = jax.tree.map(lambda field: jnp.where(expand(valid, field), field, 1.0), flattened(items))
     result = job.kernel(safe, window)
     return _reshaped(_blanked(result, jnp.where(valid, result.status, status)), shape)

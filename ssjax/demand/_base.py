@@ -7,8 +7,10 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ssjax._records import Array, Inputs, batch_shape, broadcast, is_traced, leaves, on_host
+from ssjax._arrays import Array, ArrayLike, Numbers
+from ssjax._records import Inputs, batch_shape, broadcast, is_traced, leaves, on_host
 from ssjax._rules import Rule, enforce, non_negative
 from ssjax._status import MAX_LEVELS
 from ssjax.numerics import from_circle, shift, to_circle, whole_power
@@ -59,7 +61,7 @@ class Demand(Inputs):
 
     splits_in_time: ClassVar[bool] = False
 
-    def probabilities(self, size: int, periods: Array = 1) -> Array:
+    def probabilities(self, size: int, periods: ArrayLike = 1) -> Float[Array, "*batch size"]:
         """The distribution of the total demand of some periods.
 
         Args:
@@ -91,47 +93,95 @@ class Demand(Inputs):
             return np.maximum(np.asarray(_probabilities(broadcast(total, shape), size)), 0.0)
 
     def expectation(self) -> Array:
-        """The exact mean of one period. Costs rest on it, since no table holds a whole tail."""
+        """The exact mean of one period. Costs rest on it, since no table holds a whole tail.
+
+        Returns:
+            One mean an item.
+        """
         raise self._unwritten("expectation")
 
     def rough_moments(self) -> tuple[Array, Array]:
         """The mean and variance of one period, near enough to choose array sizes.
 
         The mean must be zero only where there is no demand.
+
+        Returns:
+            The mean and the variance, one of each an item.
         """
         raise self._unwritten("rough_moments")
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         """Whole numbers that the total of `periods` periods lies between, but for a 1e-17 chance.
 
         Both have the shape that `periods` and the fields broadcast to. Wider is safe. A family
         whose lower end can be above zero must write its own `total_table`.
+
+        Args:
+            periods: How many periods are added up.
+
+        Returns:
+            The lowest and the highest total.
         """
         raise self._unwritten("support")
 
-    def table(self, size: int) -> Array:
-        """P(0), ..., P(size - 1) for one period, on a new last axis."""
+    def table(self, size: int) -> Float[Array, "*batch size"]:
+        """The distribution of one period.
+
+        Args:
+            size: How many probabilities to give. The tail is left off, with no rescaling.
+
+        Returns:
+            P(0), ..., P(size - 1), on a new last axis.
+        """
         raise self._unwritten("table")
 
     def rules(self) -> Iterator[Rule]:
-        """What the parameters must satisfy: by default, to be finite and not negative."""
+        """What the parameters must satisfy: by default, to be finite and not negative.
+
+        Yields:
+            Each `ssjax.Rule`, in the order to check them.
+        """
         for leaf in leaves(self):
             yield from non_negative(leaf.name, leaf.value, leaf.axes)
 
     def is_absent(self) -> Array:
-        """Whether demand is always zero."""
+        """Whether demand is always zero.
+
+        Returns:
+            One truth value an item. Solvers give those items the status NO_DEMAND.
+        """
         return self.rough_moments()[0] < NO_DEMAND_BELOW
 
     def chance_of_any(self) -> Array:
-        """P(demand > 0). The default is 1 - P(0), which loses digits for very slow movers."""
+        """P(demand > 0). The default is 1 - P(0), which loses digits for very slow movers.
+
+        Returns:
+            One probability an item.
+        """
         return 1 - self.table(1)[..., 0]
 
     def total_expectation(self, periods: Array) -> Array:
-        """The exact mean of the total of `periods` periods."""
+        """The exact mean of the total of `periods` periods.
+
+        Args:
+            periods: How many periods are added up, for each item.
+
+        Returns:
+            One mean an item.
+        """
         return periods * self.expectation()
 
-    def total_table(self, periods: Array, size: int) -> Array:
-        """`size` probabilities of the total of `periods` periods, from its `support`'s start up."""
+    def total_table(self, periods: Array, size: int) -> Float[Array, "*batch size"]:
+        """The distribution of the total of `periods` periods, from the start of its `support` up.
+
+        Args:
+            periods: How many periods are added up, for each item. It may be zero.
+            size: How many probabilities to give.
+
+        Returns:
+            P(lowest), ..., P(lowest + size - 1) on a new last axis, where `lowest` is
+                `support(periods)[0]`.
+        """
         return convolution_power(self.table(size), periods)
 
     def _unwritten(self, method: str) -> NotImplementedError:
@@ -174,7 +224,7 @@ def duration_rules(demand: Demand, field: str, periods: Array, axes: int = 0) ->
 
 class _Total(Inputs):
     demand: Demand
-    periods: Array
+    periods: Numbers
 
 
 @jax.jit(static_argnames="size")

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array, Numbers
+from ssjax._records import namespace
 from ssjax._rules import Rule, non_negative
 from ssjax.demand._base import NO_DEMAND_BELOW, TAIL_EXPONENT, TAIL_SIGMAS, Demand
 from ssjax.numerics import CountStart, count_log_zero, count_lowest, count_start, count_table, shift
@@ -13,7 +14,7 @@ from ssjax.numerics import CountStart, count_log_zero, count_lowest, count_start
 _ROUNDING = 1e-9  # a variance this far below the mean, as from a squared deviation, is the mean
 
 
-def divisible_highest(mean: Array, variance: Array, scale: Array) -> Array:
+def divisible_highest(mean: Array, variance: Array, scale: Array | float) -> Array:
     """Bernstein's bound on a sum of non-negative jumps whose tail decays over `scale` units."""
     xp = namespace(mean, variance, scale)
     return xp.ceil(mean + TAIL_SIGMAS * xp.sqrt(variance) + TAIL_EXPONENT * scale)
@@ -33,7 +34,7 @@ class Counts(Demand):
     def chance_of_any(self) -> Array:
         return -jnp.expm1(count_log_zero(self.expectation(), _dispersion(self)))
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         mean, variance = self.rough_moments()
         mean, dispersion = mean * periods, _dispersion(self)
         highest = divisible_highest(mean, variance * periods, 1 + dispersion)
@@ -55,7 +56,7 @@ def _dispersion(demand: Counts) -> Array:
     return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
 
 
-def total_law(demand: Counts, periods: Array) -> tuple[Array, Array, CountStart]:
+def total_law(demand: Counts, periods: Array | float) -> tuple[Array, Array, CountStart]:
     """The mean, the dispersion and the lowest count of a total."""
     mean = demand.expectation() * periods
     dispersion = jnp.broadcast_to(_dispersion(demand), mean.shape)
@@ -65,9 +66,18 @@ def total_law(demand: Counts, periods: Array) -> tuple[Array, Array, CountStart]
 
 
 class Poisson(Counts):
-    """P(k) = exp(-mean) mean^k / k!."""
+    """Demand of single units that arrive independently: P(k) = exp(-mean) mean^k / k!.
 
-    mean: Array
+    Args:
+        mean: Units a period.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.Poisson(2.0).probabilities(4).round(4)
+        array([0.1353, 0.2707, 0.2707, 0.1804])
+    """
+
+    mean: Numbers
 
     def rules(self) -> Iterator[Rule]:
         yield from non_negative("mean", self.mean)
@@ -77,10 +87,20 @@ class Poisson(Counts):
 
 
 class NegativeBinomial(Counts):
-    """Counts that vary more than Poisson ones. A variance equal to the mean is Poisson."""
+    """Counts that vary more than Poisson ones. A variance equal to the mean is Poisson.
 
-    mean: Array
-    variance: Array
+    Args:
+        mean: Units a period.
+        variance: Of one period. It must be at least the mean.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.NegativeBinomial(2.0, 4.0).probabilities(4).round(4)
+        array([0.25  , 0.25  , 0.1875, 0.125 ])
+    """
+
+    mean: Numbers
+    variance: Numbers
 
     def rules(self) -> Iterator[Rule]:
         yield from non_negative("mean", self.mean)

@@ -3,8 +3,9 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.demand._base import Demand
 from ssjax.demand._counts import Counts, total_law
 from ssjax.numerics import count_table, indexes, running_sum, shift, skip_counts, take
@@ -58,7 +59,8 @@ class Exposure(NamedTuple):
             start = skip_counts(size // 2, mean, dispersion, lowest, chance, goal)
         pmf = count_table(mean, dispersion, start, size)
         cdf = start.below[..., None] + running_sum(pmf)
-        # Summing the ratio's recursion gives the surplus without a second running sum.
+        # Summing (k + 1) (1 + d) P(k + 1) = (m + k d) P(k) gives E max(k + 1 - D, 0) from the
+        # pmf and cdf at k alone. A running sum of the cdf would miss the levels that were skipped.
         k, m = start.level[..., None] + indexes(size), mean[..., None]
         summed = (k + 1 - m) * cdf + (m + k * dispersion[..., None]) * pmf
         return cls(start.level, highest, mean, pmf, cdf, summed, start.level > lowest.level)

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array, Numbers
+from ssjax._records import namespace
 from ssjax._rules import Rule, non_negative
 from ssjax.demand._base import (
     NO_DEMAND_BELOW,
@@ -30,8 +31,8 @@ _MIDPOINT = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400)
 
 
 class _Rounded(Demand):
-    mean: Array
-    variance: Array
+    mean: Numbers
+    variance: Numbers
 
     def _survival(self, x: Array) -> Array:
         """P(X > x) before rounding, for positive x on a last axis."""
@@ -71,7 +72,20 @@ class _Rounded(Demand):
 
 
 class Normal(_Rounded):
-    """A normal variable with this mean and variance, rounded, and zero if negative."""
+    """A normal variable with this mean and variance, rounded, and zero if negative.
+
+    Args:
+        mean: Of one period, before rounding and before negative values become zero.
+        variance: Likewise. Zero gives demand that is certain.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.Normal(2.0, 1.0).probabilities(4).round(4)
+        array([0.0668, 0.2417, 0.3829, 0.2417])
+    """
+
+    mean: Numbers
+    variance: Numbers
 
     def rough_moments(self) -> tuple[Array, Array]:
         xp = namespace(self)
@@ -81,7 +95,7 @@ class Normal(_Rounded):
     def is_absent(self) -> Array:
         return self.support(1.0)[1] == 0
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         xp = namespace(self, periods)
         deviation = xp.sqrt(self.variance)
         highest = xp.floor(self.mean + TAIL_SIGMAS * deviation + 0.5)
@@ -108,7 +122,19 @@ class Gamma(_Rounded):
     """A gamma variable with this mean and variance, rounded.
 
     Part of a period is a gamma variable with that share of the mean and variance, rounded too.
+
+    Args:
+        mean: Of one period, before rounding.
+        variance: Likewise. It must be positive, unless the mean is zero.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.Gamma(2.0, 1.0).probabilities(4).round(4)
+        array([0.019 , 0.3338, 0.3822, 0.1833])
     """
+
+    mean: Numbers
+    variance: Numbers
 
     splits_in_time = True
 
@@ -125,19 +151,19 @@ class Gamma(_Rounded):
     def is_absent(self) -> Array:
         return self._highest(1.0) < 0.5
 
-    def _highest(self, periods: Array) -> Array:
+    def _highest(self, periods: Array | float) -> Array:
         """Where the sum before rounding ends."""
         xp = namespace(self, periods)
         scale = self.variance / xp.maximum(self.mean, NO_DEMAND_BELOW)
         spread = TAIL_SIGMAS * xp.sqrt(periods * self.variance)
         return periods * self.mean + spread + TAIL_EXPONENT * scale
 
-    def _split(self, periods: Array) -> tuple[Array, "Gamma"]:
+    def _split(self, periods: Array | float) -> tuple[Array, "Gamma"]:
         """Whole periods, and the last period or part of one."""
         whole = namespace(periods).maximum(namespace(periods).ceil(periods) - 1, 0.0)
         return whole, Gamma(self.mean * (periods - whole), self.variance * (periods - whole))
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         whole, last = self._split(periods)
         highest = namespace(self, periods).ceil(self._highest(periods) + (whole + 1) / 2)
         return whole * self._lowest() + last._lowest(), highest

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax._records import Array, namespace, series
+from ssjax._arrays import Array, Numbers
+from ssjax._records import namespace, series
 from ssjax._rules import Rule, non_negative
 from ssjax.demand._base import Demand
 from ssjax.demand._counts import divisible_highest
@@ -37,9 +38,18 @@ def _resized(pmf: Array, size: int) -> Array:
 
 
 class Discrete(Demand):
-    """Any probabilities of 0, 1, 2, ... on the last axis."""
+    """Any probabilities of 0, 1, 2, ... on the last axis.
 
-    pmf: Array = series()
+    Args:
+        pmf: The probabilities, with shape (..., values). They must sum to 1, within 1e-6.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.Discrete([0.5, 0.5]).probabilities(3, periods=2).round(4)
+        array([0.25, 0.5 , 0.25])
+    """
+
+    pmf: Numbers = series()
 
     def rules(self) -> Iterator[Rule]:
         yield from probability_rules("pmf", self.pmf)
@@ -54,7 +64,7 @@ class Discrete(Demand):
     def chance_of_any(self) -> Array:
         return _normalised(self.pmf)[..., 1:].sum(axis=-1)
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         # Values of probability zero stay inside, since costs have derivatives by them too.
         zero = namespace(self, periods).zeros(self.pmf.shape[:-1])
         return zero * periods, zero + periods * (self.pmf.shape[-1] - 1)
@@ -64,10 +74,20 @@ class Discrete(Demand):
 
 
 class CompoundPoisson(Demand):
-    """Poisson arrivals at `rate` a period, each taking 0, 1, 2, ... units by `size_pmf`."""
+    """Poisson arrivals at `rate` a period, each taking 0, 1, 2, ... units by `size_pmf`.
 
-    rate: Array
-    size_pmf: Array = series()
+    Args:
+        rate: Arrivals a period.
+        size_pmf: The probabilities that an arrival takes 0, 1, 2, ... units, on the last axis.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.CompoundPoisson(1.0, [0.0, 0.5, 0.5]).probabilities(4).round(4)
+        array([0.3679, 0.1839, 0.2299, 0.0996])
+    """
+
+    rate: Numbers
+    size_pmf: Numbers = series()
 
     splits_in_time = True
 
@@ -85,7 +105,7 @@ class CompoundPoisson(Demand):
     def chance_of_any(self) -> Array:
         return -jnp.expm1(-self.rate * Discrete(self.size_pmf).chance_of_any())
 
-    def support(self, periods: Array) -> tuple[Array, Array]:
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
         mean, variance = self.rough_moments()
         highest = divisible_highest(mean * periods, variance * periods, self.size_pmf.shape[-1])
         return namespace(highest).zeros_like(highest), highest

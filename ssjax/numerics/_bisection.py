@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+
+from ssjax._arrays import Array
 
 FARTHEST = 1e15  # float64 halves every interval exactly up to here
 
 
-def first_where(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def first_where(holds: Callable[[jax.Array], Array], low: Array, high: Array) -> jax.Array:
     """The least whole number from `low` on at which `holds`, or `high` if there is none before.
 
     Once true, `holds` must stay true.
     """
 
-    def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(ends: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         low, high = ends
         middle = jnp.floor((low + high) / 2)
         found = holds(middle) | (low >= high)

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
+from ssjax._arrays import Array
 from ssjax._records import namespace
 from ssjax.numerics._elementary import steady_floor
 from ssjax.numerics._sequences import indexes, running_product
@@ -48,9 +48,9 @@ def stirling_error(inverse: Array) -> Array:
     return _stirling_series(inverse) + jnp.where(small, step, 0.0)
 
 
-def _deviance(excess: Array, ratio: Array) -> Array:
+def _deviance(excess: Array, ratio: Array) -> jax.Array:
     """(ratio log(ratio) - excess) / excess, where ratio = 1 + excess is given to full precision."""
-    near = abs(excess) < 0.1
+    near = jnp.abs(excess) < 0.1
     v = jnp.where(near, excess, 0.0)
     v = v / (2 + v)
     series = v + (1 + v) * v**2 * _polynomial((1 / 3, 1 / 5, 1 / 7, 1 / 9, 1 / 11, 1 / 13), v**2)
@@ -60,13 +60,13 @@ def _deviance(excess: Array, ratio: Array) -> Array:
 
 def count_log_zero(mean: Array, dispersion: Array) -> Array:
     """log P(0)."""
-    near = abs(dispersion) < 1e-3
+    near = jnp.abs(dispersion) < 1e-3
     safe = jnp.where(near, 1.0, dispersion)
     series = _polynomial((1.0, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6), dispersion)
     return -mean * jnp.where(near, series, jnp.log1p(safe) / safe)
 
 
-def count_lowest(mean: Any, dispersion: Any) -> Any:
+def count_lowest(mean: Array, dispersion: Array) -> Array:
     """A count below which the chance is under 1e-17, while its own is far from underflow.
 
     The count is Poisson with a gamma rate, so one bound is nine deviations below a rate that is
@@ -74,7 +74,7 @@ def count_lowest(mean: Any, dispersion: Any) -> Any:
     """
     xp = namespace(mean, dispersion)
     mean = xp.maximum(mean, 1.0)
-    root = xp.maximum(1 - 3 * xp.sqrt(abs(dispersion) / mean), 0.0)
+    root = xp.maximum(1 - 3 * xp.sqrt(xp.abs(dispersion) / mean), 0.0)
     rate = mean * root * root * root
     lowest = xp.maximum(mean - 9 * xp.sqrt(mean * (1 + dispersion)), rate - 9 * xp.sqrt(rate))
     return xp.where(lowest > _STIRLING_SHIFT + 1, steady_floor(lowest), 0.0)
@@ -109,7 +109,7 @@ def _log_probability_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     k, mean, dispersion = primals
     excess = (k - mean) / (1 + dispersion)
     x = excess * dispersion / mean
-    near = abs(x) < 0.01
+    near = jnp.abs(x) < 0.01
     safe = jnp.where(near, 1.0, x)
     series = _polynomial(tuple((-1) ** n / (n + 2) for n in range(8)), x)
     bend = jnp.where(near, series, (safe - jnp.log1p(safe)) / safe**2)
@@ -138,7 +138,9 @@ def count_start(mean: Array, dispersion: Array, lowest: Array) -> CountStart:
 
 
 def count_ratio(k: Array, mean: Array, dispersion: Array) -> Array:
-    """P(k + 1) / P(k). Rounding 1 + d once for every k would add up along a table."""
+    """P(k + 1) / P(k)."""
+    # Written as (k + 1) (1 + d), every ratio would share the rounding error of 1 + d, and their
+    # product would drift along a long table.
     return (mean + k * dispersion) / ((k + 1) + (k + 1) * dispersion)
 
 

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
+
+from ssjax._arrays import Array
 
 _BLOCK = 16
 
 
-def indexes(size: int) -> Array:
+def indexes(size: int) -> jax.Array:
     """0, 1, ..., size - 1 as floats, which is how kernels count levels."""
     return lax.iota(jnp.float64, size)
 
@@ -27,7 +30,7 @@ def running_sum(values: Array) -> Array:
     return (within + before[..., None]).reshape(values.shape)
 
 
-def _block_products(factors: Array) -> tuple[Array, Array]:
+def _block_products(factors: Array) -> tuple[jax.Array, jax.Array]:
     total, before = lax.scan(
         lambda product, factor: (product * factor, product),
         jnp.ones_like(factors[..., 0]),
@@ -36,7 +39,7 @@ def _block_products(factors: Array) -> tuple[Array, Array]:
     return total, jnp.moveaxis(before, 0, -1)
 
 
-def running_product(factors: Array) -> Array:
+def running_product(factors: Array) -> jax.Array:
     """At each index, the product of the factors before it."""
     *batch, size = factors.shape
     if size <= 2 * _BLOCK:
@@ -48,30 +51,31 @@ def running_product(factors: Array) -> Array:
     return products.reshape(*batch, blocks * _BLOCK)[..., :size]
 
 
-def running_minimum_from_end(values: Array) -> Array:
+def running_minimum_from_end(values: jax.Array) -> jax.Array:
     """At each index, the least value at or after it."""
     return lax.cummin(values, axis=values.ndim - 1, reverse=True)
 
 
-def take(values: Array, index: Array) -> Array:
+def take(values: Array, index: Array) -> jax.Array:
     """`values` at each of an item's indexes, which are clipped to the ends."""
     index = jnp.clip(index, 0, values.shape[-1] - 1).astype(jnp.int32)
     return jnp.take_along_axis(values, index, axis=-1, mode="clip")
 
 
-def pick(values: Array, index: Array) -> Array:
+def pick(values: Array, index: Array) -> jax.Array:
     """`values` at one index an item."""
     return take(values, index[..., None])[..., 0]
 
 
-def padded(values: Array, before: int, after: int) -> Array:
-    """`values` between zeros. XLA would fuse `pad` with what made them, into a far slower loop."""
+def padded(values: Array, before: int, after: int) -> jax.Array:
+    """`values` with `before` zeros in front and `after` zeros behind."""
+    # XLA would fuse `jnp.pad` with the computation of `values`, into a far slower loop.
     zeros = [jnp.zeros((*values.shape[:-1], count), values.dtype) for count in (before, after)]
     left, right = lax.optimization_barrier(zeros)
     return jnp.concatenate([left, values, right], axis=-1)
 
 
-def shifter(values: Array, size: int) -> Callable[[Array], Array]:
+def shifter(values: Array, size: int) -> Callable[[Array], jax.Array]:
     """`shift` of these values, for any start. Slices are twice as quick as single indexes."""
     wide = padded(values, size, size)
     cut = jnp.vectorize(
@@ -83,12 +87,12 @@ def shifter(values: Array, size: int) -> Callable[[Array], Array]:
     )
 
 
-def shift(values: Array, start: Array, size: int) -> Array:
+def shift(values: Array, start: Array, size: int) -> jax.Array:
     """The `size` values from index `start` on, with zeros outside the array."""
     return shifter(values, size)(start)
 
 
-def first_true(mask: Array) -> Array:
+def first_true(mask: Array) -> jax.Array:
     """The first index where `mask` holds, or its length where it never does."""
     size = mask.shape[-1]
     return jnp.min(jnp.where(mask, indexes(size), size), axis=-1)

@@ -9,8 +9,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.numerics._counts import CountStart, count_ratio
 from ssjax.numerics._sequences import first_true, indexes, pick, running_product, running_sum
 

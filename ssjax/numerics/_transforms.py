@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.numerics._sequences import indexes, padded
 
 # A series is sampled on a circle just inside the unit one, at four points a term. Terms that
@@ -13,44 +15,44 @@ _OVERSAMPLING = 4
 _DAMPING = 8.0
 
 
-def convolver(left: Array) -> Callable[[Array], Array]:
+def convolver(left: Array) -> Callable[[Array], jax.Array]:
     """Convolution with `left`, cut to its length. Its transform is taken only once."""
     size = left.shape[-1]
     spectrum = jnp.fft.rfft(padded(left, 0, size))
     return lambda right: jnp.fft.irfft(spectrum * jnp.fft.rfft(padded(right, 0, size)))[..., :size]
 
 
-def convolve(left: Array, right: Array) -> Array:
+def convolve(left: Array, right: Array) -> jax.Array:
     """The first terms of the convolution of two sequences of one length."""
     return convolver(left)(right)
 
 
-def _growth(exponent: float, size: int) -> Array:
+def _growth(exponent: float, size: int) -> jax.Array:
     # Without the barrier, XLA computes the exponentials again for every item.
     return lax.optimization_barrier(jnp.exp(exponent / size * indexes(size)))
 
 
-def to_circle(terms: Array) -> Array:
+def to_circle(terms: Array) -> jax.Array:
     """Values of the series, to be transformed one by one and passed to `from_circle`."""
     size = terms.shape[-1]
     return jnp.fft.rfft(padded(terms * _growth(-_DAMPING, size), 0, (_OVERSAMPLING - 1) * size))
 
 
-def from_circle(values: Array) -> Array:
+def from_circle(values: Array) -> jax.Array:
     """The leading terms of the series with these values, even if it never ends."""
     terms = jnp.fft.irfft(values)
     size = terms.shape[-1] // _OVERSAMPLING
     return terms[..., :size] * _growth(_DAMPING, size)
 
 
-def renewal(jumps: Array) -> Array:
+def renewal(jumps: Array) -> jax.Array:
     """The terms of 1 / (1 - jumps(z)): how often a walk with these jumps lands on each index."""
     gap = 1 - to_circle(jumps)
     # The damping keeps the gap away from zero, so the guards of complex division are wasted.
     return from_circle(jnp.conj(gap) * (1 / (gap.real**2 + gap.imag**2)))
 
 
-def whole_power(values: Array, exponent: Array, bits: int) -> Array:
+def whole_power(values: Array, exponent: Array, bits: int) -> jax.Array:
     """`values ** exponent` for whole exponents below `2 ** bits`, smooth where values vanish."""
     exponent = exponent.astype(jnp.int32)
     result = jnp.ones_like(values)

@@ -7,11 +7,15 @@ With w[j] the share of periods spent at S - j after ordering, and φ the probabi
 These are formula 19 and P_W of Veinott and Wagner (1964), for a start at the reorder point.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, is_traced, on_host, series
+from ssjax._arrays import Array, ArrayLike, Ints, Numbers
+from ssjax._records import Inputs, Record, is_traced, on_host, series
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Exposure
@@ -29,43 +33,55 @@ class Distributions(Record):
     long-run probabilities.
 
     Attributes:
+        levels: The levels, with shape (..., levels) like the three distributions.
         position: On hand and on order, at the review and before any order.
         position_after_order: The same, once any order is placed.
         net_stock: On hand less backlog, at the end of a period.
+        status: A `ssjax.Status` code for each item.
     """
 
-    levels: Array
-    position: Array
-    position_after_order: Array
-    net_stock: Array
-    status: Array
+    levels: Int[Array, "*batch levels"]
+    position: Float[Array, "*batch levels"]
+    position_after_order: Float[Array, "*batch levels"]
+    net_stock: Float[Array, "*batch levels"]
+    status: Ints
 
 
 class _Request(Inputs):
     problem: Problem
-    reorder_point: Array
-    order_up_to_level: Array
-    levels: Array = series()
+    reorder_point: Numbers
+    order_up_to_level: Numbers
+    levels: Numbers = series()
 
 
 def distributions(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
-    levels: Array = None,
+    levels: ArrayLike | None = None,
     window: int | None = None,
     throw: bool = True,
 ) -> Distributions:
-    """The distributions of position and net stock, at `levels`.
+    """The distributions of position and net stock under a policy.
 
-    By default the levels are one range that holds all the probability of every item. With
-    `window` they must be given.
+    Args:
+        problem: The items.
+        reorder_point: s, which broadcasts against the problem.
+        order_up_to_level: S, likewise.
+        levels: Whole numbers on the last axis. By default they are one range that holds all the
+            probability of every item. With `window` they must be given.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Discrete([0.0, 1.0]), 1.0, 9.0, 5.0)
-    >>> ssjax.distributions(problem, 0, 2, levels=[0, 1, 2]).net_stock.round(9) + 0.0
-    array([0.5, 0.5, 0. ])
+    Returns:
+        The share of periods at each level.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Discrete([0.0, 1.0]), 1.0, 9.0, 5.0)
+        >>> ssjax.distributions(problem, 0, 2, levels=[0, 1, 2]).net_stock.round(9) + 0.0
+        array([0.5, 0.5, 0. ])
     """
     require_problem(problem)
     if levels is None:
@@ -92,7 +108,7 @@ def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
-def _depth(request: _Request, periods: Array, xp: Array) -> Array:
+def _depth(request: _Request, periods: Array, xp: Any) -> Array:
     """How many levels below the highest possible one have to be tabulated."""
     lowest, highest = request.problem.demand.support(periods)
     top = request.order_up_to_level
@@ -100,7 +116,7 @@ def _depth(request: _Request, periods: Array, xp: Array) -> Array:
     return xp.maximum(top - lowest - deepest + 1, top - request.reorder_point)
 
 
-def _needs(request: _Request, xp: Array = np) -> Array:
+def _needs(request: _Request, xp: Any = np) -> Array:
     periods = request.problem.lead_time + 1
     return xp.maximum(_depth(request, periods, xp), _depth(request, xp.ones_like(periods), xp))
 

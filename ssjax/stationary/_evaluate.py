@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, is_traced, setting
+from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
+from ssjax._records import Inputs, is_traced, numbers, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.demand import Exposure
@@ -31,36 +32,49 @@ from ssjax.stationary._tables import Tables
 
 class Policy(Inputs):
     problem: Problem
-    reorder_point: Array
-    order_up_to_level: Array
-    initial_position: Array = None
-    pack_size: Array = None
-    discounted: bool = setting(default=True)  # False saves a renewal sequence
+    reorder_point: Numbers
+    order_up_to_level: Numbers
+    initial_position: OptionalNumbers = numbers(default=None)
+    pack_size: OptionalNumbers = numbers(default=None)
+    # False promises that every discount factor is 1, so costs and service can share one u.
+    discounted: bool = setting(default=True)
 
 
 def evaluate(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
-    initial_position: Array = None,
-    pack_size: Array = None,
+    initial_position: ArrayLike | None = None,
+    pack_size: ArrayLike | None = None,
     window: int | None = None,
     throw: bool = True,
 ) -> Evaluation:
     """The cost, its parts and the service measures of any policy.
 
-    The levels broadcast against the problem. Without `initial_position`, the first period starts
-    with an order. `window` and `throw` are as in `solve`. Costs may be zero here. With lost
-    sales, the levels (-1, 0) stand for never ordering.
+    The levels broadcast against the problem. With lost sales, the levels (-1, 0) stand for never
+    ordering.
 
-    Where `pack_size` is above 1, the policy orders the least multiple of S - s that lifts the
-    position above s, as `solve_constrained` assumes. It starts from any remainder alike.
+    Args:
+        problem: The items. Costs may be zero here.
+        reorder_point: s, a whole number below S.
+        order_up_to_level: S, a whole number.
+        initial_position: The position at the first review, which matters only with discounting.
+            Without it, the first period starts with an order.
+        pack_size: Where this is above 1, the policy orders the least multiple of S - s that lifts
+            the position above s, as `solve_constrained` assumes. It must divide S - s. Costs are
+            then averaged over starts that lead to each position from s + 1 to S alike.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> report = ssjax.evaluate(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0), 4, 10)
-    >>> round(float(report.cost), 6), round(float(report.fill_rate), 6)
-    (8.034112, 0.938203)
+    Returns:
+        Each item's costs and measures.
+
+    Examples:
+        >>> import ssjax
+        >>> report = ssjax.evaluate(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0), 4, 10)
+        >>> round(float(report.cost), 6), round(float(report.fill_rate), 6)
+        (8.034112, 0.938203)
     """
     require_problem(problem)
     discounted = is_discounted(problem, window)
@@ -144,7 +158,9 @@ def policy_needs(policy: Policy) -> Array:
     return np.maximum(top - policy.reorder_point, tables)
 
 
-def _in_packs(tables: Tables, policy: Policy, plain: Occupancy, discount: Array) -> Occupancy:
+def _in_packs(
+    tables: Tables, policy: Policy, plain: Occupancy, discount: Array | float
+) -> Occupancy:
     """`plain`, but uniform for the items that order in packs."""
     if policy.pack_size is None:
         return plain
@@ -158,9 +174,9 @@ def _in_packs(tables: Tables, policy: Policy, plain: Occupancy, discount: Array)
     )
 
 
-def _from_start(tables: Tables, policy: Policy, later: Occupancy) -> Occupancy:
-    """`later`, preceded by the run down from the initial position."""
-    levels, visits = descent(tables.cycle.visits, policy.reorder_point, policy.initial_position)
+def _from_start(tables: Tables, low: Array, start: Array, later: Occupancy) -> Occupancy:
+    """`later`, preceded by the run down from `start` to the reorder point `low`."""
+    levels, visits = descent(tables.cycle.visits, low, start)
     scale = jnp.where(tables.cycle.scale > 0, tables.cycle.scale, 1.0)
     first = visits * ((1 - tables.problem.discount_factor) / scale)[..., None]
     rest = 1 - jnp.sum(first, axis=-1)
@@ -186,7 +202,7 @@ def price(tables: Tables, policy: Policy, before: Exposure | None = None) -> Eva
         usual = _in_packs(tables, policy, Occupancy.of(long_run_cycle(tables, True), low, top), 1.0)
         priced = priced.replace(order_rate=jnp.where(idle, 0.0, priced.order_rate))
         if start is not None:
-            priced, highest = _from_start(tables, policy, priced), jnp.maximum(top, start)
+            priced, highest = _from_start(tables, low, start, priced), jnp.maximum(top, start)
     if tables.problem.lost_sales:  # the position never falls to -1
         priced, usual = (x.replace(order_rate=x.order_rate * (low >= 0)) for x in (priced, usual))
     before = lead_time_exposure(tables) if before is None else before

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, Record
+from ssjax._arrays import Array, Floats, Ints
+from ssjax._records import Record
 from ssjax._status import Status
 from ssjax.batching import status_if
 from ssjax.demand import Demand, Exposure
@@ -37,19 +38,29 @@ class Evaluation(Record):
         no_stockout_rate: The share of periods that end with no demand unmet.
         mean_stock: Units on hand at the end of a period.
         mean_backlog: Units owed at the end of a period.
+        orders_per_period: The share of periods with an order.
+        mean_order_size: Units in an order, or zero if there are none.
+        status: A `ssjax.Status` code for each item.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> report = ssjax.evaluate(problem, 4, 10)
+        >>> round(float(report.cost_of_ordering), 4), round(float(report.mean_order_size), 4)
+        (3.4098, 8.7981)
     """
 
-    cost: Array
-    cost_of_ordering: Array
-    cost_of_holding: Array
-    cost_of_stockouts: Array
-    fill_rate: Array
-    no_stockout_rate: Array
-    mean_stock: Array
-    mean_backlog: Array
-    orders_per_period: Array
-    mean_order_size: Array
-    status: Array
+    cost: Floats
+    cost_of_ordering: Floats
+    cost_of_holding: Floats
+    cost_of_stockouts: Floats
+    fill_rate: Floats
+    no_stockout_rate: Floats
+    mean_stock: Floats
+    mean_backlog: Floats
+    orders_per_period: Floats
+    mean_order_size: Floats
+    status: Ints
 
 
 MEASURES = (

@@ -2,7 +2,8 @@
 
 import jax.numpy as jnp
 
-from ssjax._records import Array, Inputs, Record, setting
+from ssjax._arrays import Ints
+from ssjax._records import Inputs, Record, setting
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, Outcome, run
 from ssjax.stationary._evaluate import Policy, is_discounted, price
@@ -21,7 +22,7 @@ from ssjax.stationary._tables import Tables
 class Priced(Record):
     solution: Solution
     evaluation: Evaluation
-    status: Array
+    status: Ints
 
     @classmethod
     def of(cls, solution: Solution, evaluation: Evaluation) -> "Priced":
@@ -60,6 +61,17 @@ def window_for(problem: Problem) -> int:
     """A window in which `solve`, and `evaluate` of its answer, succeed for every valid item.
 
     It is found by solving, so call it outside `jit`. It has a margin for nearby problems.
+
+    Args:
+        problem: The items.
+
+    Returns:
+        A count of inventory levels to pass as `window`. It is a power of two.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.window_for(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
+        512
     """
     require_problem(problem)
     outcome = solve_and_evaluate(problem)

@@ -18,7 +18,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._arrays import Array, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
@@ -39,15 +40,21 @@ class Problem(Inputs):
         lead_time: Periods from an order to its delivery.
         discount_factor: What a cost one period later is worth now. 1 gives the average cost.
         lost_sales: Whether unmet demand is lost rather than backlogged. One flag for the batch.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, fixed_cost=[5.0, 50.0])
+        >>> ssjax.solve(problem).order_up_to_level
+        array([10, 25])
     """
 
     demand: Demand
-    holding_cost: Array
-    stockout_cost: Array
-    fixed_cost: Array
-    purchase_cost: Array = 0.0
-    lead_time: Array = 0.0
-    discount_factor: Array = 1.0
+    holding_cost: Numbers
+    stockout_cost: Numbers
+    fixed_cost: Numbers
+    purchase_cost: Numbers = numbers(default=0.0)
+    lead_time: Numbers = numbers(default=0.0)
+    discount_factor: Numbers = numbers(default=1.0)
     lost_sales: bool = setting(default=False, kw_only=False)
 
     def __post_init__(self) -> None:
@@ -67,13 +74,21 @@ class CustomProblem(Inputs):
         fixed_cost: For each order.
         lowest_level: The position of the table's first entry.
         discount_factor: What a cost one period later is worth now.
+
+    Examples:
+        >>> import ssjax
+        >>> table = [(level - 8) ** 2 for level in range(-5, 25)]
+        >>> problem = ssjax.CustomProblem(ssjax.Poisson(2.0), table, 20.0, lowest_level=-5)
+        >>> best = ssjax.solve(problem)
+        >>> int(best.reorder_point), int(best.order_up_to_level)
+        (4, 10)
     """
 
     demand: Demand
-    period_cost: Array = series()
-    fixed_cost: Array
-    lowest_level: Array = 0.0
-    discount_factor: Array = 1.0
+    period_cost: Numbers = series()
+    fixed_cost: Numbers
+    lowest_level: Numbers = numbers(default=0.0)
+    discount_factor: Numbers = numbers(default=1.0)
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
@@ -85,14 +100,25 @@ class CustomProblem(Inputs):
 class Solution(Record):
     """Order up to `order_up_to_level` when the position is at or below `reorder_point`.
 
-    `cost` is the equivalent cost per period from a position that triggers an order. A failed
-    item has a NaN cost, zero for both levels, and a `status` that says why.
+    A failed item has a NaN cost, zero for both levels, and a `status` that says why.
+
+    Attributes:
+        reorder_point: s, which is -1 for an item of a `Problem` that has no demand.
+        order_up_to_level: S, which is 0 for such an item.
+        cost: The equivalent cost per period, from a position that triggers an order.
+        status: A `ssjax.Status` code for each item.
+
+    Examples:
+        >>> import ssjax
+        >>> best = ssjax.solve(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level), ssjax.Status(best.status).label
+        (4, 10, 'solved')
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    status: Array
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    status: Ints
 
 
 def require_problem(problem: object, kind: type = Problem, name: str = "an ssjax.Problem") -> None:
@@ -193,4 +219,4 @@ def is_unimodal(table: Array) -> Array:
     xp = namespace(table)
     rises = xp.diff(table, axis=-1)
     before = np.arange(rises.shape[-1]) < xp.argmin(table, axis=-1)[..., None]
-    return xp.all(xp.where(before, rises, -rises) <= 1e-11 * abs(table[..., 1:]), axis=-1)
+    return xp.all(xp.where(before, rises, -rises) <= 1e-11 * xp.abs(table[..., 1:]), axis=-1)

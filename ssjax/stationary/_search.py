@@ -14,15 +14,18 @@ whole set {y: G(y) <= g}.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.numerics import convolver, first_true, indexes, padded, pick, running_sum, shift, shifter
 
 # Costs this close count as tied, so that rounding never chooses between equal policies.
 _TIE = 2e-12
-_AHEAD = 2
+_AHEAD = 2  # reorder points above s(g) that each pass prices as well
 _GUESS_STEPS = 3
-_OVERSHOOT = 0.75  # what jumps past s add to a cycle, fitted so that the guess is unbiased
+# Demand jumps past s, which `_guess` would miss by treating u as level. This weight makes up for
+# it, and is fitted so that the guess is unbiased. It affects only the number of passes.
+_OVERSHOOT = 0.75
 _MAX_STEPS = 64
 
 
@@ -48,7 +51,7 @@ def lowest_stretch(costs: Array, window: int) -> Array:
 
 
 def tolerance(level: Array, least: Array) -> Array:
-    return _TIE * (abs(level) + abs(least))
+    return _TIE * (jnp.abs(level) + jnp.abs(least))
 
 
 def _guess(costs: Array, least: Array, cycle: Array, fixed_cost: Array) -> Array:
@@ -109,7 +112,10 @@ def search(
 
     def improve(state: _State) -> _State:
         level = state.level[..., None]
-        # Looking past g lets a low guess be confirmed. Stopping somewhere keeps rounding small.
+        # Each S with G(S) <= `reach` is priced, which is twice as far above G's minimum as g is.
+        # The best S has G(S) <= the optimal cost, so stopping at g could miss it whenever g is a
+        # guess below that cost, and another pass would be needed. Higher values of G are left
+        # out, since a convolution's rounding error grows with its largest term.
         reach = 2 * state.level - least + 2 * tolerance(state.level, least)
         shifted = costs_from(state.first)
         usable = (indexes(window) < (window - state.first)[..., None]) & (
@@ -124,8 +130,10 @@ def search(
 
         lowered = jnp.maximum(jnp.minimum(cost, ceiling), least)
         first = first_within(lowered)
-        # After the first step g is a policy's cost, so failing to lower it is a proof as well.
+        # After the first pass g is no longer a guess but a policy's cost, or the ceiling. A pass
+        # that finds nothing cheaper has then proved it optimal.
         stalled = (state.steps > 0) & (lowered >= state.level)
+        # The new g needs no further pass if this one priced its reorder point and all its S.
         priced = (first >= state.first - 1) & (first <= state.first + _AHEAD)
         settled = (priced & (lowered <= reach)) | stalled
         moved = _State(lowered, first, top, cost, settled, state.steps)

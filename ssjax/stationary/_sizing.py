@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ssjax._records import Array, on_host
+from ssjax._arrays import Array
+from ssjax._records import on_host
 from ssjax.batching import Needs
 from ssjax.demand import Demand, Exposure
 from ssjax.stationary._problem import Problem, slopes

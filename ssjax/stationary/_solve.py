@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array
+from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
@@ -41,10 +41,14 @@ def solve(
         throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
             it gets a NaN cost and a `status`.
 
-    >>> import ssjax
-    >>> best = ssjax.solve(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 5)
-    (15, 65, 50.40602)
+    Returns:
+        Each item's optimal levels and their cost.
+
+    Examples:
+        >>> import ssjax
+        >>> best = ssjax.solve(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 5)
+        (15, 65, 50.40602)
     """
     if isinstance(problem, CustomProblem):
         return run(_SOLVE_CUSTOM, problem, window).unwrap(throw)
@@ -53,7 +57,7 @@ def solve(
 
 
 def solution(
-    reorder_point: Array, order_up_to_level: Array, cost: Array, status: Array, absent: Array
+    reorder_point: Array, order_up_to_level: Array, cost: Array, status: Array, absent: Array | bool
 ) -> Solution:
     """A kernel's answer, with the fixed one for items that have no demand."""
     return Solution(
@@ -74,7 +78,7 @@ def optimum(tables: Tables) -> Solution:
     cost = policy_cost(costs, visits, tables.fixed_cost, found.first, found.top)
     reorder_point = start + found.first - 1
 
-    status: Array = Status.SOLVED
+    status: Array | Status = Status.SOLVED
     if problem.lost_sales:
         status = jnp.where(reorder_point < 0, Status.NEVER_WORTH_ORDERING, status)
     proved = found.proved & tables.exposure.reaches(start + tables.window - 2)
@@ -102,7 +106,8 @@ def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
     table, size = problem.period_cost, problem.period_cost.shape[-1]
     start = jnp.zeros_like(problem.lowest_level)
     if window < size:
-        # As `lowest_stretch`, but a level stretch far from the minimum must not pass for it.
+        # As `lowest_stretch`, but the window must also reach G's minimum. A table that is only
+        # unimodal can be flat before that, and a window there would have equal edges too.
         fixed = lax.stop_gradient(table)
         ends = indexes(size - window + 1) + window - 1
         past = ends >= jnp.argmin(fixed, axis=-1)[..., None]

@@ -32,5 +32,5 @@ def follow(
         left = jnp.maximum(level - demand, 0.0) if lost_sales else level - demand
         return left, (level - position, level)
 
-    position, (orders, levels) = lax.scan(step, position, demand)
+    position, (orders, levels) = lax.scan(step, position, jnp.asarray(demand))
     return position, orders, levels

@@ -9,8 +9,9 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.demand import Demand, Exposure
 from ssjax.numerics import first_where, indexes, renewal
 from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost, slopes
