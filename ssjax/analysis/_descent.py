@@ -8,8 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Float
 
-from ssjax._records import Array, Record, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Record, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.analysis._surface import (
@@ -37,21 +39,26 @@ class Descent(Record):
 
     Attributes:
         path: The real (s, S) at the start and after each step, with shape (..., steps + 1, 2).
-        reorder_point, order_up_to_level, cost: The best whole policy next to the path's end.
+        reorder_point: s of the best whole policy next to the path's end.
+        order_up_to_level: S of that policy.
+        cost: Its exact cost.
         optimum: The exact answer.
         gap: `cost` less the optimal cost.
+        status: A `ssjax.Status` code for each item.
     """
 
-    path: Array
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
+    path: Float[Array, "*batch points 2"]
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
     optimum: Solution
-    gap: Array
-    status: Array
+    gap: Floats
+    status: Ints
 
 
 class _Start(Point):
+    reorder_point: Numbers
+    order_up_to_level: Numbers
     optimizer: Any = setting()
     steps: int = setting()
 
@@ -65,8 +72,8 @@ def _default_optimizer(steps: int) -> Any:
 
 def descend(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
     optimizer: Any = None,
     steps: int = 300,
@@ -75,8 +82,27 @@ def descend(
 ) -> Descent:
     """Descend `smooth_cost` from these starting points, which broadcast against the problem.
 
-    `optimizer` is any optax optimiser, applied to each item by itself. The default is Adam with
-    steps of half a unit that decay to zero. This is for study: `solve` is exact, and faster.
+    This is for study: `solve` is exact, and faster.
+
+    Args:
+        problem: The items.
+        reorder_point: The s to start from, which need not be whole.
+        order_up_to_level: The S to start from, likewise.
+        optimizer: Any optax optimiser, applied to each item by itself. The default is Adam with
+            steps of half a unit that decay to zero.
+        steps: How many steps to take.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The path, the whole policy at its end, and how far that is from the optimum.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> found = ssjax.descend(problem, 2.0, 12.0)
+        >>> int(found.reorder_point), int(found.order_up_to_level), round(float(found.gap), 4)
+        (4, 10, 0.0)
     """
     require_problem(problem)
     if operator.index(steps) < 1:

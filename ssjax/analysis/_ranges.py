@@ -6,12 +6,15 @@ lines, and solve again at the intersection until nothing is cheaper there. The c
 G(s + 1) <= cost < G(s), which make s right from every starting position, are lines too.
 """
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ssjax._records import Array, Record, batch_shape, flattened, on_host, select
+from ssjax._arrays import Array, ArrayLike, Floats, Ints
+from ssjax._records import Record, batch_shape, flattened, on_host, select
 from ssjax._rules import raise_first
 from ssjax._status import Status
 from ssjax.batching import run, status_if
@@ -40,33 +43,41 @@ _IMPLIED_RATIOS = (1e-4, 1e8)  # of stockout to holding cost, between which the 
 
 
 class PolicyRange(Record):
-    """The optimal policy stays the same while the field is between `lower` and `upper`."""
+    """The optimal policy stays the same while the field is between `lower` and `upper`.
 
-    lower: Array
-    upper: Array
-    status: Array
+    Attributes:
+        lower: The least value at which the policy is optimal.
+        upper: The greatest, which may be infinite.
+        status: A `ssjax.Status` code for each item.
+    """
+
+    lower: Floats
+    upper: Floats
+    status: Ints
 
 
 class ImpliedStockoutCost(Record):
     """What a policy says about the cost of a stockout.
 
     Attributes:
-        lower, upper: The stockout costs between which the policy is optimal. NaN if none.
+        lower: The least stockout cost at which the policy is optimal. NaN if there is none.
+        upper: The greatest such cost, or NaN likewise.
         closest: A stockout cost at which the policy comes closest to optimal.
         excess: How much more than the optimum it costs there, as a share. Zero if optimal.
+        status: A `ssjax.Status` code for each item.
     """
 
-    lower: Array
-    upper: Array
-    closest: Array
-    excess: Array
-    status: Array
+    lower: Floats
+    upper: Floats
+    closest: Floats
+    excess: Floats
+    status: Ints
 
 
 class _Lines(Record):
-    costs: Array  # of the policy, then G(s) and G(s + 1)
-    slopes: Array  # of those three (last axis) in each of `_FIELDS`
-    status: Array
+    costs: Float[Array, "*batch 3"]  # of the policy, then G(s) and G(s + 1)
+    slopes: Float[Array, "*batch 3 3"]  # of those three (last axis) in each of `_FIELDS`
+    status: Ints
 
 
 def _lines_kernel(policy: Policy, window: int) -> _Lines:
@@ -75,7 +86,7 @@ def _lines_kernel(policy: Policy, window: int) -> _Lines:
     time = Occupancy.of(tables.cycle, low, top)
     edge = jnp.stack([low, low + 1], axis=-1)
 
-    def three(function: Array) -> Array:
+    def three(function: Callable[[Array], Array]) -> Array:
         mean = jnp.sum(time.shares * function(time.levels), axis=-1, keepdims=True)
         return jnp.concatenate([mean, function(edge)], axis=-1)
 
@@ -111,7 +122,7 @@ class _Study(NamedTuple):
     def rows(self, rows: np.ndarray) -> "_Study":
         return _Study(select(self.problem, rows), self.field)
 
-    def lines(self, low: np.ndarray, top: np.ndarray) -> list[_Line]:
+    def lines(self, low: Array, top: Array) -> list[_Line]:
         """The policy's cost, G(s) and G(s + 1)."""
         found = run(_LINES, Policy(self.problem, low, top)).result
         rates = found.slopes[:, _FIELDS.index(self.field)]
@@ -156,7 +167,8 @@ def _walk(
     """How far towards `cap` the line `own` stays optimal, given that it is at `start`."""
     floor, nearer = study.floor(), np.minimum if upward else np.maximum
     end, probe, closing = cap.copy(), start.copy(), np.zeros(start.size, bool)
-    # No line can cross a level one from above, since none slopes down.
+    # No policy gets cheaper as the field rises, so one whose cost does not rise at all stays
+    # optimal all the way up, and needs no search.
     rows = np.flatnonzero((start != cap) & ~(upward & (own.slope < _LEVEL)))
     affordable = np.maximum(_AFFORDABLE_LEVELS, 64 * solve_needs(study.problem))
     for _ in range(_MOST_STEPS):
@@ -165,7 +177,8 @@ def _walk(
         stride = floor + (probe - floor) * (_STRIDE if upward else 1 / _STRIDE)
         far = (study.field == "fixed_cost") | (stride - floor < 1e-10 * (start - floor))
         probe[rows] = np.where(closing, probe, np.where(far, cap, nearer(stride, cap)))[rows]
-        # A policy that lasts while its window grows this much does not depend on the field.
+        # Stop before a probe would need more than `affordable` levels. A policy that has stayed
+        # optimal so far is taken to stay so up to `cap`, or the windows would grow without end.
         needs = solve_needs(study.problem.replace(**{study.field: probe}))
         rows = rows[(closing | (study.field == "fixed_cost") | ~(needs > affordable))[rows]]
         rival, mine, here = study.rows(rows).best_line(probe[rows]), own.rows(rows), probe[rows]
@@ -189,9 +202,7 @@ def _interval(
     return np.stack([lower, _walk(study, own, start, np.maximum(caps[1], start), True)])
 
 
-def _spread(
-    values: np.ndarray, rows: np.ndarray, status: np.ndarray, idle: list[float]
-) -> np.ndarray:
+def _spread(values: np.ndarray, rows: np.ndarray, status: Array, idle: list[float]) -> np.ndarray:
     """Results for the solved `rows` laid over the whole batch, with `idle` for no demand."""
     whole = np.where(status.reshape(-1) == Status.NO_DEMAND, np.array(idle)[:, None], np.nan)
     whole[:, rows] = values
@@ -203,10 +214,20 @@ def policy_range(problem: Problem, field: Field, *, throw: bool = True) -> Polic
 
     Call it outside `jit`. At either end the policy ties with the next one.
 
-    >>> import ssjax
-    >>> found = ssjax.policy_range(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0), "fixed_cost")
-    >>> bool(found.lower < 5.0 < found.upper)
-    True
+    Args:
+        problem: The items.
+        field: "fixed_cost", "holding_cost" or "stockout_cost". The other fields stay as they are.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The two ends of each item's range.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> found = ssjax.policy_range(problem, "fixed_cost")
+        >>> round(float(found.lower), 4), round(float(found.upper), 4)
+        (4.8924, 5.5535)
     """
     require_problem(problem)
     if field not in _FIELDS:
@@ -269,17 +290,28 @@ def _optimal_interval(
 
 
 def implied_stockout_cost(
-    problem: Problem, reorder_point: Array, order_up_to_level: Array, *, throw: bool = True
+    problem: Problem, reorder_point: ArrayLike, order_up_to_level: ArrayLike, *, throw: bool = True
 ) -> ImpliedStockoutCost:
     """The stockout costs that would make a given policy optimal, or how far off it is at best.
 
     The problem's own stockout cost is only where the search starts. It looks from 1e-4 to 1e8
     times the holding cost. Call it outside `jit`.
 
-    >>> import ssjax
-    >>> found = ssjax.implied_stockout_cost(ssjax.Problem(ssjax.Poisson(21.0), 1, 0, 64), 15, 65)
-    >>> bool(found.lower < 9.0 < found.upper), float(found.excess)
-    (True, 0.0)
+    Args:
+        problem: The items.
+        reorder_point: The policy's s, which broadcasts against the problem.
+        order_up_to_level: Its S, likewise.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The range of stockout costs, and the one that suits the policy best.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> found = ssjax.implied_stockout_cost(problem, 4, 10)
+        >>> round(float(found.lower), 4), round(float(found.upper), 4), float(found.excess)
+        (3.3927, 5.2585, 0.0)
     """
     require_problem(problem)
     policy = on_host(Policy(problem, reorder_point, order_up_to_level))

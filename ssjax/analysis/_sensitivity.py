@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 import jax
 import jax.numpy as jnp
 
-from ssjax._records import Array, Record, expand, leaves
+from ssjax._arrays import Array, Ints
+from ssjax._records import Record, expand, leaves
 from ssjax.batching import Job, run
 from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, require_problem
 
@@ -18,15 +19,17 @@ class Sensitivity(Record, Mapping[str, Array]):
     """A mapping from field names, such as "fixed_cost" and "demand.mean", to derivatives.
 
     Attributes:
-        derivatives: The same mapping, as a plain dictionary.
+        derivatives: The same mapping, as a plain dictionary. Each value has the batch shape, and
+            a last axis too if its field is a table.
         elasticities: The percentage change in cost for one percent more of each field.
         solution: The optimum at which they hold.
+        status: A `ssjax.Status` code for each item.
     """
 
     derivatives: dict[str, Array]
     elasticities: dict[str, Array]
     solution: Solution
-    status: Array
+    status: Ints
 
     def __getitem__(self, field: str) -> Array:
         return self.derivatives[field]
@@ -43,12 +46,20 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
 
     At a switch of policy they are those of the policy that `solve` returns, which is one of the
     two one-sided derivatives. "lead_time" is left out for demand that cannot be split in time.
-    `window` and `throw` are as in `solve`.
 
-    >>> import ssjax
-    >>> found = ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> round(float(found["fixed_cost"]), 4), round(float(found.elasticities["demand.mean"]), 2)
-    (0.343, 0.54)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The derivatives and elasticities, by the names of the fields.
+
+    Examples:
+        >>> import ssjax
+        >>> found = ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> round(float(found["fixed_cost"]), 4), round(float(found.elasticities["demand.mean"]), 2)
+        (0.343, 0.54)
     """
     require_problem(problem)
     found = run(SENSITIVITY, problem, window).unwrap(throw)

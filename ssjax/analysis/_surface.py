@@ -8,9 +8,11 @@ one it goes on as a straight line.
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Float
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, series
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record, series
 from ssjax.batching import Job, run, status_if
 from ssjax.numerics import indexes, running_sum, take
 from ssjax.stationary import Problem, Tables, field_rules, require_problem, table_needs
@@ -20,7 +22,7 @@ _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3
 
 class _Costs(Record):
     cost: Array
-    status: Array
+    status: Ints
 
 
 def costs_by_size(tables: Tables, tops: Array, sizes: Array) -> Array:
@@ -54,8 +56,8 @@ def interpolated(tables: Tables, reorder_point: Array, top: Array) -> Array:
 
 class Point(Inputs):
     problem: Problem
-    reorder_point: Array
-    order_up_to_level: Array
+    reorder_point: Numbers
+    order_up_to_level: Numbers
 
 
 def point_rules(point: Point) -> list[rules.Rule]:
@@ -85,15 +87,31 @@ _SMOOTH = Job(_smooth_kernel, point_rules, _smooth_needs, weight=lambda point: 2
 
 def smooth_cost(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
     window: int | None = None,
     throw: bool = True,
-) -> Array:
+) -> Floats:
     """The cost at real (s, S): exact at whole numbers, with a continuous gradient in between.
 
     With `window` it can be differentiated by the levels, as well as by the problem.
+
+    Args:
+        problem: The items.
+        reorder_point: Any real s, which broadcasts against the problem.
+        order_up_to_level: Any real S, likewise.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The equivalent cost per period.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> ssjax.smooth_cost(problem, 4, [10, 10.5, 11]).round(4)
+        array([8.0341, 8.0533, 8.0768])
     """
     require_problem(problem)
     return run(_SMOOTH, Point(problem, reorder_point, order_up_to_level), window).unwrap(throw).cost
@@ -101,8 +119,8 @@ def smooth_cost(
 
 class _Grid(Inputs):
     problem: Problem
-    reorder_points: Array = series()
-    order_up_to_levels: Array = series()
+    reorder_points: Numbers = series()
+    order_up_to_levels: Numbers = series()
 
 
 def _grid_kernel(grid: _Grid, window: int) -> _Costs:
@@ -138,28 +156,55 @@ _GRID = Job(
 
 def cost_surface(
     problem: Problem,
-    reorder_points: Array,
-    order_up_to_levels: Array,
+    reorder_points: ArrayLike,
+    order_up_to_levels: ArrayLike,
     *,
     window: int | None = None,
     throw: bool = True,
-) -> Array:
-    """The exact cost of every pair, with shape (..., reorder points, levels). NaN where s >= S.
+) -> Float[Array, "*batch reorder_points levels"]:
+    """The exact cost of every pair of a reorder point and an order-up-to level.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
-    >>> ssjax.cost_surface(problem, [4, 10], [10]).round(4)
-    array([[8.0341],
-           [   nan]])
+    Args:
+        problem: The items.
+        reorder_points: Whole values of s, on the last axis.
+        order_up_to_levels: Whole values of S, on the last axis.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        Costs with shape (..., reorder points, levels). NaN where s >= S, or s < 0 with lost sales.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> ssjax.cost_surface(problem, [4, 10], [10]).round(4)
+        array([[8.0341],
+               [   nan]])
     """
     require_problem(problem)
     return run(_GRID, _Grid(problem, reorder_points, order_up_to_levels), window).unwrap(throw).cost
 
 
 def period_cost(
-    problem: Problem, levels: Array, *, window: int | None = None, throw: bool = True
-) -> Array:
-    """G: the expected cost of a period that starts at each position. Levels broadcast."""
+    problem: Problem, levels: ArrayLike, *, window: int | None = None, throw: bool = True
+) -> Floats:
+    """G: the expected cost of a period that starts at each position.
+
+    Args:
+        problem: The items.
+        levels: Positions after ordering, which broadcast against the problem.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        G at each level, without the fixed cost.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> ssjax.period_cost(problem, [6, 8, 10]).round(4)
+        array([4.8187, 3.5701, 4.3867])
+    """
     require_problem(problem)
     levels = Point(problem, 0, levels).order_up_to_level
     return smooth_cost(

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssjax._records import Array, as_numbers, flattened, leaves, on_host, select, with_field
+from ssjax._arrays import ArrayLike
+from ssjax._records import as_numbers, flattened, leaves, on_host, select, with_field
 from ssjax._status import Status
 from ssjax.batching import Outcome
 from ssjax.stationary import MEASURES, Problem, require_problem, solve_and_evaluate
@@ -15,17 +16,25 @@ if TYPE_CHECKING:
 _LEVELS = ("reorder_point", "order_up_to_level")
 
 
-def sweep(problem: Problem, **values: Array) -> "pl.DataFrame":
+def sweep(problem: Problem, **values: ArrayLike) -> "pl.DataFrame":
     """The optimum of every item at every combination of the given values, one row each.
 
-    Any field with one number an item can be swept: `fixed_cost`, `lead_time`, `discount_factor`,
-    `demand_mean` and so on. `item` counts the problem's items in row-major order. A combination
-    that fails has a `status` and a `note`. `.to_pandas()` converts the result.
+    Args:
+        problem: The items.
+        **values: The values to try, by field. Any field with one number an item can be swept:
+            `fixed_cost`, `lead_time`, `discount_factor`, `demand_mean` and so on.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Poisson([6.0, 21.0]), 1.0, 9.0, 64.0)
-    >>> ssjax.sweep(problem, fixed_cost=[0, 64], lead_time=[0, 1, 2]).height
-    12
+    Returns:
+        A polars table of the values, the policy and its measures. `item` counts the problem's
+            items in row-major order. A combination that fails has a `status` and a `note`.
+            `.to_pandas()` converts it.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> table = ssjax.sweep(problem, fixed_cost=[5, 50], lead_time=[0, 1])
+        >>> table.select("fixed_cost", "lead_time", "reorder_point", "order_up_to_level").rows()
+        [(5.0, 0.0, 4, 10), (5.0, 1.0, 10, 18), (50.0, 0.0, 0, 25), (50.0, 1.0, 6, 31)]
     """
     require_problem(problem)
     problem = flattened(on_host(problem))

@@ -62,8 +62,9 @@ def _pooled_chance(own: _Summary) -> tuple[np.ndarray, np.ndarray]:
 def _pooled_spread(own: _Summary) -> np.ndarray:
     freedom, squares = np.maximum(own.sales - 1, 0.0), own.spread * own.sales
     usual = squares.sum(axis=1) / np.maximum(freedom.sum(axis=1), 1.0)
-    # A lower quantile of chi-squared, by Wilson and Hilferty or by its first term for few sales,
-    # gives the most that is plausible. Equal sizes may still differ by a unit.
+    # An item borrows no more spread than its own sales make plausible: their sum of squares over
+    # a low quantile of chi-squared (Wilson and Hilferty's, or its first term for few sales). One
+    # unit is added to the squares, or a few equal sales would rule out any spread at all.
     error = np.sqrt(2 / (9 * freedom))
     quantile = freedom * (1 - error**2 - _STANDARD_ERRORS * error) ** 3
     quantile = np.fmax(quantile, 2 * 0.02 ** (2 / freedom))

@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ssjax._records import Array, as_numbers
+from ssjax._arrays import ArrayLike
+from ssjax._records import as_numbers
 from ssjax._rules import Rule, enforce
 from ssjax.demand import NO_DEMAND_BELOW, CompoundPoisson, Demand, Discrete, NegativeBinomial
 from ssjax.forecast._adaptive import predictive_moments
@@ -13,7 +14,7 @@ Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28
 
 
-def fit_demand(history: Array, *, method: Method = "adaptive") -> Demand:
+def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
     """Demand fitted to `history`: periods on the last axis, oldest first, NaN where unobserved.
 
     A negative quantity (net returns) counts as zero. An item with no observed period gets NaN
@@ -31,25 +32,27 @@ def fit_demand(history: Array, *, method: Method = "adaptive") -> Demand:
             of the sizes observed. The last two share a fractional quantity between the whole
             numbers beside it, keeping the mean.
 
-    >>> import ssjax
-    >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
-    NegativeBinomial(mean=2.0, variance=8.0)
+    Returns:
+        One distribution an item, with the shape of `history` less its last axis.
+
+    Examples:
+        >>> import ssjax
+        >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
+        NegativeBinomial(mean=2.0, variance=8.0)
     """
-    history = np.asarray(as_numbers(history, "history"), np.float64)
-    if history.ndim == 0 or history.shape[-1] == 0:
+    sales = np.asarray(as_numbers(history, "history"), np.float64)
+    if sales.ndim == 0 or sales.shape[-1] == 0:
         raise ValueError("history needs at least one period on its last axis")
-    finite = Rule(
-        "history", history, ~(abs(history) > 1e15), "must be at most 1e15 in size", axes=1
-    )
-    enforce([finite], history.shape[:-1])
-    history = np.maximum(history, 0.0)
+    finite = Rule("history", sales, ~(abs(sales) > 1e15), "must be at most 1e15 in size", axes=1)
+    enforce([finite], sales.shape[:-1])
+    sales = np.maximum(sales, 0.0)
     with np.errstate(all="ignore"):
         if method == "adaptive":
-            return _fit_adaptively(history)
+            return _fit_adaptively(sales)
         if method == "moments":
-            return NegativeBinomial(*moments(history))
+            return NegativeBinomial(*moments(sales))
         if method in ("empirical", "compound"):
-            return fit_table(history, method, int(np.ceil(np.nanmax(history, initial=1))) + 1)
+            return fit_table(sales, method, int(np.ceil(np.nanmax(sales, initial=1))) + 1)
     raise ValueError(f"method must be adaptive, moments, empirical or compound, but is {method!r}")
 
 

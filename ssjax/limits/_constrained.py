@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, namespace, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers, OptionalNumbers
+from ssjax._records import Inputs, Record, namespace, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
@@ -43,38 +44,45 @@ class ConstrainedSolution(Record):
 
     With a pack size above 1, an order is the least multiple of `order_up_to_level` less
     `reorder_point` that lifts the position above the reorder point.
+
+    Attributes:
+        reorder_point: s for each item.
+        order_up_to_level: S for each item.
+        cost: The equivalent cost per period.
+        fill_rate: The long-run share of demand met from stock.
+        status: A `ssjax.Status` code for each item.
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    fill_rate: Array
-    status: Array
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    fill_rate: Floats
+    status: Ints
 
 
 class _Limited(Inputs):
     problem: Problem
-    fill_rate: Array
-    min_order: Array
-    max_level: Array
-    pack_size: Array  # None spares the search for packs
+    fill_rate: Numbers
+    min_order: Numbers
+    max_level: Numbers
+    pack_size: OptionalNumbers  # None spares the search for packs
     discounted: bool = setting()
 
 
 def solve_constrained(
     problem: Problem,
     *,
-    fill_rate: Array = None,
-    min_order: Array = None,
-    pack_size: Array = None,
-    max_level: Array = None,
+    fill_rate: ArrayLike | None = None,
+    min_order: ArrayLike | None = None,
+    pack_size: ArrayLike | None = None,
+    max_level: ArrayLike | None = None,
     window: int | None = None,
     throw: bool = True,
 ) -> ConstrainedSolution:
     """The cheapest (s, S) policy that meets every limit given, exactly.
 
     Limits broadcast against the problem. An item whose limits cannot all be met has the status
-    INFEASIBLE. `window` and `throw` are as in `solve`, though the window has to be wider.
+    INFEASIBLE.
 
     Args:
         problem: The items. With a fill rate, the stockout cost may be zero.
@@ -83,12 +91,18 @@ def solve_constrained(
         pack_size: Above 1, the answer is the best (r, nQ) policy of Karlin and Fabens, with
             r = s and Q = S - s a whole number of packs. Pass it to `evaluate` as well.
         max_level: The highest S. Infinity is no limit.
+        window: As in `ssjax.solve`, though it has to be wider.
+        throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 0.0, 5.0)
-    >>> best = ssjax.solve_constrained(problem, fill_rate=0.95, min_order=10)
-    >>> bool(best.fill_rate >= 0.95), int(best.order_up_to_level - best.reorder_point) >= 10
-    (True, True)
+    Returns:
+        Each item's policy, with its cost and its fill rate.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 0.0, 5.0)
+        >>> best = ssjax.solve_constrained(problem, fill_rate=0.95, min_order=10)
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.fill_rate), 4)
+        (4, 14, 0.9521)
     """
     require_problem(problem)
     found = solve_within(problem, fill_rate, min_order, pack_size, max_level, window).unwrap(throw)
@@ -104,10 +118,10 @@ def solve_constrained(
 
 def solve_within(
     problem: Problem,
-    fill_rate: Array,
-    min_order: Array,
-    pack_size: Array,
-    max_level: Array,
+    fill_rate: ArrayLike | None,
+    min_order: ArrayLike | None,
+    pack_size: ArrayLike | None,
+    max_level: ArrayLike | None,
     window: int | None = None,
 ) -> Outcome:
     """The constrained optimum with all its measures. The result is `Priced`."""
@@ -135,7 +149,8 @@ def _rules(items: _Limited) -> Iterator[Rule]:
     yield cost_ratio_rule(problem, absent | (above == 0) | (below <= above))
     if items.pack_size is not None:
         yield from pack_rules(problem, items.pack_size)
-        # Otherwise ever larger orders, placed ever later, earn ever more interest.
+        # If a backlog costs less than the interest it saves (`below` < 0), the cost can fall
+        # without end as orders grow. Only a cap, or the stock that a fill rate forces, stops it.
         bounded = above * target**2 > -below * (1 - target) ** 2
         yield never_order_rule(
             problem.stockout_cost, absent | capped | bounded | (items.pack_size == 1)

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array
+from ssjax._records import namespace
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
 from ssjax.stationary import Cycle, Problem, Tables, set_width, slopes
@@ -28,7 +29,9 @@ def share_below(problem: Problem, fill_rate: Array) -> Array:
     return 0.04 + 0.96 * xp.minimum(balance, xp.where(fill_rate > 0, 1 - fill_rate, 0.9))
 
 
-def frame_needs(problem: Problem, fill_rate: Array, min_order: Array, max_level: Array) -> Array:
+def frame_needs(
+    problem: Problem, fill_rate: Array | float, min_order: Array | float, max_level: Array | float
+) -> Array:
     """Roughly the window that a constrained search can be proved in."""
     demand, (above, below) = problem.demand, slopes(problem)
     mean, variance = demand.rough_moments()
@@ -63,8 +66,8 @@ class Frame(NamedTuple):
         problem: Problem,
         window: int,
         below: Array,
-        weighs_fill: Array = True,
-        max_level: Array = np.inf,
+        weighs_fill: Array | bool = True,
+        max_level: Array | float = np.inf,
     ) -> Self:
         """The window with `below` levels under the origin, or more if it ends at `max_level`."""
         demand = problem.demand

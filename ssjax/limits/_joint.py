@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ssjax._records import Array, Record, as_numbers, batch_shape, flattened, on_host, select
+from ssjax._arrays import Array, ArrayLike, Floats, Ints
+from ssjax._records import Record, as_numbers, batch_shape, flattened, on_host, select
 from ssjax._status import Status
 from ssjax.batching import Outcome, run
 from ssjax.limits._priced_service import PRICED_SERVICE, PricedService
@@ -25,32 +26,43 @@ _CURVE = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.98, 0.99, 0.995)
 
 
 class Totals(Record):
-    """Sums over the solved items. `gap` is `cost` less `lower_bound`.
+    """Sums over the solved items: numbers from `solve_jointly`, and arrays from `service_curve`.
 
     Attributes:
+        cost: The cost per period of all the policies.
         fill_rate: The share of all units demanded that is met from stock.
         stock_value: Mean stock on hand, at its purchase cost.
         lower_bound: No policies that meet the limit cost less, among those whose reorder point is
             at least -1 wherever stockouts are free.
+        gap: `cost` less `lower_bound`.
         multiplier: What one more unit of unmet demand, or of stock value, would save.
     """
 
-    cost: Array
-    fill_rate: Array
-    stock_value: Array
-    lower_bound: Array
-    gap: Array
-    multiplier: Array
+    cost: Array | float
+    fill_rate: Array | float
+    stock_value: Array | float
+    lower_bound: Array | float
+    gap: Array | float
+    multiplier: Array | float
 
 
 class JointSolution(Record):
-    """Each item's policy, its cost and its fill rate, and the catalog's `totals`."""
+    """The policies that share a limit.
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    fill_rate: Array
-    status: Array
+    Attributes:
+        reorder_point: s for each item.
+        order_up_to_level: S for each item.
+        cost: Each item's cost per period, without the price of the limit.
+        fill_rate: The share of each item's demand that is met from stock.
+        status: A `ssjax.Status` code for each item.
+        totals: Sums over the catalog.
+    """
+
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    fill_rate: Floats
+    status: Ints
     totals: Totals
 
 
@@ -154,7 +166,9 @@ class JointSearch:
                 break
             over, within = (probe, within) if self._sum(probe.usage) > limit else (over, probe)
 
-        # Each move now buys the limit at the same price, so make as few as will do.
+        # Every item whose two policies differ now trades cost for usage at the same price. Moving
+        # them all to `within` would overshoot the limit and cost more, so as many as the spare
+        # usage allows keep their cheaper policy, the smallest first.
         saved = np.where(self._solved, over.usage - within.usage, 0.0)
         order = np.argsort(saved, kind="stable")
         spare = limit - self._sum(within.usage)
@@ -190,10 +204,10 @@ def _prepared(problem: Problem, limits_value: bool, throw: bool) -> JointSearch:
     return search
 
 
-def _target(value: Array, name: str, below: float) -> float:
+def _target(value: ArrayLike | None, name: str, below: float) -> float:
     number = as_numbers(value, name)
     if np.ndim(number) or not 0 <= number < below:
-        raise ValueError(f"{name} must be one number from 0 to below {below:g}, but is {value}")
+        raise ValueError(f"{name} must be one number from 0 to below {below:g}, but is {value!s}")
     return float(number)
 
 
@@ -207,15 +221,25 @@ def solve_jointly(
     """Policies that meet one overall fill rate, or one cap on stock value, at least total cost.
 
     `totals.gap` says how much cheaper the best such policies could be. It is at most about one
-    item's change of policy. The discount factor must be 1. The stockout cost may be zero: such an
-    item orders whenever it has a backlog, or with lost sales may go unstocked, as (-1, 0).
-    With `throw=False`, failed items are left out of the totals. Call it outside `jit`.
+    item's change of policy. Call it outside `jit`.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Poisson([2.0, 30.0]), [5.0, 0.1], 0.0, 20.0, lead_time=2)
-    >>> best = ssjax.solve_jointly(problem, fill_rate=0.95)
-    >>> bool(best.fill_rate[0] < 0.95 <= best.totals.fill_rate)
-    True
+    Args:
+        problem: The items. The discount factor must be 1. The stockout cost may be zero: such an
+            item orders whenever it has a backlog, or with lost sales may go unstocked, as (-1, 0).
+        fill_rate: The least share of all units demanded to meet from stock, below 1.
+        stock_value: The most that the mean stock on hand may be worth, at `purchase_cost`. Give
+            either this or `fill_rate`.
+        throw: As in `ssjax.solve`. If False, failed items are left out of the totals.
+
+    Returns:
+        Each item's policy, and the catalog's totals.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson([2.0, 30.0]), [5.0, 0.1], 0.0, 20.0, lead_time=2)
+        >>> best = ssjax.solve_jointly(problem, fill_rate=0.95)
+        >>> best.fill_rate.round(3), round(best.totals.fill_rate, 3)
+        (array([0.343, 0.995]), 0.954)
     """
     if (fill_rate is None) == (stock_value is None):
         raise ValueError("give either fill_rate or stock_value")
@@ -228,10 +252,27 @@ def solve_jointly(
     return jax.tree.map(lambda field: field.reshape(shape), each).replace(totals=found.totals)
 
 
-def service_curve(problem: Problem, fill_rates: Array = _CURVE, *, throw: bool = True) -> Totals:
+def service_curve(
+    problem: Problem, fill_rates: ArrayLike = _CURVE, *, throw: bool = True
+) -> Totals:
     """The stock value and the cost of each overall fill rate, as arrays in `Totals`.
 
     Each point is a `solve_jointly` without stockout costs, since the fill rate takes their place.
+
+    Args:
+        problem: The items, as in `ssjax.solve_jointly`.
+        fill_rates: The overall fill rates to meet. The default is nine from 0.8 to 0.995.
+        throw: As in `ssjax.solve_jointly`.
+
+    Returns:
+        The totals, each with one entry a fill rate.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson([2.0, 30.0]), [5.0, 0.1], 0.0, 20.0, [50, 1], 2)
+        >>> curve = ssjax.service_curve(problem, [0.9, 0.99])
+        >>> curve.cost.round(2), curve.stock_value.round(2)
+        (array([16.15, 32.49]), array([ 62.25, 206.9 ]))
     """
     require_problem(problem)
     targets = [_target(rate, "fill_rates", 1) for rate in np.ravel(fill_rates)]

@@ -1,8 +1,9 @@
 """The best (s, S) within limits, with the proof that none outside the window is better."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.limits._frame import Frame, split_excess
 from ssjax.limits._staircase import Limits, Sweep
 from ssjax.numerics import (
@@ -26,7 +27,8 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     if problem.lost_sales:
         return (split.losses[..., -1] > 0) & outweighed
 
-    # With discounting, even a cycle that gains for ever gains only so much.
+    # With discounting, all the periods after a cycle has come down a window's length weigh only
+    # `later` in total. That bounds what it can save on `cost`, however far below it goes.
     lowest = jnp.argmin(frame.costs, axis=-1)
     floor = jnp.where(sweep.index >= lowest[..., None], frame.costs, sweep.least[..., None])
     horizon = 1 / jnp.where(discount < 1, 1 - discount, 1.0)
@@ -46,7 +48,8 @@ def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> F
     # A level that misses the fill rate with the smallest orders misses it with any.
     best = sweep.search(plain, jnp.isfinite(smallest) & ~idle[..., None])
 
-    # At the least order size the cost is convex in S, so its lowest policy settles those below.
+    # At the least order size the cost is convex in S. So if the window's lowest such policy is
+    # dearer than the best of them, all those below the window are dearer too.
     rises = pick(smallest, limits.min_order - 1) > plain.cost + sweep.tie(plain.cost)
     walled = rises & (frame.costs[..., 0] > best.cost + sweep.tie(best.cost))
     starved = (convolve(sweep.usual, sweep.margins) < 0) | (sweep.index > limits.last[..., None])

@@ -9,8 +9,9 @@ For each Q this is convex in r and the fill rate rises with r, so bisection find
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.limits._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.limits._staircase import Limits
 from ssjax.numerics import first_true, first_where, indexes, pick, running_sum, take

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, Inputs, Record
+from ssjax._arrays import Array, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, status_if
@@ -22,18 +23,18 @@ from ssjax.stationary import Policy, Problem, field_rules, holding_rule, price, 
 
 class PricedService(Inputs):
     problem: Problem
-    shortage_price: Array
+    shortage_price: Numbers
 
 
 class Choice(Record):
-    reorder_point: Array
-    order_up_to_level: Array
-    other_costs: Array  # all but holding
-    mean_stock: Array
-    demand: Array
-    unmet: Array
-    doubt: Array  # how much less than this policy the best one might cost, λ included
-    status: Array
+    reorder_point: Floats
+    order_up_to_level: Floats
+    other_costs: Floats  # all but holding
+    mean_stock: Floats
+    demand: Floats
+    unmet: Floats
+    doubt: Floats  # how much less than this policy the best one might cost, λ included
+    status: Ints
 
 
 def _rules(items: PricedService) -> Iterator[Rule]:

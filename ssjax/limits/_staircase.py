@@ -21,8 +21,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.limits._frame import FILL_TOLERANCE, Frame
 from ssjax.numerics import (
     convolve,
@@ -171,12 +172,14 @@ class Sweep:
         )
         price = jnp.where(by_fill < -1e-12, jnp.maximum(by_cost / by_fill, 0.0), 0.0)
         excess = self.costs - best.cost[..., None] - price[..., None] * self.margins
-        # Whatever its a, a cycle passes every level above the last gain, or gains nothing.
+        # A gain is a level with a negative excess. To beat g a cycle must reach one, so it pays
+        # for every level from S down to the highest gain. Below that, counting the gains alone
+        # bounds its total for every a at once.
         last_gain = jnp.max(jnp.where(excess < 0, self.index, 0.0), axis=-1, keepdims=True)
         bound = convolve(
             self.visits, jnp.where(self.index > last_gain, excess, jnp.minimum(excess, 0.0))
         )
-        rounding = 1e-10 * (abs(best.cost) + price) * self.cycle[..., -1]
+        rounding = 1e-10 * (jnp.abs(best.cost) + price) * self.cycle[..., -1]
         return ~(self.fixed_cost + bound > rounding[..., None]) | ~self.mixes[..., None]
 
     def first_of(self, best: _Best) -> Array:
@@ -209,7 +212,8 @@ class Sweep:
             hopeful = shift(old.hopeful, jump, size)
             overshot = (jump > 0) & jnp.any((hopeful > 0) & (margin >= 0), axis=-1)
 
-            # Costs rise with a only from a(g) on, so no S is given up before that.
+            # An S is dropped once it is no cheaper than g, but only from a(g) on: below a(g) its
+            # cost still falls as a rises, so it could yet win.
             within, after = self.first_within(best.cost), first + stride
             cheaper = regardless < (best.cost - self.tie(best.cost))[..., None]
             hopeful *= cheaper | (after <= within)[..., None]
