@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax._records import Array
+from ssjax._arrays import Array
 from ssjax._status import Status
 from ssjax.numerics import first_true, indexes
 from ssjax.stationary import (

@@ -17,7 +17,8 @@ from collections.abc import Iterator
 import jax.numpy as jnp
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
@@ -28,32 +29,55 @@ from ssjax.stationary import Problem, capital_cost, optimum_rules, slopes
 
 
 class RealPolicy(Record):
-    """An (s, S) policy in real quantities, with its cost as in `ssjax.Solution`."""
+    """An (s, S) policy in real quantities.
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    status: Array
+    Attributes:
+        reorder_point: s. An order is placed when the position is at or below it.
+        order_up_to_level: S, the position after an order.
+        cost: Per period, as in `ssjax.Solution`.
+        status: An `ssjax.Status` code.
+    """
+
+    reorder_point: Floats
+    order_up_to_level: Floats
+    cost: Floats
+    status: Ints
 
 
 class _Uniform(Inputs):
-    low: Array
-    high: Array
+    low: Numbers
+    high: Numbers
     problem: Problem  # of which only the costs count
 
 
 def exponential_demand(
-    mean: Array, holding_cost: Array, stockout_cost: Array, fixed_cost: Array, *, throw: bool = True
+    mean: ArrayLike,
+    holding_cost: ArrayLike,
+    stockout_cost: ArrayLike,
+    fixed_cost: ArrayLike,
+    *,
+    throw: bool = True,
 ) -> RealPolicy:
     """The policy of least average cost for exponential demand (Scarf, 1963, section 4).
 
     S - s is Wilson's lot size Q, and exp(-s / m) = h (1 + Q / m) / (h + p). Scarf charges holding
     at the start of a period, so his p is h + p here. A negative s has a formula of its own.
 
-    >>> from ssjax import classical
-    >>> best = classical.exponential_demand(8.0, 1.0, 9.0, 4.0)
-    >>> round(float(best.reorder_point), 4), round(float(best.order_up_to_level), 4)
-    (12.8755, 20.8755)
+    Args:
+        mean: m, the mean demand of a period.
+        holding_cost: h, for a unit in stock at the end of a period.
+        stockout_cost: p, for a unit backlogged at the end of a period.
+        fixed_cost: K, for each order.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The optimal s and S as real numbers, and their cost per period.
+
+    Examples:
+        >>> from ssjax import classical
+        >>> best = classical.exponential_demand(8.0, 1.0, 9.0, 4.0)
+        >>> round(float(best.reorder_point), 4), round(float(best.order_up_to_level), 4)
+        (12.8755, 20.8755)
     """
     # A Poisson demand carries the mean, so that the rules are those of `solve`.
     problem = Problem(Poisson(mean), holding_cost, stockout_cost, fixed_cost)
@@ -61,14 +85,14 @@ def exponential_demand(
 
 
 def uniform_demand(
-    low: Array,
-    high: Array,
-    holding_cost: Array,
-    stockout_cost: Array,
-    fixed_cost: Array,
+    low: ArrayLike,
+    high: ArrayLike,
+    holding_cost: ArrayLike,
+    stockout_cost: ArrayLike,
+    fixed_cost: ArrayLike,
     *,
-    purchase_cost: Array = 0.0,
-    discount_factor: Array = 1.0,
+    purchase_cost: ArrayLike = 0.0,
+    discount_factor: ArrayLike = 1.0,
     throw: bool = True,
 ) -> RealPolicy:
     """Theorem 3 for demand uniform from `low` to `high` (Veinott and Wagner, 1964, section 5).
@@ -76,17 +100,33 @@ def uniform_demand(
     S is the (p - (1 - α) c) / (p + h) quantile, and S - s is √(2 K γ / (p + h)) while s is at
     least `low`. An item whose `low` is too small for the theorem is INVALID.
 
-    >>> from ssjax import classical
-    >>> best = classical.uniform_demand(100.0, 110.0, 1.0, 9.0, 8.0)
-    >>> round(float(best.reorder_point), 6), round(float(best.order_up_to_level), 6)
-    (105.0, 109.0)
+    Args:
+        low: The least demand of a period.
+        high: The greatest. γ is `high - low`.
+        holding_cost: h, for a unit in stock at the end of a period.
+        stockout_cost: p, for a unit backlogged at the end of a period.
+        fixed_cost: K, for each order.
+        purchase_cost: c, for each unit ordered.
+        discount_factor: α, as in `ssjax.Problem`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The optimal s and S as real numbers, and their cost per period.
+
+    Examples:
+        >>> from ssjax import classical
+        >>> best = classical.uniform_demand(100.0, 110.0, 1.0, 9.0, 8.0)
+        >>> round(float(best.reorder_point), 6), round(float(best.order_up_to_level), 6)
+        (105.0, 109.0)
     """
     costs = holding_cost, stockout_cost, fixed_cost, purchase_cost
     problem = Problem(Poisson(high), *costs, discount_factor=discount_factor)
     return run(_UNIFORM, _Uniform(low, high, problem)).unwrap(throw)
 
 
-def _policy(problem: Problem, low: Array, top: Array, cost: Array, status: Array) -> RealPolicy:
+def _policy(
+    problem: Problem, low: Array, top: Array, cost: Array, status: Array | int
+) -> RealPolicy:
     absent = problem.demand.is_absent()
     return RealPolicy(
         jnp.where(absent, -1.0, low),

@@ -2,41 +2,54 @@
 
 from typing import Any
 
-from ssjax._records import Array, Record, namespace
+from ssjax._arrays import Floats, Ints
+from ssjax._records import Record, namespace
 from ssjax.batching import run
 from ssjax.classical._heuristics import combined, price
 from ssjax.stationary import SOLVE, Problem, require_problem
 
 
 class Excess(Record):
-    """`excess` is `cost` less `optimal_cost`, and `relative_excess` is its share of the latter."""
+    """What a policy loses against the optimal one.
 
-    excess: Array
-    relative_excess: Array
-    cost: Array
-    optimal_cost: Array
-    status: Array
+    Attributes:
+        excess: `cost` less `optimal_cost`.
+        relative_excess: `excess` as a share of `optimal_cost`.
+        cost: The exact cost of the policy, per period.
+        optimal_cost: The cost from `ssjax.solve`.
+        status: An `ssjax.Status` code.
+    """
+
+    excess: Floats
+    relative_excess: Floats
+    cost: Floats
+    optimal_cost: Floats
+    status: Ints
 
 
 def excess_cost(
     problem: Problem, rule: Any, *, window: int | None = None, throw: bool = True
 ) -> Excess:
-    """For each item, cost(s, S) - cost(s*, S*), where the policy comes from `rule`.
+    """For each item, the cost of the policy from `rule`, less the optimal cost.
 
     Args:
         problem: The items.
-        rule: A function such as `roberts`, which is called with the problem, `window` and
-            `throw`. Or a result with `reorder_point` and `order_up_to_level`, or those two as a
-            pair, in whole units.
+        rule: A function such as `roberts`, which is called with the problem, `window` and `throw`.
+            Or a result with `reorder_point` and `order_up_to_level`, or those two as a pair, in
+            whole units.
         window: As in `ssjax.solve`.
         throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
-    >>> lost = classical.excess_cost(problem, classical.normal_approximation)
-    >>> round(float(lost.relative_excess), 3)
-    0.163
+    Returns:
+        Both costs, and their difference as an amount and as a share.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> lost = classical.excess_cost(problem, classical.normal_approximation)
+        >>> round(float(lost.relative_excess), 3)
+        0.163
     """
     require_problem(problem)
     if callable(rule):

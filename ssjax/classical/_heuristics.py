@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array, is_traced, namespace
+from ssjax._arrays import Array, ArrayLike
+from ssjax._records import Record, is_traced, namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
@@ -43,11 +44,21 @@ def normal_approximation(
     s = round(μ_L + z σ_L) and S = s + max(1, round(√(2 K μ / h))), with z the p / (p + h)
     quantile of the standard normal distribution.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> rule = classical.normal_approximation(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(rule.reorder_point), int(rule.order_up_to_level)
-    (27, 79)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The rule's policy in whole units, with its exact cost as from `ssjax.evaluate`.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> rule = classical.normal_approximation(problem)
+        >>> int(rule.reorder_point), int(rule.order_up_to_level)
+        (27, 79)
     """
     return _priced(_NORMAL, problem, window, throw)
 
@@ -62,11 +73,20 @@ def power_approximation(
 
     If Q is at most 1.5 μ, neither level exceeds the normal p / (p + h) quantile of demand.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> rule = classical.power_approximation(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(rule.reorder_point), int(rule.order_up_to_level)
-    (15, 63)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The rule's policy in whole units, with its exact cost as from `ssjax.evaluate`.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> rule = classical.power_approximation(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> int(rule.reorder_point), int(rule.order_up_to_level)
+        (15, 63)
     """
     return _priced(_POWER, problem, window, throw)
 
@@ -77,22 +97,31 @@ def roberts(problem: Problem, *, window: int | None = None, throw: bool = True) 
     S - s is Q = √(2 K μ / h), or 1 if that is more, and p E max(D - s, 0) = h Q, with D the
     demand of lead_time + 1 periods.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> rule = classical.roberts(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(rule.reorder_point), int(rule.order_up_to_level)
-    (15, 67)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The rule's policy in whole units, with its exact cost as from `ssjax.evaluate`.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> rule = classical.roberts(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> int(rule.reorder_point), int(rule.order_up_to_level)
+        (15, 67)
     """
     return _priced(_ROBERTS, problem, window, throw)
 
 
-def price(problem: Problem, low: Array, top: Array, window: int | None) -> Outcome:
+def price(problem: Problem, low: ArrayLike, top: ArrayLike, window: int | None) -> Outcome:
     """`evaluate`, with its reasons for failure kept."""
     discounted = is_discounted(problem, window)
     return run(EVALUATE, Policy(problem, low, top, discounted=discounted), window)
 
 
-def combined(result: Array, first: Outcome, second: Outcome) -> Outcome:
+def combined(result: Record, first: Outcome, second: Outcome) -> Outcome:
     """`result`, failed wherever one of two calculations did, for the reason of the first."""
     xp = namespace(result)
     status = first.result.status
@@ -119,7 +148,7 @@ def _stated_moments(demand: Demand) -> tuple[Array, Array]:
     return (demand.mean, demand.variance) if isinstance(demand, Normal) else demand.rough_moments()
 
 
-def _levels(problem: Problem, low: Array, top: Array, proved: Array = True) -> Solution:
+def _levels(problem: Problem, low: Array, top: Array, proved: Array | bool = True) -> Solution:
     if problem.lost_sales:
         low = jnp.maximum(low, 0.0)
     top = jnp.maximum(top, low + 1)

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array
+from ssjax._records import namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
@@ -34,11 +35,20 @@ def newsvendor(problem: Problem, *, window: int | None = None, throw: bool = Tru
 
     The fixed cost and the discount factor are ignored. `cost` includes buying the stock.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> best = classical.newsvendor(ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 0.0))
-    >>> int(best.order_up_to_level), round(float(best.cost), 4)
-    (14, 5.8694)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The best stock as `order_up_to_level`, and the cost of the period.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> best = classical.newsvendor(ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 0.0))
+        >>> int(best.order_up_to_level), round(float(best.cost), 4)
+        (14, 5.8694)
     """
     require_problem(problem)
     return one_period(_without(problem, "fixed_cost"), window=window, throw=throw)
@@ -50,11 +60,20 @@ def one_period(problem: Problem, *, window: int | None = None, throw: bool = Tru
     S₁ is the newsvendor's level. The discount factor is ignored, and `cost` is K + G(S₁) with
     the purchase of S₁ units.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> best = classical.one_period(ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 5.0))
-    >>> int(best.reorder_point), int(best.order_up_to_level)
-    (10, 14)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The policy (s₁, S₁), and the cost of the period if an order is placed.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> best = classical.one_period(ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 5.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level)
+        (10, 14)
     """
     require_problem(problem)
     return solve(_without(problem, "discount_factor"), window=window, throw=throw)
@@ -65,11 +84,20 @@ def base_stock(problem: Problem, *, window: int | None = None, throw: bool = Tru
 
     Ordering up to it in every period is optimal without a fixed cost, which `cost` leaves out.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> problem = ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 0.0, lead_time=1)
-    >>> int(classical.base_stock(problem).order_up_to_level)
-    26
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The quantile as `order_up_to_level`, and its cost per period.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> problem = ssjax.Problem(ssjax.Poisson(10.0), 1.0, 9.0, 0.0, lead_time=1)
+        >>> int(classical.base_stock(problem).order_up_to_level)
+        26
     """
     require_problem(problem)
     return solve(_without(problem, "fixed_cost"), window=window, throw=throw)
@@ -83,12 +111,22 @@ def guaranteed_demand(
     It holds if every period's demand exceeds the span of the levels with G(y) <= min G + K. An
     item for which it does not is INVALID.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> demand = ssjax.Discrete([0.0] * 20 + [0.2] * 5)
-    >>> best = classical.guaranteed_demand(ssjax.Problem(demand, 1, 9, 8, 1, discount_factor=0.9))
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
-    (21, 24, 12.4)
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The optimal policy, and its cost per period.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> demand = ssjax.Discrete([0.0] * 20 + [0.2] * 5)
+        >>> problem = ssjax.Problem(demand, 1, 9, 8, 1, discount_factor=0.9)
+        >>> best = classical.guaranteed_demand(problem)
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
+        (21, 24, 12.4)
     """
     require_problem(problem)
     return run(_GUARANTEED, problem, window).unwrap(throw)
@@ -108,13 +146,13 @@ def _kernel(problem: Problem, window: int) -> Solution:
     basin = Basin.of(levels, tables.period_cost(levels), problem.fixed_cost)
     span = basin.last - basin.first
     small = jnp.where(indexes(window) <= span[..., None], problem.demand.table(window), 0.0)
-    status = jnp.where(abs(small).sum(axis=-1) <= _NEVER, Status.SOLVED, Status.INVALID)
-    status = status_if(basin.closed_below & basin.closed_above & (span < window), status)
+    verdict = jnp.where(jnp.abs(small).sum(axis=-1) <= _NEVER, Status.SOLVED, Status.INVALID)
+    status = status_if(basin.closed_below & basin.closed_above & (span < window), verdict)
     cost = problem.fixed_cost + tables.period_cost(basin.bottom[..., None])[..., 0]
     return answer(problem, basin.first - 1, basin.bottom, cost, status)
 
 
-def guarantee_rule(field: str, value: Array, holds: Array) -> Rule:
+def guarantee_rule(field: str, value: Array | None, holds: Array) -> Rule:
     demand = "must be large enough to force an order in every period"
     return Rule(field, value, holds, demand, advice="ssjax.solve needs no such guarantee")
 

@@ -7,7 +7,8 @@ with z the p / (p + h) quantile of the standard normal distribution.
 
 import numpy as np
 
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array
+from ssjax._records import namespace
 
 
 def safety_factor(holding: Array, stockout: Array) -> Array:

@@ -18,8 +18,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Int
 
-from ssjax._records import Array, Inputs, Record, setting
+from ssjax._arrays import Array, Bools, Floats, Ints
+from ssjax._records import Inputs, Record, setting
 from ssjax.batching import Job, run, status_if
 from ssjax.classical._bounds import Basin, answer, basin_needs, known_levels
 from ssjax.numerics import convolve, first_where, indexes, pick, take
@@ -44,6 +46,9 @@ class Steps(Record):
     """The optimal policy as in `ssjax.Solution`, and what each step found on the way.
 
     Attributes:
+        reorder_point: s. An order is placed when the position is at or below it.
+        order_up_to_level: S, the position after an order.
+        cost: Per period.
         lowest_reorder_point: Step i's bound on the reorder point.
         lowest_level: Its lower bound on the order-up-to level.
         highest_level: Its upper bound on that level.
@@ -52,18 +57,19 @@ class Steps(Record):
             level. Rows past `tie_count` are zero.
         needs_comparison: Whether step iii has to compare them by Theorem 1. It need not without
             discounting, or where Theorem 2 shows the highest tied reorder point to be optimal.
+        status: An `ssjax.Status` code.
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    lowest_reorder_point: Array
-    lowest_level: Array
-    highest_level: Array
-    tie_count: Array
-    tied_policies: Array
-    needs_comparison: Array
-    status: Array
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    lowest_reorder_point: Ints
+    lowest_level: Ints
+    highest_level: Ints
+    tie_count: Ints
+    tied_policies: Int[Array, "*batch max_ties 2"]
+    needs_comparison: Bools
+    status: Ints
 
 
 class _Request(Inputs):
@@ -76,13 +82,21 @@ def veinott_wagner(
 ) -> Steps:
     """The optimum of `ssjax.solve`, by the algorithm of Veinott and Wagner (1964), section 4.
 
-    `window` and `throw` are as in `ssjax.solve`, but the window has to span step i's bounds.
+    Args:
+        problem: The items.
+        max_ties: How many tied policies to list. One number for the batch.
+        window: As in `ssjax.solve`, but it has to span step i's bounds.
+        throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> steps = classical.veinott_wagner(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(steps.reorder_point), int(steps.order_up_to_level), int(steps.highest_level)
-    (15, 65, 93)
+    Returns:
+        The optimal policy, with the bounds and the ties found on the way.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> steps = classical.veinott_wagner(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> int(steps.reorder_point), int(steps.order_up_to_level), int(steps.highest_level)
+        (15, 65, 93)
     """
     require_problem(problem)
     if not isinstance(max_ties, int | np.integer) or max_ties < 1:
@@ -98,11 +112,20 @@ def fibonacci_shortcut(
     The search takes the cost to be unimodal in D, which it is not. `cost` is the exact cost of
     the policy found. This shows what the shortcut loses, and is no faster than the full method.
 
-    >>> import ssjax
-    >>> from ssjax import classical
-    >>> found = classical.fibonacci_shortcut(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
-    >>> int(found.reorder_point), int(found.order_up_to_level)
-    (15, 65)
+    Args:
+        problem: The items.
+        window: As in `veinott_wagner`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The policy at which the search ends, and its exact cost.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import classical
+        >>> found = classical.fibonacci_shortcut(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+        >>> int(found.reorder_point), int(found.order_up_to_level)
+        (15, 65)
     """
     require_problem(problem)
     return run(_SHORTCUT, problem, window).unwrap(throw)
@@ -141,7 +164,7 @@ class _Survey(NamedTuple):
         scale = jnp.where(tables.cycle.scale > 0, tables.cycle.scale, 1.0)
         jumps = (problem.discount_factor / scale)[..., None] * problem.demand.table(window)
         costs = tables.period_cost(start[..., None] + indexes(window))
-        jumps = jumps.at[..., 0].set(0.0)
+        jumps = jnp.asarray(jumps).at[..., 0].set(0.0)
         inside = jnp.minimum(highest, window - 1)
         found = _each_size(costs, jumps, tables.fixed_cost, lowest, inside)
         return cls(tables, start, lowest, highest, proved, costs, jumps, *found)
@@ -179,7 +202,7 @@ def _each_size(
         return state, (visit[..., 0], best, tops[..., 0], tops[..., 1])
 
     empty = jnp.zeros_like(costs)
-    start = empty.at[..., 0].set(1.0), costs, empty, jnp.zeros_like(least)
+    start: tuple[Array, ...] = empty.at[..., 0].set(1.0), costs, empty, jnp.zeros_like(least)
     return tuple(field.T for field in lax.scan(widen, start, indexes(costs.shape[-1]))[1])
 
 

@@ -17,7 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, on_host, series
+from ssjax import stationary
+from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
+from ssjax._records import Inputs, numbers, on_host, series
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.demand import CompoundPoisson, Demand, Discrete, Exposure, Poisson, probability_rules
@@ -36,7 +38,6 @@ from ssjax.stationary import (
     solve_needs,
     table_needs,
 )
-from ssjax.stationary import _problem as periodic
 
 
 class Problem(Inputs):
@@ -48,34 +49,47 @@ class Problem(Inputs):
         stockout_cost: For a unit backlogged for a unit of time.
         fixed_cost: For each order.
         lead_time: From an order to its delivery. It need not be whole.
-        size_pmf: The chances that a customer takes 0, 1, 2, ... units, on the last axis.
-            Without it, each takes one.
+        size_pmf: The chances that a customer takes 0, 1, 2, ... units, on the last axis. Without
+            it, each takes one.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0)
+        >>> int(continuous.solve(problem).reorder_point)
+        3
     """
 
-    demand_rate: Array
-    holding_cost: Array
-    stockout_cost: Array
-    fixed_cost: Array
+    demand_rate: Numbers
+    holding_cost: Numbers
+    stockout_cost: Numbers
+    fixed_cost: Numbers
     _: KW_ONLY
-    lead_time: Array = 0.0
-    size_pmf: Array = series(default=None)
+    lead_time: Numbers = numbers(default=0.0)
+    size_pmf: OptionalNumbers = series(default=None)
 
 
 class _Policy(Inputs):
     problem: Problem
-    reorder_point: Array
-    order_up_to_level: Array
+    reorder_point: Numbers
+    order_up_to_level: Numbers
 
 
 def solve(problem: Problem, *, window: int | None = None, throw: bool = True) -> Solution:
     """The policy that minimises (K λ + Σ u[j] G(S - j)) / Σ u[j], its cost per unit of time.
 
-    `window` and `throw` are as in `ssjax.solve`.
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
 
-    >>> from ssjax import continuous
-    >>> best = continuous.solve(continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0))
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
-    (3, 8, 107.923581)
+    Returns:
+        The best policy of each item, and its cost per unit of time.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> best = continuous.solve(continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
+        (3, 8, 107.923581)
     """
     _require(problem)
     return run(_SOLVE, problem, window).unwrap(throw)
@@ -83,8 +97,8 @@ def solve(problem: Problem, *, window: int | None = None, throw: bool = True) ->
 
 def evaluate(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
     window: int | None = None,
     throw: bool = True,
@@ -94,11 +108,22 @@ def evaluate(
     They are those of `ssjax.evaluate`, as averages over time. `fill_rate` is the share of units
     handed over at once, and `no_stockout_rate` is the share of time without a backlog.
 
-    >>> from ssjax import continuous
-    >>> problem = continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0)
-    >>> report = continuous.evaluate(problem, 3, 8)
-    >>> round(float(report.cost), 6), round(float(report.orders_per_period), 6)
-    (107.923581, 0.3)
+    Args:
+        problem: The items.
+        reorder_point: s. An order is placed when the position is at or below it.
+        order_up_to_level: S, the position after an order.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The policy's cost per unit of time, its parts and its service measures.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.Problem(1.5, 20.0, 150.0, 100.0, lead_time=2.0)
+        >>> report = continuous.evaluate(problem, 3, 8)
+        >>> round(float(report.cost), 6), round(float(report.orders_per_period), 6)
+        (107.923581, 0.3)
     """
     _require(problem)
     policy = _Policy(problem, reorder_point, order_up_to_level)
@@ -115,9 +140,9 @@ def _demand(problem: Problem) -> Demand:
     return CompoundPoisson(problem.demand_rate, problem.size_pmf)
 
 
-def _periodic(problem: Problem) -> periodic.Problem:
+def _periodic(problem: Problem) -> stationary.Problem:
     costs = problem.holding_cost, problem.stockout_cost, problem.fixed_cost
-    return periodic.Problem(_demand(problem), *costs)
+    return stationary.Problem(_demand(problem), *costs)
 
 
 def field_rules(problem: Problem) -> Iterator[Rule]:
@@ -129,7 +154,7 @@ def field_rules(problem: Problem) -> Iterator[Rule]:
 
 def optimum_rules(problem: Problem) -> Iterator[Rule]:
     yield from field_rules(problem)
-    yield from periodic.optimum_rules(_periodic(problem))
+    yield from stationary.optimum_rules(_periodic(problem))
 
 
 def _needs(problem: Problem) -> Array:
@@ -181,7 +206,7 @@ def _evaluate_kernel(policy: _Policy, window: int) -> Evaluation:
     return report.replace(fill_rate=jnp.where(absent, 1.0, jnp.clip(fill_rate, 0.0, 1.0)))
 
 
-def _with_one_more_customer(problem: Problem, exposure: Exposure) -> tuple[Exposure, Array]:
+def _with_one_more_customer(problem: Problem, exposure: Exposure) -> tuple[Exposure, Array | float]:
     """D plus what one customer takes, and the mean of the latter."""
     lowest, highest, mean = exposure.lowest, exposure.highest, exposure.mean
     if problem.size_pmf is None:

@@ -20,7 +20,8 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
@@ -40,26 +41,39 @@ _TIE = 1e-14
 
 
 class DiscountedEvaluation(Record):
-    """A policy's present `cost`, and `shortage_chance`: that demand in the lag exceeds s."""
+    """What a policy costs under continuous review with interest.
 
-    cost: Array
-    shortage_chance: Array
-    status: Array
+    Attributes:
+        cost: The present cost of all time, from position S.
+        shortage_chance: The chance that demand during the lead time exceeds s.
+        status: An `ssjax.Status` code.
+    """
+
+    cost: Floats
+    shortage_chance: Floats
+    status: Ints
 
 
 class UnlaggedOrder(Record):
-    """The exact `order_quantity`, its present `cost`, and the `square_root_quantity` near it."""
+    """The best order when deliveries are immediate.
 
-    order_quantity: Array
-    cost: Array
-    square_root_quantity: Array
-    status: Array
+    Attributes:
+        order_quantity: The exact n.
+        cost: Its present cost.
+        square_root_quantity: The square-root approximation to n.
+        status: An `ssjax.Status` code.
+    """
+
+    order_quantity: Ints
+    cost: Floats
+    square_root_quantity: Floats
+    status: Ints
 
 
 class _Policy(Inputs):
     problem: DiscountedProblem
-    reorder_point: Array
-    order_up_to_level: Array
+    reorder_point: Numbers
+    order_up_to_level: Numbers
 
 
 def solve_discounted(
@@ -67,14 +81,20 @@ def solve_discounted(
 ) -> Solution:
     """The (s, S) with S >= 0 of least present cost (Beckmann and Muth, 1955, section 2.6).
 
-    `cost` is a total over all time, from position S. `window` and `throw` are as in
-    `ssjax.solve`, but the window counts levels from zero.
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`, but it counts levels from zero.
+        throw: As in `ssjax.solve`.
 
-    >>> from ssjax import continuous
-    >>> problem = continuous.DiscountedProblem(1.0, 90.0, 0.0002, 1.8, 0.3, 10.0, 1.8, 0.0)
-    >>> best = continuous.solve_discounted(problem)
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 4)
-    (106, 139, 3200.2046)
+    Returns:
+        The best policy of each item. Its `cost` is a total over all time, from position S.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.DiscountedProblem(1.0, 90.0, 0.0002, 1.8, 0.3, 10.0, 1.8, 0.0)
+        >>> best = continuous.solve_discounted(problem)
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 4)
+        (106, 139, 3200.2046)
     """
     _require(problem)
     return run(_SOLVE, problem, window).unwrap(throw)
@@ -82,19 +102,30 @@ def solve_discounted(
 
 def evaluate_discounted(
     problem: DiscountedProblem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
     window: int | None = None,
     throw: bool = True,
 ) -> DiscountedEvaluation:
     """Any policy's present cost and chance of a shortage (Beckmann and Muth, 1955).
 
-    >>> from ssjax import continuous
-    >>> problem = continuous.DiscountedProblem(1.0, 90.0, 0.0002, 1.8, 0.3, 10.0, 1.8, 0.0)
-    >>> report = continuous.evaluate_discounted(problem, 107, 140)
-    >>> round(float(report.cost), 4), round(float(report.shortage_chance), 4)
-    (3200.7369, 0.0354)
+    Args:
+        problem: The items.
+        reorder_point: s. An order is placed when the position is at or below it.
+        order_up_to_level: S, the position after an order.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The present cost from position S, and the chance of a shortage during a lead time.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.DiscountedProblem(1.0, 90.0, 0.0002, 1.8, 0.3, 10.0, 1.8, 0.0)
+        >>> report = continuous.evaluate_discounted(problem, 107, 140)
+        >>> round(float(report.cost), 4), round(float(report.shortage_chance), 4)
+        (3200.7369, 0.0354)
     """
     _require(problem)
     policy = _Policy(problem, reorder_point, order_up_to_level)
@@ -107,11 +138,19 @@ def unlagged_order(problem: DiscountedProblem, *, throw: bool = True) -> Unlagge
     Orders arrive at once, so the lead time and the penalties play no part. The square-root form
     is √(2 K λ / (α (k + 2 c))).
 
-    >>> from ssjax import continuous
-    >>> problem = continuous.DiscountedProblem(1.0, 0.0, 0.0002, 1.8, 0.3, 10.0, 0.0, 0.0)
-    >>> found = continuous.unlagged_order(problem)
-    >>> int(found.order_quantity), round(float(found.square_root_quantity), 2)
-    (30, 29.78)
+    Args:
+        problem: The items.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The best n and its present cost, with the square-root form beside them.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.DiscountedProblem(1.0, 0.0, 0.0002, 1.8, 0.3, 10.0, 0.0, 0.0)
+        >>> found = continuous.unlagged_order(problem)
+        >>> int(found.order_quantity), round(float(found.square_root_quantity), 2)
+        (30, 29.78)
     """
     _require(problem)
     return run(_UNLAGGED, problem).unwrap(throw)
@@ -209,7 +248,7 @@ def _unlagged_kernel(problem: DiscountedProblem, _: int) -> UnlaggedOrder:
     fixed, price = problem.fixed_cost, problem.purchase_cost
     carrying = jnp.where(absent, 1.0, problem.carrying_cost)
 
-    def spent(size: Array) -> Array:  # 1 - ρ^n
+    def spent(size: Array | float) -> Array:  # 1 - ρ^n
         return -jnp.expm1(-rate * size)
 
     def rises(size: Array) -> Array:  # the cost is convex in n

@@ -16,11 +16,13 @@ From position S, with orders of n = S - s units, the present cost is l + c S, wh
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs
+from ssjax._arrays import Array, Numbers
+from ssjax._records import Inputs
 from ssjax._rules import Rule
 from ssjax.demand import Poisson
 from ssjax.numerics import running_sum, take
@@ -38,20 +40,26 @@ class DiscountedProblem(Inputs):
         interest_rate: Per unit of time, compounded continuously.
         fixed_cost: For each order, valued at the moment it is placed.
         purchase_cost: For each unit ordered, valued likewise.
-        carrying_cost: Paid once for each unit of the highest position S. It stands for all
-            future holding, and for the first S units.
+        carrying_cost: Paid once for each unit of the highest position S. It stands for all future
+            holding, and for the first S units.
         shortage_time_cost: For each unit of time with a backlog, whatever its size.
         stockout_cost: For a unit backlogged for a unit of time.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> problem = continuous.DiscountedProblem(1.0, 90.0, 0.0002, 1.8, 0.3, 10.0, 1.8, 0.0)
+        >>> int(continuous.solve_discounted(problem).reorder_point)
+        106
     """
 
-    demand_rate: Array
-    lead_time: Array
-    interest_rate: Array
-    fixed_cost: Array
-    purchase_cost: Array
-    carrying_cost: Array
-    shortage_time_cost: Array
-    stockout_cost: Array
+    demand_rate: Numbers
+    lead_time: Numbers
+    interest_rate: Numbers
+    fixed_cost: Numbers
+    purchase_cost: Numbers
+    carrying_cost: Numbers
+    shortage_time_cost: Numbers
+    stockout_cost: Numbers
 
 
 def field_rules(problem: DiscountedProblem) -> Iterator[Rule]:
@@ -120,7 +128,7 @@ class Lag(NamedTuple):
         rate = decay(problem)
         loss = -jnp.expm1(-rate[..., 0])
 
-        def add(total: Array, penalty: Array) -> tuple[Array, Array]:
+        def add(total: jax.Array, penalty: jax.Array) -> tuple[jax.Array, jax.Array]:
             return total + (penalty - loss * total), total
 
         _, totals = lax.scan(add, jnp.zeros_like(loss), jnp.roll(penalties, -1, axis=-1).T)

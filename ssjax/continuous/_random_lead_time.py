@@ -14,12 +14,14 @@ If S units are ordered only when the last is sold, and shortages are lost, stock
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, OptionalNumbers
+from ssjax._records import Inputs, Record, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
@@ -28,32 +30,43 @@ from ssjax.demand import Exposure, Poisson
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
 from ssjax.stationary import never_order_verdict, require_lost_sales_flag, tolerance
 
+_Pair = tuple[Array, Array]
+
 
 class Stocking(Record):
-    """A policy, with its cost per unit of time, its fill rate and its mean stock on hand."""
+    """A policy for random lead times, and how it does in the long run.
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    fill_rate: Array
-    mean_stock: Array
-    status: Array
+    Attributes:
+        reorder_point: s. An order is placed when the position is at or below it.
+        order_up_to_level: S, the position after an order.
+        cost: Per unit of time.
+        fill_rate: The share of demand that is met at once.
+        mean_stock: The average stock on hand.
+        status: An `ssjax.Status` code.
+    """
+
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    fill_rate: Floats
+    mean_stock: Floats
+    status: Ints
 
 
 class _Items(Inputs):
     problem: Problem
-    order_up_to_level: Array
+    order_up_to_level: OptionalNumbers
     lost_sales: bool = setting()
 
 
 def one_for_one(
-    demand_rate: Array,
-    holding_cost: Array,
-    stockout_cost: Array,
-    lead_time: Array,
+    demand_rate: ArrayLike,
+    holding_cost: ArrayLike,
+    stockout_cost: ArrayLike,
+    lead_time: ArrayLike,
     *,
     lost_sales: bool = False,
-    order_up_to_level: Array = None,
+    order_up_to_level: ArrayLike | None = None,
     window: int | None = None,
     throw: bool = True,
 ) -> Stocking:
@@ -69,10 +82,14 @@ def one_for_one(
         window: As in `ssjax.solve`, but it counts levels from zero.
         throw: As in `ssjax.solve`.
 
-    >>> from ssjax import continuous
-    >>> best = continuous.one_for_one(1.0, 1.0, 20.0, 2.0, lost_sales=True)
-    >>> int(best.order_up_to_level), round(float(best.fill_rate), 4)
-    (5, 0.9633)
+    Returns:
+        The policy (S - 1, S), with its cost, fill rate and mean stock.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> best = continuous.one_for_one(1.0, 1.0, 20.0, 2.0, lost_sales=True)
+        >>> int(best.order_up_to_level), round(float(best.fill_rate), 4)
+        (5, 0.9633)
     """
     require_lost_sales_flag(lost_sales)
     problem = Problem(demand_rate, holding_cost, stockout_cost, 0.0, lead_time=lead_time)
@@ -81,24 +98,36 @@ def one_for_one(
 
 
 def order_when_empty(
-    demand_rate: Array,
-    holding_cost: Array,
-    stockout_cost: Array,
-    fixed_cost: Array,
-    lead_time: Array,
+    demand_rate: ArrayLike,
+    holding_cost: ArrayLike,
+    stockout_cost: ArrayLike,
+    fixed_cost: ArrayLike,
+    lead_time: ArrayLike,
     *,
-    order_up_to_level: Array = None,
+    order_up_to_level: ArrayLike | None = None,
     throw: bool = True,
 ) -> Stocking:
     """The S that minimises (K λ + h S (S + 1) / 2 + p λ a) / (S + a), with s = 0 and lost sales.
 
-    The model is from Scarf (1963), section 4. `stockout_cost` is for each sale lost, and the
-    other arguments are as in `one_for_one`.
+    The model is from Scarf (1963), section 4. The load a is the mean demand during a lead time.
 
-    >>> from ssjax import continuous
-    >>> best = continuous.order_when_empty(2.0, 1.0, 10.0, 8.0, 1.0)
-    >>> int(best.order_up_to_level), round(float(best.cost), 4)
-    (9, 9.1818)
+    Args:
+        demand_rate: λ, in units per unit of time.
+        holding_cost: h, for a unit on hand for a unit of time.
+        stockout_cost: p, for each sale lost.
+        fixed_cost: K, for each order.
+        lead_time: The mean of any distribution.
+        order_up_to_level: A level to evaluate instead of the best one.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The policy (0, S), with its cost, fill rate and mean stock.
+
+    Examples:
+        >>> from ssjax import continuous
+        >>> best = continuous.order_when_empty(2.0, 1.0, 10.0, 8.0, 1.0)
+        >>> int(best.order_up_to_level), round(float(best.cost), 4)
+        (9, 9.1818)
     """
     problem = Problem(demand_rate, holding_cost, stockout_cost, fixed_cost, lead_time=lead_time)
     return run(_WHEN_EMPTY, _Items(problem, order_up_to_level, lost_sales=True)).unwrap(throw)
@@ -133,12 +162,12 @@ def _needs(items: _Items) -> Array:
 def _erlang(load: Array, window: int) -> tuple[Array, Array]:
     """B(S) and the mean stock on hand, for S from zero up. Neither recursion subtracts."""
 
-    def grow(state: tuple[Array, Array], level: Array) -> tuple[Array, Array]:
+    def grow(state: _Pair, level: jax.Array) -> tuple[_Pair, _Pair]:
         lost, stock = state
         total = level + load * lost
         return (load * lost / total, (stock + 1) * level / total), state
 
-    start = jnp.ones_like(load), jnp.zeros_like(load)
+    start: _Pair = jnp.ones_like(load), jnp.zeros_like(load)
     _, (lost, stock) = lax.scan(grow, start, indexes(window) + 1)
     return lost.T, stock.T
 

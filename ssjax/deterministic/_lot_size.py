@@ -14,8 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
+from ssjax._arrays import ArrayLike, Floats, Ints, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import demand_status
@@ -24,44 +25,60 @@ from ssjax.stationary import holding_rule
 
 
 class LotSize(Record):
-    """The best `order_quantity`, and its `cost` per unit of time."""
+    """The best lot for steady demand.
 
-    order_quantity: Array
-    cost: Array
-    status: Array
+    Attributes:
+        order_quantity: Its size, which need not be whole.
+        cost: Per unit of time.
+        status: An `ssjax.Status` code.
+    """
+
+    order_quantity: Floats
+    cost: Floats
+    status: Ints
 
 
 class _Schedule(Inputs):
-    demand_rate: Array
-    fixed_cost: Array
-    holding_cost: Array
-    breakpoints: Array = series(default=0.0)
-    purchase_cost: Array = series(default=0.0)
-    holding_rate: Array = 0.0
+    demand_rate: Numbers
+    fixed_cost: Numbers
+    holding_cost: Numbers
+    breakpoints: Numbers = series(default=0.0)
+    purchase_cost: Numbers = series(default=0.0)
+    holding_rate: Numbers = numbers(default=0.0)
     incremental: bool = setting(default=False)
 
 
 def wilson(
-    demand_rate: Array, fixed_cost: Array, holding_cost: Array, *, throw: bool = True
+    demand_rate: ArrayLike, fixed_cost: ArrayLike, holding_cost: ArrayLike, *, throw: bool = True
 ) -> LotSize:
     """The lot size √(2 K m / h), which costs √(2 K m h) besides purchases (Scarf, 1963).
 
-    >>> from ssjax import deterministic
-    >>> best = deterministic.wilson(200.0, 25.0, 4.0)
-    >>> float(best.order_quantity), float(best.cost)
-    (50.0, 200.0)
+    Args:
+        demand_rate: m, in units per unit of time.
+        fixed_cost: K, for each order.
+        holding_cost: h, for a unit held for a unit of time.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The lot size, and its cost per unit of time.
+
+    Examples:
+        >>> from ssjax import deterministic
+        >>> best = deterministic.wilson(200.0, 25.0, 4.0)
+        >>> float(best.order_quantity), float(best.cost)
+        (50.0, 200.0)
     """
     return price_breaks(demand_rate, fixed_cost, holding_cost, 0.0, 0.0, throw=throw)
 
 
 def price_breaks(
-    demand_rate: Array,
-    fixed_cost: Array,
-    holding_cost: Array,
-    breakpoints: Array,
-    purchase_cost: Array,
+    demand_rate: ArrayLike,
+    fixed_cost: ArrayLike,
+    holding_cost: ArrayLike,
+    breakpoints: ArrayLike,
+    purchase_cost: ArrayLike,
     *,
-    holding_rate: Array = 0.0,
+    holding_rate: ArrayLike = 0.0,
     incremental: bool = False,
     throw: bool = True,
 ) -> LotSize:
@@ -74,14 +91,18 @@ def price_breaks(
         breakpoints: The quantities at which each price starts, from 0 up, on the last axis.
         purchase_cost: The price of a unit from each breakpoint on. It must not rise.
         holding_rate: i, a further holding cost as a share of the price paid.
-        incremental: Whether a price applies only to the units past its breakpoint, rather than
-            to all units of the lot. One flag for the batch.
+        incremental: Whether a price applies only to the units past its breakpoint, rather than to
+            all units of the lot. One flag for the batch.
         throw: As in `ssjax.solve`.
 
-    >>> from ssjax import deterministic
-    >>> best = deterministic.price_breaks(200.0, 25.0, 4.0, [0, 100], [10.0, 9.5])
-    >>> float(best.order_quantity), float(best.cost)
-    (100.0, 2150.0)
+    Returns:
+        The lot size, and its cost per unit of time.
+
+    Examples:
+        >>> from ssjax import deterministic
+        >>> best = deterministic.price_breaks(200.0, 25.0, 4.0, [0, 100], [10.0, 9.5])
+        >>> float(best.order_quantity), float(best.cost)
+        (100.0, 2150.0)
     """
     fields = demand_rate, fixed_cost, holding_cost, breakpoints, purchase_cost, holding_rate
     items = aligned(_Schedule(*fields, incremental=bool(incremental)), "prices")

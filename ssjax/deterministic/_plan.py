@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, namespace, series
+from ssjax._arrays import Array, Floats, Ints, Numbers, OptionalNumbers
+from ssjax._records import Inputs, Record, namespace, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 
@@ -13,20 +15,26 @@ _ROUNDING = 1e-13  # a straight line, tabulated in floats, bends this much eithe
 
 
 class Plan(Record):
-    """`order_quantity` in each period, on the last axis, and the total `cost` of all periods."""
+    """The cheapest way to meet known demand.
 
-    order_quantity: Array
-    cost: Array
-    status: Array
+    Attributes:
+        order_quantity: What to order or make in each period, on the last axis.
+        cost: The total of all periods.
+        status: An `ssjax.Status` code.
+    """
+
+    order_quantity: Float[Array, "*batch periods"]
+    cost: Floats
+    status: Ints
 
 
 class Tabulated(Inputs):
     """Costs of 0, 1, 2, ... units on the last axis, after an axis of periods."""
 
-    demand: Array = series()
-    order_cost: Array = series(axes=2)
-    holding_cost: Array = series(axes=2)
-    capacity: Array = series(default=None)
+    demand: Numbers = series()
+    order_cost: Numbers = series(axes=2)
+    holding_cost: Numbers = series(axes=2)
+    capacity: OptionalNumbers = series(default=None)
 
 
 def tabulated_rules(items: Tabulated, shape: str) -> Iterator[Rule]:

@@ -9,25 +9,29 @@ the d[t] cheapest entries, and adds the marginal holding costs to the others in 
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, ArrayLike
 from ssjax._axes import aligned
-from ssjax._records import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
 from ssjax.numerics import indexes, pick, take
 
+# The sorted marginal costs, the period that makes each of those units, and what each has made.
+_Lists = tuple[jax.Array, jax.Array, jax.Array]
+
 
 def convex_plan(
-    demand: Array,
-    order_cost: Array,
-    holding_cost: Array,
+    demand: ArrayLike,
+    order_cost: ArrayLike,
+    holding_cost: ArrayLike,
     *,
-    capacity: Array = None,
+    capacity: ArrayLike | None = None,
     throw: bool = True,
 ) -> Plan:
     """The cheapest production under rising marginal costs, by Johnson's rule (Scarf, 1963).
@@ -41,12 +45,16 @@ def convex_plan(
         capacity: A further limit on what each period can make.
         throw: As in `ssjax.solve`. Demand that cannot be met has the status INFEASIBLE.
 
-    >>> import numpy as np
-    >>> from ssjax import deterministic
-    >>> units = np.arange(10)
-    >>> plan = deterministic.convex_plan([0, 0, 9], units**2, 2 * units)
-    >>> plan.order_quantity.tolist(), float(plan.cost)
-    ([2.0, 3.0, 4.0], 43.0)
+    Returns:
+        What to make in each period, and the total cost.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ssjax import deterministic
+        >>> units = np.arange(10)
+        >>> plan = deterministic.convex_plan([0, 0, 9], units**2, 2 * units)
+        >>> plan.order_quantity.tolist(), float(plan.cost)
+        ([2.0, 3.0, 4.0], 43.0)
     """
     items = aligned(Tabulated(demand, order_cost, holding_cost, capacity), "periods")
     return run(_CONVEX, items).unwrap(throw)
@@ -68,7 +76,7 @@ def _production(items: Tabulated) -> tuple[Array, Array]:
         making = jnp.where(indexes(making.shape[-1]) < items.capacity[..., None], making, jnp.inf)
     count, periods, room = keeping.shape
 
-    def step(state: tuple[Array, ...], now: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def step(state: _Lists, now: tuple[Array, ...]) -> tuple[_Lists, jax.Array]:
         (prices, origins, made), (period, wanted, making, keeping) = state, now
         # New units go first, so that a tie is made late rather than stored.
         prices = jnp.concatenate([making, prices], axis=-1)
@@ -80,7 +88,11 @@ def _production(items: Tabulated) -> tuple[Array, Array]:
         met = jnp.all(~spent | (prices < jnp.inf), axis=-1)
         return (take(prices, left) + keeping, take(origins, left), made), met
 
-    start = jnp.full((count, room), jnp.inf), jnp.zeros((count, room), int), 0 * items.demand
+    start = (
+        jnp.full((count, room), jnp.inf),
+        jnp.zeros((count, room), int),
+        jnp.multiply(0, items.demand),
+    )
     by_period = (jnp.moveaxis(field, 1, 0) for field in (items.demand, making, keeping))
     (_, _, made), met = lax.scan(step, start, (jnp.arange(periods), *by_period))
     return made, jnp.all(met, axis=0)

@@ -11,12 +11,14 @@ with i from j to t.
 
 from collections.abc import Callable, Iterator
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, series
+from ssjax._records import Inputs, series
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
@@ -25,41 +27,53 @@ from ssjax.numerics import indexes, pick, take
 _TIE = 1e-14
 
 # From a quantity in each period to its cost in that period, which is zero for no units.
-_Charge = Callable[[Array], Array]
+_Charge = Callable[[jax.Array], Array]
+_Pair = tuple[jax.Array, jax.Array]
+_Triple = tuple[jax.Array, jax.Array, jax.Array]
 
 
 class _Linear(Inputs):
-    demand: Array = series()
-    fixed_cost: Array = series()
-    holding_cost: Array = series()
-    purchase_cost: Array = series()
+    demand: Numbers = series()
+    fixed_cost: Numbers = series()
+    holding_cost: Numbers = series()
+    purchase_cost: Numbers = series()
 
 
 def wagner_whitin(
-    demand: Array,
-    fixed_cost: Array,
-    holding_cost: Array,
+    demand: ArrayLike,
+    fixed_cost: ArrayLike,
+    holding_cost: ArrayLike,
     *,
-    purchase_cost: Array = 0.0,
+    purchase_cost: ArrayLike = 0.0,
     throw: bool = True,
 ) -> Plan:
     """The cheapest orders that meet known demand (Wagner and Whitin, 1958).
 
-    Every argument has periods on its last axis, so a cost that differs by item but not by period
-    has shape (items, 1). Holding is paid on the stock at the end of a period. Of equally cheap
-    plans, the one whose last order is latest is returned.
+    Every array has periods on its last axis, so a cost that differs by item but not by period has
+    shape (items, 1). Of equally cheap plans, the one whose last order is latest is returned.
 
-    >>> from ssjax import deterministic
-    >>> plan = deterministic.wagner_whitin([90, 120, 80, 70], fixed_cost=500, holding_cost=2)
-    >>> plan.order_quantity.tolist(), float(plan.cost)
-    ([210.0, 0.0, 150.0, 0.0], 1380.0)
+    Args:
+        demand: Units in each period, which need not be whole.
+        fixed_cost: For each order.
+        holding_cost: For a unit in stock at the end of a period.
+        purchase_cost: For each unit ordered.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        What to order in each period, and the total cost.
+
+    Examples:
+        >>> from ssjax import deterministic
+        >>> plan = deterministic.wagner_whitin([90, 120, 80, 70], fixed_cost=500, holding_cost=2)
+        >>> plan.order_quantity.tolist(), float(plan.cost)
+        ([210.0, 0.0, 150.0, 0.0], 1380.0)
     """
     items = aligned(_Linear(demand, fixed_cost, holding_cost, purchase_cost), "periods")
     return run(_LINEAR, items).unwrap(throw)
 
 
 def concave_plan(
-    demand: Array, order_cost: Array, holding_cost: Array, *, throw: bool = True
+    demand: ArrayLike, order_cost: ArrayLike, holding_cost: ArrayLike, *, throw: bool = True
 ) -> Plan:
     """The cheapest orders under any concave costs (Wagner and Whitin, 1958).
 
@@ -70,12 +84,16 @@ def concave_plan(
         holding_cost: The cost of ending a period with 0, 1, 2, ... units, laid out likewise.
         throw: As in `ssjax.solve`.
 
-    >>> import numpy as np
-    >>> from ssjax import deterministic
-    >>> units = np.arange(26)
-    >>> plan = deterministic.concave_plan([4, 5, 16], 10 * np.sqrt(units), units)
-    >>> plan.order_quantity.tolist(), float(plan.cost)
-    ([9.0, 0.0, 16.0], 75.0)
+    Returns:
+        What to order in each period, and the total cost.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ssjax import deterministic
+        >>> units = np.arange(26)
+        >>> plan = deterministic.concave_plan([4, 5, 16], 10 * np.sqrt(units), units)
+        >>> plan.order_quantity.tolist(), float(plan.cost)
+        ([9.0, 0.0, 16.0], 75.0)
     """
     items = aligned(Tabulated(demand, order_cost, holding_cost), "periods")
     return run(_CONCAVE, items).unwrap(throw)
@@ -84,20 +102,20 @@ def concave_plan(
 def _cheapest(demand: Array, ordering: _Charge, holding: _Charge) -> Plan:
     periods = indexes(demand.shape[-1])
 
-    def extend(state: tuple[Array, Array, Array], now: tuple[Array, Array]) -> tuple[Array, Array]:
+    def extend(state: _Triple, now: tuple[Array, Array]) -> tuple[_Triple, tuple[Array, Array]]:
         # lots[j] is the demand from period j until now, and before[j] is F[j].
         (lots, before, least), (period, wanted) = state, now
         open_ = periods <= period
         lots = jnp.where(open_, lots + wanted[..., None], 0.0)
         before = jnp.where(periods == period, least[..., None], before)
         stock = jnp.concatenate([lots[..., 1:], jnp.zeros_like(lots[..., :1])], axis=-1)
-        carried = lax.cumsum(holding(stock), axis=stock.ndim - 1, reverse=True)
+        carried = lax.cumsum(jnp.asarray(holding(stock)), axis=stock.ndim - 1, reverse=True)
         costs = jnp.where(open_, before + ordering(lots) + carried, jnp.inf)
         least = jnp.min(costs, axis=-1, keepdims=True)
         start = jnp.max(jnp.where(costs <= least + _TIE * abs(least), periods, 0.0), axis=-1)
         return (lots, before, pick(costs, start)), (start, pick(lots, start))
 
-    def trace_back(state: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[Array, Array]:
+    def trace_back(state: _Pair, now: tuple[Array, ...]) -> tuple[_Pair, jax.Array]:
         period, start, lot = now
         ends_a_lot = period < state[0]
         start, lot = jnp.where(ends_a_lot, start, state[0]), jnp.where(ends_a_lot, lot, state[1])

@@ -16,7 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, on_host
+from ssjax._arrays import Array
+from ssjax._records import namespace, on_host
 from ssjax._status import Status
 from ssjax.demand import Exposure
 from ssjax.mdp._problem import MarkovProblem, Solution, Task, busiest
@@ -56,7 +57,7 @@ def _modulated_exposure(problem: MarkovProblem, transitions: Array, pmf: Array) 
     return Exposure.from_table(jnp.zeros_like(mean), jnp.full_like(mean, jnp.inf), total, table)
 
 
-def _least_exposure(problem: Problem | MarkovProblem) -> Array:
+def _least_exposure(problem: Problem | MarkovProblem) -> Array | float:
     """Where the table of demand over λ + 1 periods starts."""
     if isinstance(problem, MarkovProblem):
         return 0.0
@@ -127,20 +128,21 @@ class Backup(NamedTuple):
     @classmethod
     def of(cls, chain: Chain, values: Array) -> Self:
         keep = chain.costs + chain.discount_factor * convolve(chain.transitions @ values, chain.pmf)
-        best = jnp.minimum(keep, chain.fixed_cost + running_minimum_from_end(keep))
+        best = jnp.minimum(keep, chain.fixed_cost + running_minimum_from_end(jnp.asarray(keep)))
         return cls(values, keep, best - values)
 
-    def slack(self, tolerance: Array) -> Array:
+    def slack(self, tolerance: Array | float) -> Array:
         """How far apart two costs may be and still count as one."""
-        cost = abs(self.residual[..., 0]).max(axis=-1)
-        return tolerance * cost + _ROUNDING * abs(self.keep).max(axis=(-2, -1))
+        xp = namespace(self)
+        cost = xp.abs(self.residual[..., 0]).max(axis=-1)
+        return tolerance * cost + _ROUNDING * xp.abs(self.keep).max(axis=(-2, -1))
 
-    def converged(self, tolerance: Array) -> Array:
+    def converged(self, tolerance: Array | float) -> Array:
         return jnp.ptp(self.residual, axis=-1).max(axis=-1) <= self.slack(tolerance)
 
 
 def conclude(
-    chain: Chain, backup: Backup, converged: Array, iterations: Array, cost: Array = None
+    chain: Chain, backup: Backup, converged: Array, iterations: Array, cost: Array | None = None
 ) -> Solution:
     """The policy that is best against these values, with a last axis of demand states."""
     keep, fixed, window = backup.keep, chain.fixed_cost, backup.keep.shape[-1]

@@ -10,7 +10,7 @@ That turns W² / 2 constraints a demand state into 4 W.
 
 import numpy as np
 
-from ssjax._records import Array
+from ssjax._arrays import Array, ArrayLike
 from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._policy_iteration import improve
@@ -62,20 +62,30 @@ def _method(chain: Chain, _: float, most: int) -> tuple[Backup, Array, Array, Ar
 
 
 def linear_program(
-    problem: Problem | MarkovProblem, *, max_iterations: Array = 1_000_000, throw: bool = True
+    problem: Problem | MarkovProblem, *, max_iterations: ArrayLike = 1_000_000, throw: bool = True
 ) -> Solution:
     """The optimal cost as the value of a linear program (Scarf, 1963, §4), solved by HiGHS.
 
     `cost` is the program's own, good to about six digits, and `error_bound` says how many.
     The program settles only the positions that the optimal policy visits, so steps of policy
     iteration extend its answer to the rest. It cannot be traced, and suits up to a few hundred
-    levels. `max_iterations` limits the solver's steps, and `throw` is as in `ssjax.solve`.
+    levels.
 
-    >>> import ssjax
-    >>> from ssjax import mdp
-    >>> best = mdp.linear_program(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 5)
-    (4, 10, 8.03411)
+    Args:
+        problem: Stationary items, or items with Markov demand.
+        max_iterations: A limit on the steps of HiGHS.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The optimal policy, for each demand state if there are any, with its cost and a bound on the
+        error.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import mdp
+        >>> best = mdp.linear_program(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 5)
+        (4, 10, 8.03411)
     """
     task = task_for(problem, _COMPLETION_TOLERANCE, max_iterations)
     return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)

@@ -11,7 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from ssjax._records import Array, batch_shape, flattened, is_traced, on_host, select
+from ssjax._arrays import Array
+from ssjax._records import batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
 from ssjax.batching import Outcome
@@ -22,7 +23,8 @@ _SMALLEST_WINDOW = 64
 _NEGLIGIBLE = 1e-17
 
 # From a chain of one item, a tolerance and a limit on steps, to the arguments of `conclude`.
-Method = Callable[[Chain, float, int], tuple[Backup, Array, Array, Array]]
+_Found = tuple[Backup, Array, Array, Array | None]
+Method = Callable[[Chain, float, int], _Found]
 
 _chain_of = jax.jit(Chain.of, static_argnums=1)
 _conclude = jax.jit(conclude)
@@ -54,8 +56,8 @@ def unknowns_matrix(chain: Chain) -> Any:
     return sparse.csr_array(sparse.block_diag([block] * states))
 
 
-def backup_from(chain: Chain, unknowns: np.ndarray) -> Backup:
-    values = unknowns.reshape(chain.pmf.shape).copy()
+def backup_from(chain: Chain, unknowns: Array) -> Backup:
+    values = np.array(unknowns).reshape(chain.pmf.shape)
     values[..., 0] = 0.0
     return on_host(backup_of(chain, values))
 
@@ -66,10 +68,11 @@ def _solve_item(method: Method, task: Task, need: float, most_entries: int) -> S
     links = np.count_nonzero(getattr(task.problem, "transition_matrix", 1))
     while links * window**2 <= most_entries:
         chain = jax.tree.map(np.asarray, _chain_of(task.problem, window))
+        found: _Found
         if chain.absent[0]:
             found = backup_from(chain, 0 * chain.pmf), chain.absent, np.zeros(1), None
         else:
-            found = method(chain, task.tolerance[0], int(task.max_iterations[0]))
+            found = method(chain, float(task.tolerance[0]), int(task.max_iterations[0]))
         solution = _conclude(chain, *found)
         if solution.status[0] != Status.WINDOW_TOO_SMALL:
             return solution
@@ -92,7 +95,7 @@ def run_on_host(method: Method, task: Task, most_entries: int) -> Outcome:
 
     with jax.enable_x64(True):
         for row in np.flatnonzero(status == Status.SOLVED):
-            found = _solve_item(method, select(items, [row]), needs[row], most_entries)
+            found = _solve_item(method, select(items, [row]), float(needs[row]), most_entries)
             status[row] = Status.TOO_LARGE if found is None else found.status[0]
             if status[row] <= Status.NO_DEMAND:
                 for whole, part in zip(*map(jax.tree.leaves, (result, found)), strict=True):

@@ -9,7 +9,7 @@ whose g is the cost per period. The policies on the way need not be (s, S).
 
 import numpy as np
 
-from ssjax._records import Array
+from ssjax._arrays import Array, ArrayLike
 from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
@@ -22,7 +22,7 @@ _REFINEMENTS = 2
 _MOST_ENTRIES = 1 << 26
 
 
-def _best_levels(chain: Chain, keep: np.ndarray) -> np.ndarray:
+def _best_levels(chain: Chain, keep: Array) -> np.ndarray:
     """For each state, the number of the state after the best order."""
     numbers = np.arange(keep.size).reshape(keep.shape)
     least = np.minimum.accumulate(keep[..., ::-1], axis=-1)[..., ::-1]
@@ -64,20 +64,31 @@ def _method(chain: Chain, tolerance: float, most: int) -> tuple[Backup, Array, A
 def policy_iteration(
     problem: Problem | MarkovProblem,
     *,
-    tolerance: Array = 1e-10,
-    max_iterations: Array = 200,
+    tolerance: ArrayLike = 1e-10,
+    max_iterations: ArrayLike = 200,
     throw: bool = True,
 ) -> Solution:
     """The optimal policy, by the policy iteration of Howard (1960), as in Scarf (1963, §4).
 
     It takes few steps, each a sparse factorisation in SciPy, so it cannot be traced and suits
-    up to a few thousand levels. The arguments are as in `value_iteration`.
+    up to a few thousand levels.
 
-    >>> import ssjax
-    >>> from ssjax import mdp
-    >>> best = mdp.policy_iteration(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
-    >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
-    (4, 10, 8.034112)
+    Args:
+        problem: Stationary items, or items with Markov demand.
+        tolerance: The error allowed in the cost, as a share of it.
+        max_iterations: An item that needs more steps gets the status `NOT_CONVERGED`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        The optimal policy, for each demand state if there are any, with its cost and a bound on the
+        error.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import mdp
+        >>> best = mdp.policy_iteration(ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0))
+        >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
+        (4, 10, 8.034112)
     """
     task = task_for(problem, tolerance, max_iterations)
     return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)

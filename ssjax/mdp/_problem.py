@@ -12,10 +12,12 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, ArrayLike, Ints, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import (
@@ -33,21 +35,32 @@ class MarkovProblem(Inputs):
 
     Args:
         demand: Demand in each state, with states on the last axis.
-        transition_matrix: Shape (..., states, states). Row i holds the chances of the next
-            state after state i. Seasons that repeat are `np.roll(np.eye(seasons), 1, axis=1)`.
+        transition_matrix: Shape (..., states, states). Row i holds the chances of the next state
+            after state i. Seasons that repeat are `np.roll(np.eye(seasons), 1, axis=1)`.
+        holding_cost: As in `ssjax.Problem`, one an item.
+        stockout_cost: As in `ssjax.Problem`, one an item.
+        fixed_cost: As in `ssjax.Problem`, one an item.
+        purchase_cost: As in `ssjax.Problem`, one an item.
+        lead_time: As in `ssjax.Problem`, but it must be whole.
+        discount_factor: As in `ssjax.Problem`, one an item.
+        lost_sales: As in `ssjax.Problem`. One flag for the batch.
 
-    The other fields are those of `ssjax.Problem`, one an item. The lead time must be whole.
+    Examples:
+        >>> from ssjax import Poisson, mdp
+        >>> problem = mdp.MarkovProblem(Poisson([4, 16]), [[0.9, 0.1], [0.2, 0.8]], 1, 9, 32)
+        >>> mdp.value_iteration(problem).order_up_to_level.tolist()
+        [17, 36]
     """
 
     demand: Demand = series()
-    transition_matrix: Array = series(axes=2)
-    holding_cost: Array
-    stockout_cost: Array
-    fixed_cost: Array
+    transition_matrix: Numbers = series(axes=2)
+    holding_cost: Numbers
+    stockout_cost: Numbers
+    fixed_cost: Numbers
     _: KW_ONLY
-    purchase_cost: Array = 0.0
-    lead_time: Array = 0.0
-    discount_factor: Array = 1.0
+    purchase_cost: Numbers = numbers(default=0.0)
+    lead_time: Numbers = numbers(default=0.0)
+    discount_factor: Numbers = numbers(default=1.0)
     lost_sales: bool = setting(default=False)
 
     def __post_init__(self) -> None:
@@ -62,28 +75,40 @@ class Solution(Record):
     For a `MarkovProblem`, the first four fields have a last axis of demand states.
 
     Attributes:
+        reorder_point: s.
+        order_up_to_level: S.
         cost: The equivalent cost per period from a position that triggers an order, as in
-            `ssjax.solve`. With lost sales, a state that never orders has the levels -1 and 0,
-            and its cost is that from an empty shelf.
+            `ssjax.solve`. With lost sales, a state that never orders has the levels -1 and 0, and
+            its cost is that from an empty shelf.
         error_bound: The optimal cost and that of this policy are both within this of `cost`.
         iterations: The steps taken by the method, in the last window it tried.
+        status: An `ssjax.Status` code.
+
+    Examples:
+        >>> from ssjax import Poisson, mdp
+        >>> problem = mdp.MarkovProblem(Poisson([4, 16]), [[0.9, 0.1], [0.2, 0.8]], 1, 9, 32)
+        >>> best = mdp.value_iteration(problem)
+        >>> best.reorder_point.tolist(), bool(best.error_bound.max() < 1e-6)
+        ([2, 13], True)
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    error_bound: Array
-    iterations: Array
-    status: Array
+    reorder_point: Int[Array, "*batch_and_states"]
+    order_up_to_level: Int[Array, "*batch_and_states"]
+    cost: Float[Array, "*batch_and_states"]
+    error_bound: Float[Array, "*batch_and_states"]
+    iterations: Ints
+    status: Ints
 
 
 class Task(Inputs):
     problem: Problem | MarkovProblem
-    tolerance: Array
-    max_iterations: Array
+    tolerance: Numbers
+    max_iterations: Numbers
 
 
-def task_for(problem: Problem | MarkovProblem, tolerance: Array, max_iterations: Array) -> Task:
+def task_for(
+    problem: Problem | MarkovProblem, tolerance: ArrayLike, max_iterations: ArrayLike
+) -> Task:
     if isinstance(problem, MarkovProblem):
         shape = np.shape(problem.transition_matrix)
         if len(shape) < 2 or shape[-1] != shape[-2]:

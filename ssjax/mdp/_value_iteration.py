@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array, expand
+from ssjax._arrays import Array, ArrayLike
+from ssjax._records import expand
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run
 from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
@@ -31,11 +32,11 @@ _STEP = 2 / 3
 def _kernel(task: Task, window: int) -> Solution:
     chain = Chain.of(task.problem, window)
 
-    def running(state: tuple[Backup, Array]) -> Array:
+    def running(state: tuple[Backup, jax.Array]) -> Array:
         backup, steps = state
         return ~backup.converged(task.tolerance) & ~chain.absent & (steps < task.max_iterations)
 
-    def improve(state: tuple[Backup, Array]) -> tuple[Backup, Array]:
+    def improve(state: tuple[Backup, jax.Array]) -> tuple[Backup, jax.Array]:
         (values, _, residual), steps = state
         moved = Backup.of(chain, values + _STEP * (residual - residual[..., :1])), steps + 1
         # An item that has finished waits unchanged, so that its batch does not affect it.
@@ -63,8 +64,8 @@ _VALUE_ITERATION = Job(
 def value_iteration(
     problem: Problem | MarkovProblem,
     *,
-    tolerance: Array = 1e-10,
-    max_iterations: Array = 200_000,
+    tolerance: ArrayLike = 1e-10,
+    max_iterations: ArrayLike = 200_000,
     window: int | None = None,
     throw: bool = True,
 ) -> Solution:
@@ -81,10 +82,17 @@ def value_iteration(
             inventory levels.
         throw: Whether a failed item raises `ValueError`, as in `ssjax.solve`.
 
-    >>> from ssjax import Poisson, mdp
-    >>> problem = mdp.MarkovProblem(Poisson([4, 16]), [[0.9, 0.1], [0.2, 0.8]], 1, 9, 32)
-    >>> best = mdp.value_iteration(problem)
-    >>> best.reorder_point.tolist(), best.order_up_to_level.tolist(), best.cost.round(4).tolist()
-    ([2, 13], [17, 36], [21.6488, 21.6488])
+    Returns:
+        The optimal policy, for each demand state if there are any, with its cost and a bound on the
+        error.
+
+    Examples:
+        >>> from ssjax import Poisson, mdp
+        >>> problem = mdp.MarkovProblem(Poisson([4, 16]), [[0.9, 0.1], [0.2, 0.8]], 1, 9, 32)
+        >>> best = mdp.value_iteration(problem)
+        >>> best.reorder_point.tolist(), best.order_up_to_level.tolist()
+        ([2, 13], [17, 36])
+        >>> best.cost.round(4).tolist()
+        [21.6488, 21.6488]
     """
     return run(_VALUE_ITERATION, task_for(problem, tolerance, max_iterations), window).unwrap(throw)

@@ -14,11 +14,19 @@ def plan(problem: Problem, *, ax: Axes | None = None) -> Axes:
     Bounds are drawn only where they are proved, and levels only where an order can be placed.
     A cross marks a period whose optimal policy is not (s, S).
 
-    >>> from ssjax import Poisson, finite_horizon, plot
-    >>> from matplotlib.figure import Figure
-    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
-    >>> plot.plan(problem, ax=Figure().subplots()).get_title()
-    'Optimal plan'
+    Args:
+        problem: One item, over any number of periods.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon, plot
+        >>> from matplotlib.figure import Figure
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> plot.plan(problem, ax=Figure().subplots()).get_title()
+        'Optimal plan'
     """
     problem = one_item(spread(problem))
     # The bounds can need a far wider window than the plan, which is then shown without them.

@@ -6,7 +6,8 @@ from matplotlib.colors import BoundaryNorm
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ssjax import analysis
-from ssjax._records import Array, leaves, with_field
+from ssjax._arrays import Array, ArrayLike
+from ssjax._records import leaves, with_field
 from ssjax.analysis import Descent, sensitivity
 from ssjax.plot._style import BLUE, GREEN, GREY, ORANGE, axes, label, one_item
 from ssjax.stationary import Problem, distributions, solve
@@ -23,7 +24,7 @@ def _optimum(problem: Problem) -> tuple[int, int, float]:
     return int(best.reorder_point), int(best.order_up_to_level), float(best.cost)
 
 
-def _local_minima(costs: np.ndarray) -> list[tuple[int, int]]:
+def _local_minima(costs: Array) -> list[tuple[int, int]]:
     """One grid point from each valley floor, away from the edges."""
     from scipy import ndimage
 
@@ -35,13 +36,32 @@ def _local_minima(costs: np.ndarray) -> list[tuple[int, int]]:
 
 def surface(
     problem: Problem,
-    reorder_points: Array = None,
-    order_up_to_levels: Array = None,
+    reorder_points: ArrayLike | None = None,
+    order_up_to_levels: ArrayLike | None = None,
     *,
     descent: Descent | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The cost of every (s, S), with the optimum, the other local minima and any `descent`."""
+    """The cost of every (s, S), with the optimum, the other local minima and any `descent`.
+
+    Args:
+        problem: One item.
+        reorder_points: The values of s to show. By default they surround the optimum.
+        order_up_to_levels: The values of S, likewise.
+        descent: A result of `ssjax.descend`, whose paths are drawn.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> import ssjax
+        >>> from matplotlib.figure import Figure
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> ax = ssjax.plot.surface(problem, ax=Figure().subplots())
+        >>> ax.get_legend_handles_labels()[1]
+        ['local minimum', 'optimum (15, 65)']
+    """
     problem = one_item(problem)
     low, top, cost = _optimum(problem)
     span = top - low + 4
@@ -85,7 +105,23 @@ def surface(
 
 
 def period_cost(problem: Problem, *, ax: Axes | None = None) -> Axes:
-    """G, with s, S and the optimal cost. The reorder point is where G rises above that cost."""
+    """G, with s, S and the optimal cost. The reorder point is where G rises above that cost.
+
+    Args:
+        problem: One item.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> import ssjax
+        >>> from matplotlib.figure import Figure
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> ax = ssjax.plot.period_cost(problem, ax=Figure().subplots())
+        >>> ax.get_legend_handles_labels()[1]
+        ['G', 'optimal cost 50.41', 's = 15', 'S = 65']
+    """
     problem = one_item(problem)
     low, top, cost = _optimum(problem)
     levels = _levels(low - 0.2 * (top - low) - 2, top + 0.5 * (top - low) + 3)
@@ -98,8 +134,26 @@ def period_cost(problem: Problem, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def policy(problem: Problem, field: str, values: Array, *, ax: Axes | None = None) -> Axes:
-    """The optimal s and S against one field, such as "fixed_cost" or "demand.mean"."""
+def policy(problem: Problem, field: str, values: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """The optimal s and S against one field, such as "fixed_cost" or "demand.mean".
+
+    Args:
+        problem: One item.
+        field: The name of the field to vary.
+        values: The values that it takes.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> import ssjax
+        >>> from matplotlib.figure import Figure
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> ax = ssjax.plot.policy(problem, "fixed_cost", [32, 64], ax=Figure().subplots())
+        >>> ax.get_title()
+        'Optimal policy by fixed cost'
+    """
     values = np.sort(np.ravel(values))
     best = solve(with_field(one_item(problem), field, values))
     ax = axes(ax, label(field), "units", f"Optimal policy by {label(field)}")
@@ -112,14 +166,31 @@ def policy(problem: Problem, field: str, values: Array, *, ax: Axes | None = Non
 
 
 def tornado(problem: Problem, *, ax: Axes | None = None) -> Axes:
-    """The elasticities of the optimal cost, largest first. Those that are zero are left out."""
+    """The elasticities of the optimal cost, largest first. Those that are zero are left out.
+
+    Args:
+        problem: One item.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> import ssjax
+        >>> from matplotlib.figure import Figure
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> ax = ssjax.plot.tornado(problem, ax=Figure().subplots())
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['stockout cost', 'fixed cost', 'holding cost', 'demand mean']
+    """
     problem = one_item(problem)
     found = sensitivity(problem).elasticities
     # An elasticity by the discount factor is that of a change in interest many times as large.
     names = [
         leaf.name for leaf in leaves(problem) if not leaf.axes and leaf.name != "discount_factor"
     ]
-    names = sorted((n for n in names if abs(found.get(n, 0)) > 1e-9), key=lambda n: abs(found[n]))
+    sizes = {name: abs(float(found.get(name, 0))) for name in names}
+    names = sorted((name for name in names if sizes[name] > 1e-9), key=lambda name: sizes[name])
     values = [float(found[name]) for name in names]
     ax = axes(ax, "% change in cost for 1% more", "", "What the cost depends on")
     bars = ax.barh(
@@ -133,15 +204,35 @@ def tornado(problem: Problem, *, ax: Axes | None = None) -> Axes:
 
 def stock(
     problem: Problem,
-    reorder_point: Array = None,
-    order_up_to_level: Array = None,
+    reorder_point: ArrayLike | None = None,
+    order_up_to_level: ArrayLike | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The long-run distribution of net stock, under this policy or else the optimal one."""
+    """The long-run distribution of net stock, under this policy or else the optimal one.
+
+    Args:
+        problem: One item.
+        reorder_point: s. Leave out both levels for the optimal policy.
+        order_up_to_level: S.
+        ax: The axes to draw on. Without them, a new figure is made.
+
+    Returns:
+        The axes that were drawn on.
+
+    Examples:
+        >>> import ssjax
+        >>> from matplotlib.figure import Figure
+        >>> problem = ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0)
+        >>> ax = ssjax.plot.stock(problem, 15, 65, ax=Figure().subplots())
+        >>> ax.get_legend_handles_labels()[1]
+        ['no backlog: 90.5%', 'backlog: 9.5%']
+    """
     problem = one_item(problem)
     if reorder_point is None and order_up_to_level is None:
         reorder_point, order_up_to_level, _ = _optimum(problem)
+    if reorder_point is None or order_up_to_level is None:
+        raise TypeError("give both reorder_point and order_up_to_level, or neither")
     found = distributions(problem.replace(discount_factor=1.0), reorder_point, order_up_to_level)
     levels, shares = found.levels, found.net_stock
     shown = np.cumsum(shares) > 5e-4

@@ -48,3 +48,8 @@ def test_the_stock_distribution_shows_nearly_all_periods(ax):
 def test_a_batch_is_refused():
     with pytest.raises(ValueError, match="one item"):
         ssjax.plot.stock(PROBLEM.replace(fixed_cost=[1, 2]))
+
+
+def test_half_a_policy_is_refused():
+    with pytest.raises(TypeError, match="both reorder_point and order_up_to_level"):
+        ssjax.plot.stock(PROBLEM, 15)
