@@ -1,0 +1,87 @@
+site_name: ssjax
+site_description: Exactly optimal (s, S) inventory policies for whole catalogs, on JAX
+strict: true
+use_directory_urls: false  # so that the pages can be opened from disk
+exclude_docs: |
+  *.py
+  __pycache__/
+watch: [ssjax]
+
+theme:
+  name: material
+  font: false  # the site fetches nothing from other hosts
+  features: [navigation.sections, content.code.copy, toc.follow]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+hooks: [docs/reference/_build.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: ["docs/reference/_build.py:Constructors"]
+            docstring_style: google
+            docstring_options:
+              warn_unknown_params: true
+              returns_multiple_items: false
+              returns_named_value: false
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            line_length: 88
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            signature_crossrefs: true
+
+nav:
+  - index.md
+  - Guide:
+      - catalogs.md
+      - decisions.md
+      - model.md
+      - derivatives.md
+      - planning.md
+      - other-models.md
+      - choosing.md
+      - performance.md
+  - Reference:
+      - reference/index.md
+      - reference/stationary.md
+      - reference/demand.md
+      - reference/catalogs.md
+      - reference/limits.md
+      - reference/analysis.md
+      - reference/simulation.md
+      - reference/finite-horizon.md
+      - reference/mdp.md
+      - reference/continuous.md
+      - reference/echelon.md
+      - reference/deterministic.md
+      - reference/classical.md
+      - reference/plot.md
