@@ -16,13 +16,16 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Int
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, Record, series, setting
+from ssjax._records import Inputs, Record, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run, status_if
@@ -55,16 +58,25 @@ class DistributionProblem(Inputs):
         warehouse_holding_cost: For each unit at the warehouse or on its way to an outlet.
         warehouse_lead_time: Whole periods from the supplier to the warehouse.
         fixed_cost: For each order of the warehouse.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.DistributionProblem(
+        ...     ssjax.Poisson([2, 3, 5]), 1, 9, 1, warehouse_holding_cost=1, warehouse_lead_time=2
+        ... )
+        >>> echelon.rationing_heuristic(problem).outlet_level.tolist()
+        [7, 9, 14]
     """
 
     demand: Demand = series()
-    echelon_holding_cost: Array = series()
-    stockout_cost: Array = series()
-    lead_time: Array = series(default=0.0)
+    echelon_holding_cost: Numbers = series()
+    stockout_cost: Numbers = series()
+    lead_time: Numbers = series(default=0.0)
     _: KW_ONLY
-    warehouse_holding_cost: Array
-    warehouse_lead_time: Array = 0.0
-    fixed_cost: Array = 0.0
+    warehouse_holding_cost: Numbers
+    warehouse_lead_time: Numbers = numbers(default=0.0)
+    fixed_cost: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
@@ -81,20 +93,21 @@ class Rationing(Record):
         lower_bound: No policy costs less. It is exact, and has derivatives.
         simulated_cost: An estimate of what this policy costs. It has no derivatives.
         standard_error: Of that estimate.
+        status: The `Status` of each item.
     """
 
-    outlet_level: Array
-    reorder_point: Array
-    order_up_to_level: Array
-    lower_bound: Array
-    simulated_cost: Array
-    standard_error: Array
-    status: Array
+    outlet_level: Int[Array, "*batch outlets"]
+    reorder_point: Ints
+    order_up_to_level: Ints
+    lower_bound: Floats
+    simulated_cost: Floats
+    standard_error: Floats
+    status: Ints
 
 
 class _Trial(Inputs):
     problem: DistributionProblem
-    seed: Array
+    seed: Numbers
     batch_periods: int = setting()
 
 
@@ -102,25 +115,35 @@ def rationing_heuristic(
     problem: DistributionProblem,
     *,
     periods: int = 10_000,
-    seed: Array = 0,
+    seed: ArrayLike = 0,
     window: int | None = None,
     throw: bool = True,
 ) -> Rationing:
     """Clark's policy, which is not optimal in general (Scarf, 1963, section 5).
 
     When the warehouse cannot serve every outlet, it shares its stock so as to minimise Σ G_i(y_i).
-    The simulation runs for `periods` after a warm-up of a tenth as many. It estimates only the
-    cost of outlets being out of balance, since the rest is the lower bound. `window` and `throw`
-    are as in `ssjax.solve`.
+    The simulation estimates only the cost of outlets being out of balance, since the rest is the
+    lower bound.
 
-    >>> import ssjax
-    >>> from ssjax import echelon
-    >>> problem = echelon.DistributionProblem(
-    ...     ssjax.Poisson([2, 3, 5]), 1, 9, 1, warehouse_holding_cost=1, warehouse_lead_time=2
-    ... )
-    >>> found = echelon.rationing_heuristic(problem)
-    >>> found.outlet_level.tolist(), bool(found.simulated_cost < 1.01 * found.lower_bound)
-    ([7, 9, 14], True)
+    Args:
+        problem: The items.
+        periods: The length of the simulation, after a warm-up of a tenth as many.
+        seed: Whole numbers that broadcast against the items. The same seed gives the same result.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        A `Rationing` with the policy, its simulated cost and a lower bound on every policy's.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.DistributionProblem(
+        ...     ssjax.Poisson([2, 3, 5]), 1, 9, 1, warehouse_holding_cost=1, warehouse_lead_time=2
+        ... )
+        >>> found = echelon.rationing_heuristic(problem)
+        >>> found.outlet_level.tolist(), bool(found.simulated_cost < 1.01 * found.lower_bound)
+        ([7, 9, 14], True)
     """
     require_problem(problem, DistributionProblem, "an echelon.DistributionProblem")
     if not isinstance(periods, int | np.integer) or not _BATCHES <= periods <= MAX_LEVELS:
@@ -158,7 +181,7 @@ def _needs(trial: _Trial) -> Array:
     problem = trial.problem
     mean, variance = problem.demand.rough_moments()
     lowest, highest = problem.demand.support(1.0)
-    table = 0.0
+    table: Array | float = 0.0
     for periods in (problem.lead_time + 1, problem.warehouse_lead_time[..., None]):
         span = mean * periods + 3 * np.sqrt(variance * periods) + 2
         table = table + (span - problem.demand.support(periods)[0]).sum(axis=-1)
@@ -167,13 +190,15 @@ def _needs(trial: _Trial) -> Array:
     return np.fmax(table / TABLE_PER_WINDOW, 1.5 * lot)
 
 
-def _pooled(tables: Array) -> tuple[Array, Array]:
+def _pooled(tables: Array) -> tuple[jax.Array, jax.Array]:
     """For the sum over outlets, the chance of index 0, and the table with that entry zeroed.
 
     Keeping the two apart spares a slow mover's small chances the rounding of the large one.
     """
 
-    def add(total: tuple[Array, Array], table: Array) -> tuple[tuple[Array, Array], None]:
+    def add(
+        total: tuple[jax.Array, jax.Array], table: jax.Array
+    ) -> tuple[tuple[jax.Array, jax.Array], None]:
         (none, some), more = total, table.at[..., 0].set(0.0)
         some = (none * more + some * table[..., :1] + convolve(some, more)).at[..., 0].set(0.0)
         return (none * table[..., :1], some), None
@@ -257,7 +282,7 @@ def _kernel(trial: _Trial, window: int) -> Rationing:
     policy = _warehouse(problem, outlets.shared, window)
     lowest, highest = problem.demand.support(1.0)
     proved = ((outlets.best + 1).sum(axis=-1) < size) & jnp.all(highest - lowest < size, axis=-1)
-    idle, status = problem.demand.is_absent().all(axis=-1), status_if(proved, policy.status)
+    idle, status = jnp.all(problem.demand.is_absent(), axis=-1), status_if(proved, policy.status)
     best = solution(policy.reorder_point, policy.order_up_to_level, policy.cost, status, idle)
     excess, error = _imbalance(*lax.stop_gradient((trial, outlets, policy)))
     return Rationing(

@@ -10,6 +10,7 @@ With P[t] the penalty that the stage below passes up, or (p + Σ h) E max(D[t] -
 
 and the stage passes up J[t](min(x, S[t])) - J[t](S[t]). Costs after the horizon are zero. J is
 K-convex, and a straight line far enough down, which is how a window of levels proves its answer.
+The expectation and the choice of order are those of `finite_horizon`.
 """
 
 import math
@@ -23,16 +24,17 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, leaves, series
+from ssjax._records import Inputs, leaves, numbers, series
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demand, demand_rules, require_demand
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
-from ssjax.finite_horizon import NEVER
-from ssjax.numerics import convolve, first_true, indexes, pick
+from ssjax.finite_horizon import NEVER, after_demand, best_offers, with_orders
+from ssjax.numerics import first_true, indexes, pick, running_sum
 from ssjax.stationary import holding_rule, never_order_rule, require_problem
 
 _BELOW_ZERO = 4  # one level in this many of a window is negative
@@ -51,16 +53,23 @@ class FiniteProblem(Inputs):
         purchase_cost: For each unit that a stage orders, paid at once: the price at the last
             stage, and the cost of shipping at the others.
         discount_factor: What a cost one period later is worth now.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.FiniteProblem(ssjax.Poisson([4, 6, 5]), [1, 1], 9, lead_time=[0, 1])
+        >>> echelon.solve_finite(problem, initial_stock=[7, 0]).reorder_point[0].tolist()
+        [6, 12]
     """
 
     demand: Demand = series()
-    echelon_holding_cost: Array = series()
-    stockout_cost: Array
-    lead_time: Array = series(default=0.0)
+    echelon_holding_cost: Numbers = series()
+    stockout_cost: Numbers
+    lead_time: Numbers = series(default=0.0)
     _: KW_ONLY
-    fixed_cost: Array = 0.0
-    purchase_cost: Array = series(default=0.0)
-    discount_factor: Array = 1.0
+    fixed_cost: Numbers = numbers(default=0.0)
+    purchase_cost: Numbers = series(default=0.0)
+    discount_factor: Numbers = numbers(default=1.0)
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
@@ -69,28 +78,37 @@ class FiniteProblem(Inputs):
 
 class _Start(Inputs):
     problem: FiniteProblem
-    initial_stock: Array = series()
+    initial_stock: Numbers = series()
 
 
 def solve_finite(
     problem: FiniteProblem,
     *,
-    initial_stock: Array = 0.0,
+    initial_stock: ArrayLike = 0.0,
     window: int | None = None,
     throw: bool = True,
 ) -> SerialSolution:
     """The optimal echelon levels for each period and stage (Clark and Scarf, 1960).
 
-    The levels have shape (..., periods, stages). Where no order pays, as when it would arrive too
-    late, the reorder point is `finite_horizon.NEVER`. `cost` is the expected discounted total
-    from `initial_stock` on hand at each stage, with nothing in transit. `window` and `throw` are
-    as in `ssjax.solve`.
+    Where no order pays, as when it would arrive too late, the reorder point is
+    `finite_horizon.NEVER`.
 
-    >>> import ssjax
-    >>> from ssjax import echelon
-    >>> problem = echelon.FiniteProblem(ssjax.Poisson([4, 6, 5]), [1, 1], 9, lead_time=[0, 1])
-    >>> echelon.solve_finite(problem, initial_stock=[7, 0]).base_stock_level[0].tolist()
-    [7, 13]
+    Args:
+        problem: The items.
+        initial_stock: What is on hand at each stage, on a last axis. Nothing is in transit.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        A `SerialSolution` whose levels have shape (..., periods, stages), and whose `cost` is the
+        expected discounted total.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.FiniteProblem(ssjax.Poisson([4, 6, 5]), [1, 1], 9, lead_time=[0, 1])
+        >>> echelon.solve_finite(problem, initial_stock=[7, 0]).base_stock_level[0].tolist()
+        [7, 13]
     """
     require_problem(problem, FiniteProblem, "an echelon.FiniteProblem")
     start = _Start(aligned(problem, "periods", "demand"), initial_stock)
@@ -149,10 +167,10 @@ class _Chance(NamedTuple):
     mean: Array  # with a last axis of one
 
     def expected(self, line: _Line) -> _Line:
-        """E f(y - D). Less its line, f is zero below the window, so D has no tail to cut."""
-        straight = line.values[..., :1] + line.slope * indexes(self.pmf.shape[-1])
-        bent = convolve(self.pmf, line.values - straight)
-        return _Line(straight - line.slope * self.mean + bent, line.slope)
+        """E f(y - D)."""
+        lowest, slopes = after_demand(line.values, line.slope[..., 0], self.pmf, self.mean[..., 0])
+        rises = running_sum(jnp.roll(slopes, 1, axis=-1).at[..., 0].set(0.0))
+        return _Line(lowest[..., None] + rises, line.slope)
 
 
 def _scaled(factor: Array, line: _Line) -> _Line:
@@ -170,7 +188,7 @@ def _brought_forward(
         early += jnp.where(waiting, costs.values[0], 0.0)
         return jax.tree.map(lambda new, old: jnp.where(waiting, new, old), moved, costs), early
 
-    def step(state: tuple[_Line, Array], count: Array) -> tuple[tuple[_Line, Array], None]:
+    def step(state: tuple[_Line, jax.Array], count: Array) -> tuple[tuple[_Line, jax.Array], None]:
         return lax.cond(jnp.any(count < lead_time), earlier, lambda _, *s: s, count, *state), None
 
     start = costs, jnp.zeros_like(costs.values[0])
@@ -189,14 +207,15 @@ def _choose(
 ) -> tuple[_Line, _Choice]:
     """V and the period's policy, for J in `goal`. `ample` says the window holds all demand left."""
     values = goal.values
-    slack = _TIE * jnp.max(abs(values), axis=-1, keepdims=True)
-    top = first_true(values <= jnp.min(values, axis=-1, keepdims=True) + slack)
+    slack = _TIE * jnp.max(jnp.abs(values), axis=-1, keepdims=True)
+    targets, gains = best_offers(values, fixed_cost[..., 0], slack[..., 0])
+    top, first = targets[..., 0], first_true(gains <= slack)
     least = pick(values, top)[..., None]
-    # A K-convex function that does not fall at first never rewards an order.
+    # A K-convex function that does not fall at first never rewards an order, and any other
+    # rewards one only below the first position that does without.
     orders = goal.slope < 0
-    first = first_true(values <= least + fixed_cost + slack)
     low = orders & (indexes(levels.size) < first[..., None])
-    value = jnp.where(low, least + fixed_cost, values) - price * levels
+    value = with_orders(values, fixed_cost[..., 0], low, top[..., None]) - price * levels
     short = orders & (indexes(levels.size) < top[..., None])
     penalty = _Line(jnp.where(short, values - least, 0.0), jnp.where(orders, goal.slope, 0.0))
 
@@ -215,7 +234,7 @@ def _kernel(start: _Start, window: int) -> SerialSolution:
     discount = problem.discount_factor[..., None]
     # Periods lead from here on.
     chances = _Chance(jnp.moveaxis(demand.table(window), 1, 0), demand.expectation().T[..., None])
-    ample = lax.cumsum(demand.support(1.0)[1].T, reverse=True) < levels[-1]
+    ample = lax.cumsum(jnp.transpose(demand.support(1.0)[1]), reverse=True) < levels[-1]
 
     def climb(penalty: _Line, stage: tuple[Array, ...]) -> tuple[_Line, tuple[Array, ...]]:
         holding, price, fixed_cost = (field[..., None] for field in stage[:3])
@@ -227,7 +246,7 @@ def _kernel(start: _Start, window: int) -> SerialSolution:
             cost, chance, ample = now
             later = _scaled(discount, chance.expected(later))
             slope = price + cost.slope + later.slope
-            slope = jnp.where(abs(slope) > _TIE * (price + dearness), slope, 0.0)
+            slope = jnp.where(jnp.abs(slope) > _TIE * (price + dearness), slope, 0.0)
             goal = _Line(price * levels + cost.values + later.values, slope)
             return _choose(goal, levels, price, fixed_cost, ample)
 

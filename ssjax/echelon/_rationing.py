@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array
-from ssjax.numerics import first_where, indexes, pick, running_sum, take
+from ssjax._arrays import Array
+from ssjax.numerics import first_where, indexes, invert, pick, running_sum, take, uniforms
+from ssjax.stationary import follow
 
 _KEY_STEPS = 1e10  # savings are ranked this finely, so that rounding does not reorder ties
 
@@ -35,10 +36,10 @@ class Queue(NamedTuple):
         levels = jnp.minimum(lowest[..., None] - 1 + served, wanted[..., None])
         return cls(jnp.where(served > 0, levels, -jnp.inf), owners)
 
-    def share(self, positions: Array, stock: Array) -> Array:
+    def share(self, positions: Array, stock: Array) -> jax.Array:
         """The outlets' positions after shipping, when they may sum to at most `stock`."""
 
-        def before(rank: Array) -> Array:
+        def before(rank: Array) -> jax.Array:
             return jnp.maximum(positions, pick(self.levels, rank[..., None]))
 
         def exhausts(rank: Array) -> Array:
@@ -54,12 +55,9 @@ class Queue(NamedTuple):
 
 def draw(pmf: Array, lowest: Array, periods: int, seed: Array) -> Array:
     """Demand by item, outlet and period. An item's draws depend on its seed alone."""
-
-    def one_item(cdf: Array, seed: Array) -> Array:
-        chances = jax.random.uniform(jax.random.key(seed), (len(cdf), periods), jnp.float64)
-        return jax.vmap(jnp.searchsorted)(cdf, chances * cdf[:, -1:])
-
-    return lowest[..., None] + jax.vmap(one_item)(running_sum(pmf), seed.astype(jnp.int64))
+    cdf, keys = running_sum(pmf), jax.vmap(jax.random.key)(seed.astype(jnp.int64))
+    chances = uniforms(keys, (cdf.shape[1], periods))
+    return lowest[..., None] + jax.vmap(invert)(cdf, chances * cdf[..., -1:])
 
 
 def simulate(
@@ -71,15 +69,12 @@ def simulate(
     """
     total, opening = demands.sum(axis=1), jnp.maximum(top, 0.0)
 
-    def reorder(position: Array, demand: Array) -> tuple[Array, Array]:
-        raised = jnp.where(position <= low, top, position)
-        return raised - demand, raised - position
-
-    def ship(positions: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+    def ship(positions: jax.Array, now: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         positions = queue.share(positions, now[0])
         return positions - now[1], positions
 
-    bought = jnp.cumsum(lax.scan(reorder, opening, total.T)[1].T, axis=-1)
+    _, orders, _ = follow(opening, total.T, low, top)
+    bought = jnp.cumsum(orders.T, axis=-1)
     # Nothing is bought in the first period, so an index clipped to it stands for no arrival.
     arrived = take(bought, indexes(total.shape[-1]) - lead_time[..., None])
     stock = opening[..., None] + arrived - (jnp.cumsum(total, axis=-1) - total)

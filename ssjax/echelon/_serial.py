@@ -16,10 +16,12 @@ from dataclasses import KW_ONLY
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Int
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, Floats, Ints, Numbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, Record, batch_shape, series
+from ssjax._records import Inputs, Record, batch_shape, numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
@@ -48,14 +50,21 @@ class SerialProblem(Inputs):
         lead_time: Periods from a shipment to its arrival at each stage. As in `ssjax.solve`,
             stage 0 is exposed to one period more than that.
         fixed_cost: For each order of the last stage.
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.SerialProblem(ssjax.Poisson(5.0), [3, 2, 2], 37.12, [0, 1, 2])
+        >>> echelon.solve(problem).reorder_point.tolist()
+        [8, 14, 25]
     """
 
     demand: Demand
-    echelon_holding_cost: Array = series()
-    stockout_cost: Array
-    lead_time: Array = series(default=0.0)
+    echelon_holding_cost: Numbers = series()
+    stockout_cost: Numbers
+    lead_time: Numbers = series(default=0.0)
     _: KW_ONLY
-    fixed_cost: Array = 0.0
+    fixed_cost: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
@@ -65,14 +74,19 @@ class SerialProblem(Inputs):
 class SerialSolution(Record):
     """Each stage orders up to `base_stock_level` when at or below its `reorder_point`.
 
-    Both are echelon positions, with stages on the last axis. They are one apart, except at a last
-    stage with a fixed cost.
+    Both are echelon positions. They are one apart, except at a last stage with a fixed cost.
+
+    Attributes:
+        reorder_point: With shape (..., stages), or (..., periods, stages) from `solve_finite`.
+        base_stock_level: With the same shape.
+        cost: The least cost per period, or from `solve_finite` the expected discounted total.
+        status: The `Status` of each item.
     """
 
-    reorder_point: Array
-    base_stock_level: Array
-    cost: Array
-    status: Array
+    reorder_point: Int[Array, "*batch_and_periods stages"]
+    base_stock_level: Int[Array, "*batch_and_periods stages"]
+    cost: Floats
+    status: Ints
 
 
 def solve(
@@ -81,14 +95,22 @@ def solve(
     """The optimal echelon levels and their cost per period (Clark and Scarf, 1960).
 
     A level may exceed the one above it, and is then never reached. A stage with no echelon
-    holding cost takes all it can get, and is given the level of its supplier. `window` and
-    `throw` are as in `ssjax.solve`.
+    holding cost takes all it can get, and is given the level of its supplier.
 
-    >>> import ssjax
-    >>> from ssjax import echelon
-    >>> problem = echelon.SerialProblem(ssjax.Poisson(5.0), [3, 2, 2], 37.12, [0, 1, 2])
-    >>> echelon.solve(problem).base_stock_level.tolist()
-    [9, 15, 26]
+    Args:
+        problem: The items.
+        window: As in `ssjax.solve`.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        A `SerialSolution` whose levels have shape (..., stages).
+
+    Examples:
+        >>> import ssjax
+        >>> from ssjax import echelon
+        >>> problem = echelon.SerialProblem(ssjax.Poisson(5.0), [3, 2, 2], 37.12, [0, 1, 2])
+        >>> echelon.solve(problem).base_stock_level.tolist()
+        [9, 15, 26]
     """
     require_problem(problem, SerialProblem, "an echelon.SerialProblem")
     problem = aligned(problem, "stages", "echelon_holding_cost", "lead_time")

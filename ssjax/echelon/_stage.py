@@ -15,7 +15,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._records import Array, namespace
+from ssjax._arrays import Array
+from ssjax._records import namespace
 from ssjax._rules import Rule
 from ssjax.batching import status_if
 from ssjax.numerics import convolve, first_true, indexes, running_sum, take

@@ -12,6 +12,9 @@ from ssjax.finite_horizon._problem import with_limits as with_limits
 from ssjax.finite_horizon._solve import Solution, solve, tabulate, window_for
 from ssjax.finite_horizon._solve import solve_outcome as solve_outcome
 from ssjax.finite_horizon._solve import spread as spread
+from ssjax.finite_horizon._step import after_demand as after_demand
+from ssjax.finite_horizon._step import best_offers as best_offers
+from ssjax.finite_horizon._step import with_orders as with_orders
 from ssjax.finite_horizon._theorems import bounds, conditions, myopic, planning_horizons
 
 __all__ = [

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, namespace, series, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import run, status_if
 from ssjax.finite_horizon import _sizing as sizing
@@ -28,17 +29,29 @@ from ssjax.stationary import level_rules
 
 
 class Evaluation(Record):
-    """The expected discounted `cost` of a plan, with purchases and salvage."""
+    """What a plan costs.
 
-    cost: Array
-    status: Array
+    Attributes:
+        cost: The expected discounted total, with purchases and salvage.
+        status: The `Status` of each item.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> found = finite_horizon.evaluate(problem, 30, 90)
+        >>> round(float(found.cost), 2), int(found.status)
+        (507.26, 0)
+    """
+
+    cost: Floats
+    status: Ints
 
 
 class _Plan(Inputs):
     problem: Problem
-    reorder_point: Array = series()
-    order_up_to_level: Array = series()
-    initial_position: Array
+    reorder_point: Numbers = series()
+    order_up_to_level: Numbers = series()
+    initial_position: Numbers
     lagged: bool = setting()
 
 
@@ -96,23 +109,33 @@ _EVALUATE = job(_kernel, plan_rules, _needs)
 
 def evaluate(
     problem: Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
-    initial_position: Array = 0,
+    initial_position: ArrayLike = 0,
     window: int | None = None,
     throw: bool = True,
 ) -> Evaluation:
     """The cost of ordering up to S_t at or below s_t: equation 1 of Veinott (1966), in full.
 
-    The levels have periods on their last axis, and must keep the problem's limits. A reorder
-    point of `NEVER` places no order, nor does any in the last `lead_time` periods. The other
-    arguments are as in `solve`.
+    The levels must keep the problem's limits. No order is placed in the last `lead_time` periods.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
-    >>> round(float(finite_horizon.evaluate(problem, 30, 90).cost), 2)
-    507.26
+    Args:
+        problem: The items.
+        reorder_point: s_t, with periods on the last axis. `NEVER` places no order.
+        order_up_to_level: S_t, with periods on the last axis.
+        initial_position: As in `finite_horizon.solve`.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
+
+    Returns:
+        An `Evaluation` with the expected discounted cost of each item.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> round(float(finite_horizon.evaluate(problem, 30, 90).cost), 2)
+        507.26
     """
     problem = with_limits(problem)
     lagged = sizing.is_lagged(problem)

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax._records import expand
 from ssjax.demand import Demand, Exposure
-from ssjax.finite_horizon._problem import Problem, arrives_in_time, period_count
+from ssjax.finite_horizon._problem import Problem, arrives_in_time, limits, period_count
 from ssjax.numerics import convolve, indexes, running_sum, shift, take
 
 # Costs within this share of an item's scale, some hundred roundings, count as equal.
@@ -74,7 +75,7 @@ def _decisions(problem: Problem) -> Period:
 
     # A period too late for an order only takes its demand out of what will be salvaged.
     mean, discount = problem.demand.expectation(), on_delivery(problem.discount_factor, 1.0)
-    table = problem.period_cost
+    table, (min_level, max_level) = problem.period_cost, limits(problem)
     return Period(
         demand=problem.demand,
         mean=mean,
@@ -86,17 +87,17 @@ def _decisions(problem: Problem) -> Period:
         discount_factor=discount,
         survival=problem.survival_fraction,
         backlog=problem.backlog_fraction,
-        min_level=jnp.where(is_open, problem.min_level, -jnp.inf),
-        max_level=jnp.where(is_open, problem.max_level, -jnp.inf),
+        min_level=jnp.where(is_open, min_level, -jnp.inf),
+        max_level=jnp.where(is_open, max_level, -jnp.inf),
         next_fixed_cost=discount * following(problem.fixed_cost, 0.0),
         next_purchase_cost=discount * following(problem.purchase_cost, salvage),
-        next_max_level=following(problem.max_level, jnp.inf),
+        next_max_level=following(max_level, jnp.inf),
         own_cost=None if table is None else jnp.where(is_open[..., None], table, 0.0),
     )
 
 
 def _running_totals(pmf: Array, restarts: Array, *, reverse: bool) -> Array:
-    def add(total: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+    def add(total: jax.Array, period: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         own, restart = period
         total = jnp.where(restart[..., None], own, convolve(total, own))
         return total, total
@@ -161,7 +162,7 @@ class Horizon(NamedTuple):
 
     def tie_at(self, size: Array) -> Array:
         """`tie`, for a comparison that also involves a cost of this size."""
-        return expand(self.tie, size) + _TIE * abs(size)
+        return expand(self.tie, size) + _TIE * jnp.abs(size)
 
     def reaches_table(self) -> Array | bool:
         """Whether the caller's own cost is a straight line below the window."""

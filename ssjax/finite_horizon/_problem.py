@@ -19,14 +19,21 @@ from typing import Any
 import numpy as np
 
 from ssjax import _rules as rules
+from ssjax._arrays import Array, Numbers, OptionalNumbers
 from ssjax._axes import aligned
-from ssjax._records import Array, Inputs, namespace, series
+from ssjax._records import Inputs, namespace, numbers, series
 from ssjax._rules import Rule
 from ssjax.demand import Demand, demand_rules, require_demand
 from ssjax.stationary import lost_sales_rule
 
 NEVER = -(10**14)
-"""The reorder point of a period in which no position calls for an order."""
+"""The reorder point of a period in which no position calls for an order.
+
+Examples:
+    >>> from ssjax import finite_horizon
+    >>> finite_horizon.NEVER
+    -100000000000000
+"""
 
 
 class Problem(Inputs):
@@ -55,23 +62,29 @@ class Problem(Inputs):
             `lowest_level`, `lowest_level + 1`, and so on. Beyond either end it goes on along
             the line through its two outermost entries. It falls due `lead_time` periods later.
         lowest_level: One an item. The position of the first entry of `period_cost`.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> finite_horizon.solve(problem).order_up_to_level.tolist()
+        [67, 49, 109, 49]
     """
 
     demand: Demand = series()
-    holding_cost: Array = series()
-    stockout_cost: Array = series()
-    fixed_cost: Array = series()
+    holding_cost: Numbers = series()
+    stockout_cost: Numbers = series()
+    fixed_cost: Numbers = series()
     _: KW_ONLY
-    purchase_cost: Array = series(default=0.0)
-    salvage_value: Array = 0.0
-    discount_factor: Array = series(default=1.0)
-    lead_time: Array = 0.0
-    survival_fraction: Array = series(default=1.0)
-    backlog_fraction: Array = series(default=1.0)
-    min_level: Array = series(default=None)
-    max_level: Array = series(default=None)
-    period_cost: Array = series(default=None, axes=2)
-    lowest_level: Array = 0.0
+    purchase_cost: Numbers = series(default=0.0)
+    salvage_value: Numbers = numbers(default=0.0)
+    discount_factor: Numbers = series(default=1.0)
+    lead_time: Numbers = numbers(default=0.0)
+    survival_fraction: Numbers = series(default=1.0)
+    backlog_fraction: Numbers = series(default=1.0)
+    min_level: OptionalNumbers = series(default=None)
+    max_level: OptionalNumbers = series(default=None)
+    period_cost: OptionalNumbers = series(default=None, axes=2)
+    lowest_level: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
         require_demand(self.demand)
@@ -91,6 +104,12 @@ def with_limits(problem: Problem) -> Problem:
         min_level=-np.inf if problem.min_level is None else problem.min_level,
         max_level=np.inf if problem.max_level is None else problem.max_level,
     )
+
+
+def limits(problem: Problem) -> tuple[Array, Array]:
+    """`min_level` and `max_level`, of a problem that has been through `with_limits`."""
+    assert problem.min_level is not None and problem.max_level is not None
+    return problem.min_level, problem.max_level
 
 
 def over_periods(record: Any) -> Any:
@@ -124,7 +143,7 @@ def field_rules(problem: Problem) -> Iterator[Rule]:
         rule = lost_sales_rule(problem.lead_time, f"{loss} (a {field} below 1)")
         yield rule._replace(holds=rule.holds | xp.all(getattr(problem, field) == 1, axis=-1))
 
-    low, high = problem.min_level, problem.max_level
+    low, high = limits(problem)
     yield from rules.whole("min_level", low, 1, unbounded=True)
     yield from rules.whole("max_level", high, 1, unbounded=True)
     yield Rule("min_level", low, low < np.inf, "must be finite or -inf", axes=1)

@@ -10,11 +10,14 @@ that line meets the cost of ordering further down than demand can go, and gives 
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
+from ssjax._arrays import Array
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost
-from ssjax.numerics import convolve, indexes, running_minimum_from_end, take
+from ssjax.finite_horizon._step import after_demand, best_offers, with_orders
+from ssjax.numerics import running_minimum_from_end, take
 
 
 class Curve(NamedTuple):
@@ -74,11 +77,9 @@ def look_ahead(
     discount = period.discount_factor
     handed = _handed_on(horizon, period, later.values)
     slopes, tail = jnp.diff(handed), period.backlog * later.slope_below
-    # Less the slope of their tail, the slopes vanish below the window, so the sum is finite.
-    bends = jnp.pad(slopes - tail[..., None], [(0, 0), (0, 1)])
-    expected = tail[..., None] + convolve(bends, cost.pmf)
+    lowest, expected = after_demand(handed, tail, cost.pmf, period.mean)
     values = horizon.summed(cost.slopes + discount[..., None] * expected)
-    at_bottom = cost.at_bottom + discount * (later.base + handed[..., 0] - tail * period.mean)
+    at_bottom = cost.at_bottom + discount * (later.base + lowest)
     backlog, highest = lax.stop_gradient((period.backlog, period.demand.support(1.0)[1]))
     straight_from = (later.straight_from + 1) / backlog + highest
     keep = Curve(
@@ -100,15 +101,14 @@ def look_ahead(
 
 def after_orders(period: Period, keep: Curve, orders: Array, targets: Array) -> Curve:
     """f_t, if the positions in `orders` are raised to the indexes in `targets`."""
-    ordering = period.fixed_cost[..., None] + take(keep.values, targets)
     return keep._replace(
-        values=jnp.where(orders, ordering, keep.values),
+        values=with_orders(keep.values, period.fixed_cost, orders, targets),
         slope_below=jnp.where(orders[..., 0], 0.0, keep.slope_below),
     )
 
 
 class Choice(NamedTuple):
-    orders: Array
+    orders: jax.Array
     targets: Array  # indexes into the window
     clear: Array  # where an order saves far more than rounding could explain
     deep_point: Array  # the highest position that orders, if that is below the window. Or -inf.
@@ -121,14 +121,10 @@ def admissible(horizon: Horizon, period: Period) -> Array:
 
 def choose(horizon: Horizon, period: Period, keep: Curve) -> Choice:
     """The best action at every position. A tie goes to the smaller order."""
-    values, slope, fixed = lax.stop_gradient((keep.values, keep.slope_below, period.fixed_cost))
-    window, allowed = values.shape[-1], admissible(horizon, period)
-    best = running_minimum_from_end(jnp.where(allowed, values, jnp.inf))
-    # An order stops at the first level that nothing above it beats.
-    stops = allowed & (values <= best + horizon.tie[..., None])
-    targets = running_minimum_from_end(jnp.where(stops, indexes(window), window))
-    gains, tie = values - best - fixed[..., None], horizon.tie_at(fixed)[..., None]
-    orders = (gains > tie) | (horizon.levels < period.min_level[..., None])
+    slope, fixed = lax.stop_gradient((keep.slope_below, period.fixed_cost))
+    targets, gains = best_offers(keep.values, fixed, horizon.tie, admissible(horizon, period))
+    tie = horizon.tie_at(fixed)[..., None]
+    orders = jnp.logical_or(gains > tie, horizon.levels < period.min_level[..., None])
 
     deep = horizon.bottom - jnp.floor((gains - tie)[..., 0] / slope) - 1
     deep = jnp.where((slope < -horizon.flat) & ~orders[..., 0], deep, -jnp.inf)

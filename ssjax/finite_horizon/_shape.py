@@ -13,11 +13,14 @@ That is (6). For (6′), the lower bounds put min(m_t, m′_{t+1} + η_t) in the
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Int
 
-from ssjax._records import Array, Inputs, Record, setting
+from ssjax._arrays import Array, Ints
+from ssjax._records import Inputs, Record, setting
 from ssjax.batching import status_if
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period, over_exposure
@@ -49,8 +52,8 @@ class Findings(NamedTuple):
 
 class Shape(Record):
     findings: Findings
-    planning_horizon: Array
-    status: Array
+    planning_horizon: Int[Array, "*batch periods"]
+    status: Ints
 
 
 class Question(Inputs):
@@ -158,7 +161,9 @@ def _planning_horizons(periods: Period, findings: Findings, least_demand: Array)
     constant = jnp.where(periods.max_level == -jnp.inf, jnp.inf, constant)
     constant = jnp.concatenate([constant[1:], jnp.full_like(constant[:1], jnp.inf)])
 
-    def advance(state: tuple[Array, Array], inputs: tuple) -> tuple[tuple[Array, Array], None]:
+    def advance(
+        state: tuple[jax.Array, jax.Array], inputs: tuple[Array, Period, Array, Array, Array]
+    ) -> tuple[tuple[jax.Array, jax.Array], None]:
         reach, found = state
         now, period, highest, demand, sure = inputs
         begun = starts <= now

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, is_traced, namespace
+from ssjax._arrays import Array
+from ssjax._records import is_traced, namespace
 from ssjax._status import MAX_LEVELS
-from ssjax.finite_horizon._problem import Problem, period_count
+from ssjax.finite_horizon._problem import Problem, limits, period_count
 
 # This share of any window lies below zero, so that a wider one is wider at both ends.
 _SHARE_BELOW = 1 / 8
@@ -31,7 +32,7 @@ def _largest_finite(values: Array) -> Array:
     return xp.where(xp.isfinite(values), values, 0.0).max(axis=-1, initial=0.0)
 
 
-def table_top(problem: Problem) -> Array:
+def table_top(problem: Problem) -> Array | float:
     """The level above which the caller's own cost is a straight line."""
     if problem.period_cost is None:
         return 0.0
@@ -43,14 +44,15 @@ def all_demand(problem: Problem) -> Array:
     return problem.demand.support(1.0)[1].sum(axis=-1)
 
 
-def depth_of_orders(problem: Problem, deepest: Array = np.inf) -> Array:
+def depth_of_orders(problem: Problem, deepest: Array | float = np.inf) -> Array:
     """Roughly how far below zero the reorder points lie, leaving out any below `deepest`."""
     xp = namespace(problem)
     depth = problem.fixed_cost / problem.stockout_cost - problem.demand.rough_moments()[0] / 2
     depth = xp.where(depth < xp.asarray(deepest)[..., None], depth, 0.0)
     waiting = problem.backlog_fraction
     depth = _largest_finite(depth / xp.where(waiting > 0, xp.maximum(waiting, 0.05), 1.0))
-    depth = xp.maximum(depth, _largest_finite(-problem.max_level))
+    _, max_level = limits(problem)
+    depth = xp.maximum(depth, _largest_finite(-max_level))
     if problem.period_cost is not None:
         depth = xp.maximum(depth, -problem.lowest_level)
     return depth + 2
@@ -76,8 +78,9 @@ def height_of_orders(problem: Problem) -> Array:
     keeping = problem.discount_factor * problem.survival_fraction
     reach = problem.fixed_cost / (problem.holding_cost + (1 - keeping) * problem.purchase_cost)
     lots = np.fmin(reach, 2.5 * np.sqrt(2 * reach * mean))
-    height = np.fmin(np.fmin(cover + np.nan_to_num(lots), everything[..., None]), problem.max_level)
-    height = np.maximum(height, problem.min_level).max(axis=-1, initial=0.0)
+    min_level, max_level = limits(problem)
+    height = np.fmin(np.fmin(cover + np.nan_to_num(lots), everything[..., None]), max_level)
+    height = np.maximum(height, min_level).max(axis=-1, initial=0.0)
     return np.maximum(height, table_top(problem))
 
 
@@ -88,7 +91,7 @@ def straight_above(problem: Problem, *levels: Array) -> Array:
     """
     xp = namespace(problem)
     clear = table_top(problem)
-    for marks in (problem.min_level, problem.max_level, *levels):
+    for marks in (*limits(problem), *levels):
         clear = xp.maximum(clear, _largest_finite(marks))
     lasting = clear + all_demand(problem) + 1
     return xp.where(xp.all(problem.survival_fraction == 1, axis=-1), lasting, np.inf)

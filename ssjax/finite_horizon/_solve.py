@@ -4,15 +4,17 @@ Nothing is assumed about the form of the policy. The recursion finds the best or
 position, and a period is reported as (s, S) only if that is what the orders turn out to be.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import Bool, Float, Int
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, series, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
@@ -45,13 +47,21 @@ class Solution(Record):
             and `tabulate` has the whole policy.
         cost: The least expected discounted cost, with purchases and salvage. It is that of the
             optimal policy, whether or not that is (s, S).
+        status: The `Status` of each item.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> plan = finite_horizon.solve(problem)
+        >>> plan.reorder_point.tolist(), plan.is_ss.tolist()
+        ([15, 28, 55, 28], [True, True, True, True])
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    is_ss: Array
-    cost: Array
-    status: Array
+    reorder_point: Int[Array, "*batch periods"]
+    order_up_to_level: Int[Array, "*batch periods"]
+    is_ss: Bool[Array, "*batch periods"]
+    cost: Floats
+    status: Ints
 
 
 class Table(Record):
@@ -61,22 +71,23 @@ class Table(Record):
         order_quantity: The best order, which is 0 for none.
         cost_to_go: The least expected cost from this period on, in this period's money. With a
             lead time, both are counted from the period in which the order would arrive.
+        status: The `Status` of each item.
     """
 
-    order_quantity: Array
-    cost_to_go: Array
-    status: Array
+    order_quantity: Int[Array, "*batch periods positions"]
+    cost_to_go: Float[Array, "*batch periods positions"]
+    status: Ints
 
 
 class _Start(Inputs):
     problem: Problem
-    initial_position: Array
+    initial_position: Numbers
     lagged: bool = setting()
 
 
 class _Positions(Inputs):
     problem: Problem
-    positions: Array = series()
+    positions: Numbers = series()
     lagged: bool = setting()
 
 
@@ -111,7 +122,9 @@ def _depth(problem: Problem) -> Array:
     return sizing.depth_of_orders(problem, 2 * sizing.all_demand(problem) + 100)
 
 
-def _optimise(items: Any, positions: Array, window: int) -> tuple[Horizon, _Decided, Array]:
+def _optimise(
+    items: _Start | _Positions, positions: Array, window: int
+) -> tuple[Horizon, _Decided, Array]:
     """Every period's decision, with items first, and the status."""
     problem = items.problem
     lowest = sizing.lowest_level(window, _depth(lax.stop_gradient(problem)))
@@ -187,7 +200,12 @@ def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:
     )
 
 
-def job(kernel: Any, own_rules: Any, needs: Any, verdicts: Any = lambda items, status: ()) -> Job:
+def job(
+    kernel: Callable[[Any, int], Record],
+    own_rules: Callable[[Any], Iterable[Rule]],
+    needs: Callable[[Any], Array],
+    verdicts: Callable[[Any, Array], Iterable[Rule]] = lambda items, status: (),
+) -> Job:
     """A job for items that hold a `problem` and say whether it is `lagged`."""
     return Job(
         kernel,
@@ -219,7 +237,7 @@ def spread(problem: Problem) -> Problem:
 
 
 def solve_outcome(
-    problem: Problem, initial_position: Array = 0, window: int | None = None
+    problem: Problem, initial_position: ArrayLike = 0, window: int | None = None
 ) -> Outcome:
     """`solve`, with the means to say why each failed item failed. The result is a `Solution`."""
     problem = spread(problem)
@@ -227,7 +245,11 @@ def solve_outcome(
 
 
 def solve(
-    problem: Problem, *, initial_position: Array = 0, window: int | None = None, throw: bool = True
+    problem: Problem,
+    *,
+    initial_position: ArrayLike = 0,
+    window: int | None = None,
+    throw: bool = True,
 ) -> Solution:
     """The optimal plan, by the recursion in equation 4 of Veinott (1966):
 
@@ -244,39 +266,61 @@ def solve(
         throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
             it gets a NaN cost and a `status`.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> plan = finite_horizon.solve(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100))
-    >>> plan.reorder_point, plan.order_up_to_level, round(float(plan.cost), 4)
-    (array([15, 28, 55, 28]), array([ 67,  49, 109,  49]), 332.1767)
+    Returns:
+        A `Solution` with the two levels of each period, and the least expected cost.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> plan = finite_horizon.solve(problem)
+        >>> plan.reorder_point, plan.order_up_to_level, round(float(plan.cost), 4)
+        (array([15, 28, 55, 28]), array([ 67,  49, 109,  49]), 332.1767)
     """
     return solve_outcome(problem, initial_position, window).unwrap(throw)
 
 
 def tabulate(
-    problem: Problem, positions: Array, *, window: int | None = None, throw: bool = True
+    problem: Problem, positions: ArrayLike, *, window: int | None = None, throw: bool = True
 ) -> Table:
     """The best order and the value function f_t(x) - c_t x of Veinott (1966), period by period.
 
-    `positions` are the whole numbers x to report, on a last axis. The rest is as in `solve`.
+    Args:
+        problem: The items.
+        positions: The whole numbers x to report, on a last axis.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
-    >>> finite_horizon.tabulate(problem, [0, 15, 16]).order_quantity[0]
-    array([67, 52,  0])
+    Returns:
+        A `Table` of orders and costs, with shape (..., periods, positions).
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> finite_horizon.tabulate(problem, [0, 15, 16]).order_quantity[0]
+        array([67, 52,  0])
     """
     problem = spread(problem)
     items = _Positions(problem, positions, lagged=sizing.is_lagged(problem))
     return run(_TABULATE, items, window).unwrap(throw)
 
 
-def window_for(problem: Problem, *, initial_position: Array = 0) -> int:
+def window_for(problem: Problem, *, initial_position: ArrayLike = 0) -> int:
     """A window in which `solve` succeeds for every valid item, with a margin for nearby ones.
 
     It is found by solving, so call it outside `jit`.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> finite_horizon.window_for(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100))
-    1024
+    Args:
+        problem: The items.
+        initial_position: As in `finite_horizon.solve`.
+
+    Returns:
+        A count of inventory levels, to pass as `window`.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> finite_horizon.window_for(problem)
+        1024
     """
     problem = spread(problem)
     items = _Start(problem, initial_position, lagged=sizing.is_lagged(problem))

@@ -8,8 +8,10 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Int
 
-from ssjax._records import Array, Record
+from ssjax._arrays import Array, Bools, Ints
+from ssjax._records import Record
 from ssjax.batching import run
 from ssjax.finite_horizon._problem import Problem
 from ssjax.finite_horizon._shape import EXAMINE, Question, Shape
@@ -31,52 +33,70 @@ class Conditions(Record):
         veinott: One an item. The first six hold in every period.
         scarf: One an item. In every period G is convex and unbounded on both sides, (vi) holds,
             limits nest, nothing spoils and no sale is lost.
+        status: The `Status` of each item.
     """
 
-    rises_above: Array
-    rises_below: Array
-    unimodal: Array
-    fixed_cost_falls: Array
-    minimum_rises: Array
-    limits_nest: Array
-    convex: Array
-    veinott: Array
-    scarf: Array
-    status: Array
+    rises_above: Bool[Array, "*batch periods"]
+    rises_below: Bool[Array, "*batch periods"]
+    unimodal: Bool[Array, "*batch periods"]
+    fixed_cost_falls: Bool[Array, "*batch periods"]
+    minimum_rises: Bool[Array, "*batch periods"]
+    limits_nest: Bool[Array, "*batch periods"]
+    convex: Bool[Array, "*batch periods"]
+    veinott: Bools
+    scarf: Bools
+    status: Ints
 
 
 class Bounds(Record):
     """Limits on each period's optimal levels, both ends included.
 
-    They are guaranteed in the periods marked `proved`: those from which on one set of hypotheses
-    holds. Where (ii) or (iii) fails there are none, and they are `NEVER` and `-NEVER`.
+    Where (ii) or (iii) fails there are none, and they are `NEVER` and `-NEVER`.
+
+    Attributes:
+        min_reorder_point: The lowest that s_t can be.
+        max_reorder_point: The highest that s_t can be.
+        min_order_up_to_level: The lowest that S_t can be.
+        max_order_up_to_level: The highest that S_t can be.
+        proved: Whether the period's limits are guaranteed: one set of hypotheses holds in it and
+            in every later period.
+        status: The `Status` of each item.
     """
 
-    min_reorder_point: Array
-    max_reorder_point: Array
-    min_order_up_to_level: Array
-    max_order_up_to_level: Array
-    proved: Array
-    status: Array
+    min_reorder_point: Int[Array, "*batch periods"]
+    max_reorder_point: Int[Array, "*batch periods"]
+    min_order_up_to_level: Int[Array, "*batch periods"]
+    max_order_up_to_level: Int[Array, "*batch periods"]
+    proved: Bool[Array, "*batch periods"]
+    status: Ints
 
 
 class MyopicPlan(Record):
     """The policy that is best for each period by itself, and where it is `proved` optimal.
 
-    A period in which (ii) or (iii) fails has the reorder point `NEVER`.
+    Attributes:
+        reorder_point: One a period. It is `NEVER` where (ii) or (iii) fails.
+        order_up_to_level: One a period. The lowest level that minimises G_t.
+        proved: Whether the period's two levels are also optimal for the whole horizon.
+        status: The `Status` of each item.
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    proved: Array
-    status: Array
+    reorder_point: Int[Array, "*batch periods"]
+    order_up_to_level: Int[Array, "*batch periods"]
+    proved: Bool[Array, "*batch periods"]
+    status: Ints
 
 
 class PlanningHorizons(Record):
-    """For each period, the index of the `last_period` that its optimal policy depends on."""
+    """How far ahead each decision has to look.
 
-    last_period: Array
-    status: Array
+    Attributes:
+        last_period: For each period, the index of the last that its optimal policy depends on.
+        status: The `Status` of each item.
+    """
+
+    last_period: Int[Array, "*batch periods"]
+    status: Ints
 
 
 def _examined(problem: Problem, window: int | None, throw: bool) -> Shape:
@@ -92,13 +112,22 @@ def _extract(kind: Any, shape: Shape, **others: Array) -> Any:
 def conditions(problem: Problem, *, window: int | None = None, throw: bool = True) -> Conditions:
     """Which of Veinott's (1966) conditions and of Scarf's hypotheses hold.
 
-    Either set makes an (s, S) policy optimal. `window` and `throw` are as in `solve`.
+    Either set makes an (s, S) policy optimal.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
-    >>> found = finite_horizon.conditions(problem)
-    >>> found.minimum_rises.tolist(), bool(found.veinott), bool(found.scarf)
-    ([True, True, False, True], False, True)
+    Args:
+        problem: The items.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
+
+    Returns:
+        The `Conditions` that hold in each period, and over the whole horizon.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> found = finite_horizon.conditions(problem)
+        >>> found.minimum_rises.tolist(), bool(found.veinott), bool(found.scarf)
+        ([True, True, False, True], False, True)
     """
     shape = _examined(problem, window, throw)
     veinott, scarf = shape.findings.veinott[..., 0], shape.findings.scarf[..., 0]
@@ -108,13 +137,22 @@ def conditions(problem: Problem, *, window: int | None = None, throw: bool = Tru
 def bounds(problem: Problem, *, window: int | None = None, throw: bool = True) -> Bounds:
     """The bounds (6) of Veinott (1966) in whole units, or (6′) under Scarf's hypotheses.
 
-    The two are the same wherever both apply. `window` and `throw` are as in `solve`.
+    The two are the same wherever both apply.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
-    >>> found = finite_horizon.bounds(problem)
-    >>> found.min_order_up_to_level.tolist(), found.max_order_up_to_level.tolist()
-    ([26, 49, 49, 49], [128, 151, 174, 49])
+    Args:
+        problem: The items.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
+
+    Returns:
+        The `Bounds` on s_t and S_t, and the periods in which they are proved.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 100)
+        >>> found = finite_horizon.bounds(problem)
+        >>> found.min_order_up_to_level.tolist(), found.max_order_up_to_level.tolist()
+        ([26, 49, 49, 49], [128, 151, 174, 49])
     """
     shape = _examined(problem, window, throw)
     return _extract(Bounds, shape, proved=shape.findings.veinott | shape.findings.scarf)
@@ -128,12 +166,21 @@ def planning_horizons(
     If even the least demand takes the highest levels of periods t to k down to where period
     k + 1 is sure to order, the policy of period t is that of the problem that ends with k and
     salvages at c_{k+1}. The case k = t is Corollary 1. Without either set of hypotheses nothing
-    is proved, and the answer is the last period. `window` and `throw` are as in `solve`.
+    is proved, and the answer is the last period.
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> problem = finite_horizon.Problem(Poisson([5, 5, 60, 60]), 1, 10, 20)
-    >>> finite_horizon.planning_horizons(problem).last_period
-    array([1, 1, 3, 3])
+    Args:
+        problem: The items.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
+
+    Returns:
+        The `PlanningHorizons`: for each period t, the least such k.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([5, 5, 60, 60]), 1, 10, 20)
+        >>> finite_horizon.planning_horizons(problem).last_period
+        array([1, 1, 3, 3])
     """
     shape = _examined(problem, window, throw)
     return PlanningHorizons(shape.planning_horizon, shape.status)
@@ -145,10 +192,20 @@ def myopic(problem: Problem, *, window: int | None = None, throw: bool = True) -
     It is optimal in a period that is its own planning horizon, and so in every period if (i) to
     (vii) hold and orders have no fixed cost (Veinott, 1966, Corollaries 1 and 2).
 
-    >>> from ssjax import Poisson, finite_horizon
-    >>> plan = finite_horizon.myopic(finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 0))
-    >>> plan.order_up_to_level.tolist(), plan.proved.tolist()
-    ([26, 49, 70, 49], [True, True, False, True])
+    Args:
+        problem: The items.
+        window: As in `finite_horizon.solve`.
+        throw: As in `finite_horizon.solve`.
+
+    Returns:
+        A `MyopicPlan`, which says in which periods it is proved optimal.
+
+    Examples:
+        >>> from ssjax import Poisson, finite_horizon
+        >>> problem = finite_horizon.Problem(Poisson([20, 40, 60, 40]), 1, 10, 0)
+        >>> plan = finite_horizon.myopic(problem)
+        >>> plan.order_up_to_level.tolist(), plan.proved.tolist()
+        ([26, 49, 70, 49], [True, True, False, True])
     """
     shape = _examined(problem, window, throw)
     found, last = shape.findings, shape.planning_horizon

@@ -7,47 +7,66 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._records import Array, Inputs, Record, as_numbers, on_host, series, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import Inputs, Record, as_numbers, on_host, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run
 from ssjax.classical import rule_of_thumb
 from ssjax.forecast import Method, fit_demand, moments
 from ssjax.numerics import indexes, running_sum, take
-from ssjax.simulation._steps import follow
-from ssjax.stationary import Problem, current_levels, level_rules, net_stockout_cost, solve
+from ssjax.stationary import Problem, current_levels, follow, level_rules, net_stockout_cost, solve
 
 
 class Replay(Record):
     """A policy, and its averages over the scored periods of recorded demand.
 
     Attributes:
+        reorder_point: The policy orders at or below this position.
+        order_up_to_level: The position that it orders up to.
+        cost: Mean fixed, holding and stockout cost per period.
+        fill_rate: The share of demand met from stock.
+        mean_stock: Mean stock on hand at the end of a period.
         stock_value: Mean stock at its purchase cost.
         demand: Mean demand, by which fill rates are weighed across items.
+        status: The `Status` of each item.
     """
 
-    reorder_point: Array
-    order_up_to_level: Array
-    cost: Array
-    fill_rate: Array
-    mean_stock: Array
-    stock_value: Array
-    demand: Array
-    status: Array
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    fill_rate: Floats
+    mean_stock: Floats
+    stock_value: Floats
+    demand: Floats
+    status: Ints
 
 
 class Backtest(Record):
-    """The replays of ssjax's policy, of the rule of thumb and of any current policy."""
+    """The replays of ssjax's policy, of the rule of thumb and of any current policy.
+
+    Attributes:
+        fitted: The optimal policy for the demand fitted on the training periods.
+        rule_of_thumb: The lot size with normal safety stock, from the same periods.
+        current: The policy given as `current`, or None without one.
+        status: The `Status` of solving and replaying each item's fitted policy.
+    """
 
     fitted: Replay
     rule_of_thumb: Replay
     current: Replay | None
-    status: Array
+    status: Ints
 
     def cost_ratio(self, rival: str = "rule_of_thumb") -> float:
         """The total cost of the fitted policies over that of "rule_of_thumb" or "current".
 
         Items count if they had demand in the training periods, and both replays succeeded.
+
+        Args:
+            rival: The replay to compare with.
+
+        Returns:
+            A ratio that is below 1 if the fitted policies cost less.
         """
         if rival not in ("rule_of_thumb", "current") or getattr(self, rival) is None:
             raise ValueError(f"there is no replay of {rival!r} to compare with")
@@ -58,16 +77,16 @@ class Backtest(Record):
 
 
 class _Recorded(Inputs):
-    history: Array = series()
-    reorder_point: Array
-    order_up_to_level: Array
-    pack_size: Array
-    holding_cost: Array
-    stockout_cost: Array
-    fixed_cost: Array
-    purchase_cost: Array
-    lead_time: Array
-    train: Array
+    history: Numbers = series()
+    reorder_point: Numbers
+    order_up_to_level: Numbers
+    pack_size: Numbers
+    holding_cost: Numbers
+    stockout_cost: Numbers
+    fixed_cost: Numbers
+    purchase_cost: Numbers
+    lead_time: Numbers
+    train: Numbers
     lost_sales: bool = setting()
 
 
@@ -110,7 +129,12 @@ _REPLAY = Job(_kernel, _rules)
 
 
 def replay(
-    history: np.ndarray, train: int, problem: Problem, low: Array, top: Array, pack_size: Array = 1
+    history: np.ndarray,
+    train: int,
+    problem: Problem,
+    low: ArrayLike,
+    top: ArrayLike,
+    pack_size: ArrayLike = 1,
 ) -> Outcome:
     """One policy an item through `history`, at the undiscounted costs of `problem`."""
     problem = on_host(problem.replace(discount_factor=1.0))
@@ -131,29 +155,46 @@ def usual_levels(training: np.ndarray, problem: Problem) -> tuple[Array, Array]:
 
 
 def backtest(
-    history: Array,
-    holding_cost: Array,
-    stockout_cost: Array,
-    fixed_cost: Array,
+    history: ArrayLike,
+    holding_cost: ArrayLike,
+    stockout_cost: ArrayLike,
+    fixed_cost: ArrayLike,
     *,
     train: int,
-    purchase_cost: Array = 0.0,
-    lead_time: Array = 0.0,
+    purchase_cost: ArrayLike = 0.0,
+    lead_time: ArrayLike = 0.0,
     lost_sales: bool = False,
     method: Method = "adaptive",
-    current: tuple[Array, Array] | None = None,
+    current: tuple[ArrayLike, ArrayLike] | None = None,
     throw: bool = True,
 ) -> Backtest:
     """Fit demand on the first `train` periods only, solve, and replay the recorded demand.
 
     Each item starts the history at its order-up-to level, and the periods after `train` are
-    scored. `history` and `method` are as in `fit_demand`: an unobserved period has no demand and
-    is not scored. `current` is a pair of reorder points and order-up-to levels to replay too.
+    scored. An unobserved period has no demand and is not scored.
 
-    >>> import ssjax
-    >>> found = ssjax.backtest([4, 6, 5, 5, 4, 6, 5, 5], 1.0, 9.0, 20.0, train=4, current=(0, 5))
-    >>> found.cost_ratio("current") < 1
-    True
+    Args:
+        history: Recorded demand, with periods on the last axis, as in `fit_demand`.
+        holding_cost: As in `Problem`.
+        stockout_cost: As in `Problem`.
+        fixed_cost: As in `Problem`.
+        train: How many periods to fit on. At least one must be left to score.
+        purchase_cost: As in `Problem`.
+        lead_time: As in `Problem`.
+        lost_sales: As in `Problem`.
+        method: As in `fit_demand`.
+        current: A pair of reorder points and order-up-to levels to replay too.
+        throw: As in `ssjax.solve`.
+
+    Returns:
+        A `Backtest` with a `Replay` of each policy.
+
+    Examples:
+        >>> import ssjax
+        >>> history = [4, 6, 5, 5, 4, 6, 5, 5]
+        >>> found = ssjax.backtest(history, 1.0, 9.0, 20.0, train=4, current=(0, 5))
+        >>> found.cost_ratio("current") < 1
+        True
     """
     history = np.atleast_1d(np.asarray(as_numbers(history, "history"), np.float64))
     if not 0 < operator.index(train) < history.shape[-1]:

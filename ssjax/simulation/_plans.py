@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, Inputs, series, setting
+from ssjax._arrays import Array, Numbers
+from ssjax._records import Inputs, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, status_if
 from ssjax.demand import Demand, Exposure
@@ -18,26 +20,27 @@ from ssjax.finite_horizon import (
     period_count,
     plan_rules,
 )
-from ssjax.numerics import indexes, take
-from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width, uniforms
+from ssjax.numerics import indexes, take, uniforms
+from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width
+from ssjax.stationary import after_ordering
 
 
 class PlanTrial(Inputs):
     problem: Problem
-    reorder_point: Array = series()
-    order_up_to_level: Array = series()
-    initial_position: Array
-    seed: Array
-    stream: Array
+    reorder_point: Numbers = series()
+    order_up_to_level: Numbers = series()
+    initial_position: Numbers
+    seed: Numbers
+    stream: Numbers
     runs: int = setting()
     keeps_paths: bool = setting()
 
 
-def _own_costs(problem: Problem, levels: Array) -> Array:
+def _own_costs(table: Array, lowest_level: Array, levels: Array) -> Array:
     """The caller's own cost at `levels` (items, runs, periods), on a line beyond its table."""
-    index = jnp.swapaxes(levels, 1, 2) - problem.lowest_level[:, None, None]
-    left = jnp.clip(index, 0, problem.period_cost.shape[-1] - 2)
-    low, high = take(problem.period_cost, left), take(problem.period_cost, left + 1)
+    index = jnp.swapaxes(levels, 1, 2) - lowest_level[:, None, None]
+    left = jnp.clip(index, 0, table.shape[-1] - 2)
+    low, high = take(table, left), take(table, left + 1)
     return jnp.swapaxes(low + (high - low) * (index - left), 1, 2)
 
 
@@ -46,13 +49,13 @@ def _kernel(trial: PlanTrial, window: int) -> Runs:
     count, is_open = period_count(problem), arrives_in_time(problem)
 
     def step(
-        position: Array, period: tuple[Array, Demand, Array]
-    ) -> tuple[Array, tuple[Array, ...]]:
+        position: jax.Array, period: tuple[Array, Demand, tuple[Array, ...]]
+    ) -> tuple[jax.Array, tuple[Array, ...]]:
         number, law, fields = period
         low, top, survival, backlog = (field[:, None] for field in fields)
         table = Exposure.of(law, jnp.ones_like(trial.seed), window)
-        chances = uniforms(keys, number, (2, trial.runs))
-        demand, level = draw(table, chances[:, 0]), jnp.where(position <= low, top, position)
+        chances = uniforms(keys, (2, trial.runs), label=number)
+        demand, level = draw(table, chances[:, 0]), after_ordering(position, low, top)
         kept = (level - demand) * jnp.where(level > demand, survival, backlog)
         left = jnp.floor(kept) + (chances[:, 1] < kept % 1)
         return left, (demand, level - position, level, table.reaches(table.highest))
@@ -74,7 +77,7 @@ def _kernel(trial: PlanTrial, window: int) -> Runs:
     kept = problem.holding_cost[:, None] * stock + problem.stockout_cost[:, None] * short
     bought = problem.fixed_cost[:, None] * (orders > 0) + problem.purchase_cost[:, None] * orders
     if problem.period_cost is not None:
-        bought += _own_costs(problem, levels)
+        bought += _own_costs(problem.period_cost, problem.lowest_level, levels)
     costs = worth[:, None, :-1] * kept + (is_open * take(worth, time + lead))[:, None] * bought
     cost = costs.sum(axis=-1) - worth[:, -1:] * problem.salvage_value[:, None] * last
 
@@ -85,7 +88,7 @@ def _kernel(trial: PlanTrial, window: int) -> Runs:
         for x in (served, demand, net >= 0, stock, owed, orders > 0)
     )
     kept_paths = Paths(demand, orders, levels, net) if trial.keeps_paths else None
-    status = status_if(proved.all(axis=0))
+    status = status_if(jnp.all(proved, axis=0))
     return Runs(cost, served, wanted, unshort, stock, owed, ordered, kept_paths, status)
 
 

@@ -3,54 +3,71 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from ssjax._records import Array, Record
+from ssjax._arrays import Array, ArrayLike, Bools, Floats, Ints
+from ssjax._records import Record, namespace
 from ssjax.demand import Demand, Exposure
+from ssjax.numerics import invert
 
 
 class Estimate(Record):
-    """A mean over the runs, and the ends of its confidence interval."""
+    """A mean over the runs, and the ends of its confidence interval.
 
-    mean: Array
-    low: Array
-    high: Array
+    Attributes:
+        mean: The estimate.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
+    """
 
-    def covers(self, value: Array) -> Array:
-        """Whether `value` is in the interval, rounding aside."""
-        slack = 1e-9 * (abs(self.mean) + 1e-3)
-        return (self.low - slack <= value) & (value <= self.high + slack)
+    mean: Floats
+    low: Floats
+    high: Floats
+
+    def covers(self, value: ArrayLike) -> Bools:
+        """Whether `value` is in the interval, rounding aside.
+
+        Args:
+            value: Numbers that broadcast against the items, such as exact costs.
+
+        Returns:
+            One truth value an item.
+        """
+        xp, slack = namespace(value), 1e-9 * (np.abs(self.mean) + 1e-3)
+        return xp.less_equal(self.low - slack, value) & xp.less_equal(value, self.high + slack)
 
 
 class Paths(Record):
     """Every period of every run, with shape (..., runs, periods).
 
     Attributes:
+        demand: The units demanded in the period.
         order: The units ordered at the start of the period.
         position: Stock on hand and on order, less backlog, after that order.
         net_stock: Stock on hand at the end of the period, less any demand unmet.
     """
 
-    demand: Array
-    order: Array
-    position: Array
-    net_stock: Array
+    demand: Float[Array, "*batch runs periods"]
+    order: Float[Array, "*batch runs periods"]
+    position: Float[Array, "*batch runs periods"]
+    net_stock: Float[Array, "*batch runs periods"]
 
 
 class Runs(Record):
     """Each run's averages over its periods, with shape (..., runs)."""
 
-    cost: Array
-    served: Array
-    demand: Array
-    no_stockout_rate: Array
-    mean_stock: Array
-    mean_backlog: Array
-    orders_per_period: Array
+    cost: Float[Array, "*batch runs"]
+    served: Float[Array, "*batch runs"]
+    demand: Float[Array, "*batch runs"]
+    no_stockout_rate: Float[Array, "*batch runs"]
+    mean_stock: Float[Array, "*batch runs"]
+    mean_backlog: Float[Array, "*batch runs"]
+    orders_per_period: Float[Array, "*batch runs"]
     paths: Paths | None
-    status: Array
+    status: Ints
 
 
-def estimate(values: np.ndarray, confidence: float, per: Array = 1.0) -> Estimate:
+def estimate(values: Array, confidence: float, per: Array | float = 1.0) -> Estimate:
     """The ratio of the means of `values` and `per` over the last axis, by Student's t."""
     from scipy.special import stdtrit
 
@@ -70,23 +87,12 @@ def item_keys(seed: Array, stream: Array) -> Array:
     return jax.vmap(key)(seed, stream)
 
 
-def uniforms(keys: Array, label: Array, shape: tuple[int, ...]) -> Array:
-    """An array of this shape for each item, different for each label."""
-    return jax.vmap(lambda key: jax.random.uniform(jax.random.fold_in(key, label), shape))(keys)
-
-
-def invert(cdf: Array, chances: Array) -> Array:
-    """For each item, the first index at which its `cdf` is above each of its `chances`."""
-    index = jax.vmap(lambda table, x: jnp.searchsorted(table, x, side="right"))(cdf, chances)
-    return jnp.minimum(index, cdf.shape[-1] - 1).astype(float)
-
-
 def draw(table: Exposure, chances: Array) -> Array:
     """Demand for `chances` of shape (items, ...)."""
     lowest, highest = (x.reshape(-1, *[1] * (chances.ndim - 1)) for x in table[:2])
     return jnp.minimum(lowest + invert(table.cdf, chances), highest)
 
 
-def table_width(demand: Demand, periods: Array) -> Array:
+def table_width(demand: Demand, periods: Array | float) -> Array:
     lowest, highest = demand.support(periods)
     return highest - lowest + 1

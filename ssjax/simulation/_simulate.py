@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ssjax import finite_horizon
-from ssjax._records import Array, Record, batch_shape, is_traced, on_host
+from ssjax._arrays import ArrayLike, Ints
+from ssjax._records import Record, batch_shape, is_traced, on_host
 from ssjax.batching import run
 from ssjax.demand import MAX_LEAD_TIME
 from ssjax.finite_horizon import over_periods, with_limits
@@ -21,7 +22,18 @@ _MOST_PATH_CELLS = 1 << 28
 
 
 class Simulation(Record):
-    """Estimates of the measures in `Evaluation`, each with a `mean`, a `low` and a `high`."""
+    """Estimates of the measures in `Evaluation`, each with a `mean`, a `low` and a `high`.
+
+    Attributes:
+        cost: The cost that `evaluate` gives, or for a plan the discounted total of a run.
+        fill_rate: The share of demand met from stock.
+        no_stockout_rate: The share of periods that end with no demand unmet.
+        mean_stock: Stock on hand at the end of a period.
+        mean_backlog: Demand still waiting at the end of a period.
+        orders_per_period: The share of periods in which an order is placed.
+        paths: Every period of every run, or None unless `paths` asked for them.
+        status: The `Status` of each item.
+    """
 
     cost: Estimate
     fill_rate: Estimate
@@ -30,10 +42,10 @@ class Simulation(Record):
     mean_backlog: Estimate
     orders_per_period: Estimate
     paths: Paths | None
-    status: Array
+    status: Ints
 
 
-def _count(name: str, value: Any, least: int, most: int) -> int:
+def _count(name: str, value: object, least: int, most: int) -> int:
     if not isinstance(value, int | np.integer) or not least <= value <= most:
         raise ValueError(
             f"{name} must be a whole number from {least} to {most:,}, but is {value!r}"
@@ -90,14 +102,14 @@ def _run_plan(problem: finite_horizon.Problem, fields: dict[str, Any], throw: bo
 
 def simulate(
     problem: Problem | finite_horizon.Problem,
-    reorder_point: Array,
-    order_up_to_level: Array,
+    reorder_point: ArrayLike,
+    order_up_to_level: ArrayLike,
     *,
     periods: int | None = None,
     runs: int = 32,
     seed: int = 0,
-    initial_position: Array = None,
-    pack_size: Array = None,
+    initial_position: ArrayLike | None = None,
+    pack_size: ArrayLike | None = None,
     confidence: float = 0.95,
     paths: bool = False,
     throw: bool = True,
@@ -110,7 +122,7 @@ def simulate(
     Args:
         problem: A `Problem`, or a `finite_horizon.Problem` with levels for each period. The cost
             of the second is the discounted total of a run, as in `finite_horizon.evaluate`.
-        reorder_point: As in `evaluate`, like the next one, `pack_size` and `throw`.
+        reorder_point: An order is placed at or below this position.
         order_up_to_level: The level that an order reaches.
         periods: The length of a stationary run, 1,000 if not given. A discounted cost is right
             only if the discount over that many periods leaves next to nothing.
@@ -118,15 +130,21 @@ def simulate(
         seed: The same seed gives the same result.
         initial_position: Where every run starts, with all of it on hand. Without it, a plan
             starts at 0 and a stationary run in its long-run state, so it needs no warm-up.
+        pack_size: As in `evaluate`. It does not apply to a `finite_horizon.Problem`.
         confidence: Of the intervals, which come from Student's t over the runs.
         paths: Whether to return every period of every run. The demand in the fraction of a
             lead time is drawn by itself, and shows only in the net stock.
+        throw: As in `ssjax.solve`.
 
-    >>> import ssjax
-    >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
-    >>> found = ssjax.simulate(problem, 4, 10, confidence=0.999)
-    >>> bool(found.cost.covers(ssjax.evaluate(problem, 4, 10).cost))
-    True
+    Returns:
+        A `Simulation` with an `Estimate` of each measure.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson(6.0), 1.0, 4.0, 5.0)
+        >>> found = ssjax.simulate(problem, 4, 10, confidence=0.999)
+        >>> bool(found.cost.covers(ssjax.evaluate(problem, 4, 10).cost))
+        True
     """
     if is_traced((problem, reorder_point, order_up_to_level, initial_position)):
         raise ValueError("simulate chooses its own array sizes, so call it outside jit and grad")

@@ -5,34 +5,46 @@ is ever ordered up to period t has arrived by t + lead_time, which gives the net
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._records import Array, Inputs, setting
+from ssjax._arrays import Array, Numbers, OptionalNumbers
+from ssjax._records import Inputs, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, status_if
 from ssjax.demand import Exposure
-from ssjax.numerics import indexes, running_sum
-from ssjax.simulation._sampling import Paths, Runs, draw, invert, item_keys, table_width, uniforms
-from ssjax.simulation._steps import follow
-from ssjax.stationary import Cycle, Policy, Problem, capital_cost, net_stockout_cost, policy_rules
+from ssjax.numerics import indexes, invert, running_sum, uniforms
+from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width
+from ssjax.stationary import (
+    Cycle,
+    Policy,
+    Problem,
+    capital_cost,
+    follow,
+    net_stockout_cost,
+    policy_rules,
+)
 
 _STRETCH = 128
+
+# Each run's position, the supply of its last periods, and the sums of its measures.
+_State: TypeAlias = tuple[Array, Array, Array]
 
 
 class Trial(Inputs):
     problem: Problem
-    reorder_point: Array
-    order_up_to_level: Array
-    initial_position: Array
-    pack_size: Array
-    seed: Array
-    stream: Array  # the same for every policy of one item
-    starts_with_order: Array
+    reorder_point: Numbers
+    order_up_to_level: Numbers
+    initial_position: OptionalNumbers
+    pack_size: OptionalNumbers
+    seed: Numbers
+    stream: Numbers  # the same for every policy of one item
+    starts_with_order: Numbers
     periods: int = setting()
     runs: int = setting()
     longest_lead_time: int = setting()
@@ -48,7 +60,7 @@ def _first_positions(trial: Trial, table: Exposure, keys: Array, packed: Array) 
     window, size = table.cdf.shape[-1], (trial.order_up_to_level - trial.reorder_point)[:, None]
     visits = Cycle.of(trial.problem.demand, jnp.ones_like(trial.seed), window).visits
     summed = running_sum(jnp.where(packed, 1.0, visits) * (indexes(window) < size))
-    chances = uniforms(keys, 0, (2, trial.runs))
+    chances = uniforms(keys, (2, trial.runs), label=0)
     below = jnp.minimum(invert(summed / summed[:, -1:], chances[:, 0]), size - 1)
     level = trial.order_up_to_level[:, None] - below
     ordering = jnp.where(packed, level - size, trial.reorder_point[:, None])
@@ -69,9 +81,9 @@ def _kernel(trial: Trial, window: int) -> Runs:
     back = (ticks + memory - lead).astype(jnp.int32)
 
     def demands(table: Exposure, label: Array) -> Array:
-        return jnp.moveaxis(draw(table, uniforms(keys, label, (_STRETCH, trial.runs))), 1, 0)
+        return jnp.moveaxis(draw(table, uniforms(keys, (_STRETCH, trial.runs), label)), 1, 0)
 
-    def stretch(state: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], Paths | None]:
+    def stretch(state: _State, number: Array) -> tuple[_State, Paths | None]:
         position, supplied, totals = state
         demand = demands(table, 2 * number + 1)
         position, orders, levels = follow(position, demand, low, top, packed, problem.lost_sales)
@@ -100,15 +112,19 @@ def _kernel(trial: Trial, window: int) -> Runs:
         return (position, supplied[_STRETCH:] - sold[-1], totals), paths
 
     first = _first_positions(trial, table, keys, packed)
-    start = (first, jnp.broadcast_to(first, (memory, *first.shape)), jnp.zeros((8, *first.shape)))
+    start: _State = (
+        first,
+        jnp.broadcast_to(first, (memory, *first.shape)),
+        jnp.zeros((8, *first.shape)),
+    )
     count = -(-(trial.periods + memory) // _STRETCH)
     (_, _, totals), paths = lax.scan(stretch, start, jnp.arange(count))
     served, demand, unshort, stock, short, orders = totals[2:] / trial.periods
     paths = jax.tree.map(
         lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths
     )
-    status = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
-    status = status_if(table.reaches(table.highest), status)
+    if_proved = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
+    status = status_if(table.reaches(table.highest), if_proved)
     short *= not problem.lost_sales
     return Runs(totals[1] / totals[0], served, demand, unshort, stock, short, orders, paths, status)
 

@@ -98,6 +98,15 @@ def test_a_finite_horizon_matches_the_recursion_on_both_levels():
         np.testing.assert_allclose([least[start], followed[start]], best.cost[i], rtol=1e-10)
 
 
+def test_one_stage_over_a_finite_horizon_is_a_plan():
+    demand = ssjax.Poisson([20, 40, 60, 40])
+    plan = ssjax.finite_horizon.solve(ssjax.finite_horizon.Problem(demand, 1, 10, 100))
+    best = echelon.solve_finite(echelon.FiniteProblem(demand, 1, 10, fixed_cost=100))
+    np.testing.assert_array_equal(best.reorder_point[:, 0], plan.reorder_point)
+    np.testing.assert_array_equal(best.base_stock_level[:, 0], plan.order_up_to_level)
+    assert best.cost == pytest.approx(plan.cost, rel=1e-12)
+
+
 def test_a_long_horizon_starts_like_the_stationary_policy():
     stages = KNOWN.echelon_holding_cost, KNOWN.stockout_cost, [2, 0, 3]
     steady = echelon.solve(echelon.SerialProblem(KNOWN.demand, *stages, fixed_cost=8))
