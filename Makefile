@@ -2,19 +2,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test quick lint docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/ssjax solve examples/synthetic_catalog.csv
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Files, the command and the core's known answers: the tests that compile little.
+QUICK := tests/tables tests/catalog/reading tests/test_layout.py tests/test_reference.py \
+	tests/stationary/test_known_answers.py tests/demand/test_protocol.py
+
+quick: lint
+	$(BIN)/pytest -n 2 --dist loadfile $(QUICK)
+
+docs: $(VENV)/.installed-test
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH=. $(BIN)/lint-imports
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -10,10 +10,9 @@ from pathlib import Path
 
 import polars as pl
 
-from ssjax.catalog._log import Log
-from ssjax.catalog._options import SolveOptions
-from ssjax.catalog._solving import read_parts, solve_items
-from ssjax.catalog._writing import write_file
+from ssjax._log import Log
+from ssjax.catalog import SolveOptions, catalog_settings, read_parts, solve_items
+from ssjax.tables import write_file
 
 import workloads
 from timing import figure, medians, peak_gigabytes, seconds
@@ -58,7 +57,7 @@ def shares(path, output):
 
     def frames():
         nonlocal solving
-        for items in read_parts(path, SolveOptions(), log):
+        for items in read_parts(path, catalog_settings(SolveOptions()), log):
             started = time.perf_counter()
             answer = solve_items(items, log)
             solving += time.perf_counter() - started

@@ -1,11 +1,48 @@
-"""Tables in and out: files, column names, units and history. Use `ssjax.solve_catalog`."""
+"""From a table of items to results. `reading` says what the table means, and each task is a module.
 
-from typing import Any
+Names load on first use, so that the options can be read without importing JAX or polars.
+"""
 
+import importlib
+from typing import TYPE_CHECKING
 
-def __getattr__(name: str) -> Any:
-    if name != "solve_catalog":
-        raise AttributeError(name)
-    from ssjax.catalog._library import solve_catalog
+_EXPORTS = {
+    "_backtesting": "backtest_answers",
+    "_items": "Items",
+    "_library": "solve_catalog",
+    "_options": "OUTPUT BacktestOptions LimitOptions Options PlanOptions SolveOptions",
+    "_partitions": "solve_folder",
+    "_planning": "plan_answer",
+    "_results": "Answer",
+    "_settings": "Settings catalog_settings file_settings",
+    "_solving": "answers read_parts solve_items",
+    "reading": "read_forecast",
+}
 
-    return solve_catalog
+if TYPE_CHECKING:
+    from ssjax.catalog._backtesting import backtest_answers as backtest_answers
+    from ssjax.catalog._items import Items as Items
+    from ssjax.catalog._library import solve_catalog as solve_catalog
+    from ssjax.catalog._options import OUTPUT as OUTPUT
+    from ssjax.catalog._options import BacktestOptions as BacktestOptions
+    from ssjax.catalog._options import LimitOptions as LimitOptions
+    from ssjax.catalog._options import Options as Options
+    from ssjax.catalog._options import PlanOptions as PlanOptions
+    from ssjax.catalog._options import SolveOptions as SolveOptions
+    from ssjax.catalog._partitions import solve_folder as solve_folder
+    from ssjax.catalog._planning import plan_answer as plan_answer
+    from ssjax.catalog._results import Answer as Answer
+    from ssjax.catalog._settings import Settings as Settings
+    from ssjax.catalog._settings import catalog_settings as catalog_settings
+    from ssjax.catalog._settings import file_settings as file_settings
+    from ssjax.catalog._solving import answers as answers
+    from ssjax.catalog._solving import read_parts as read_parts
+    from ssjax.catalog._solving import solve_items as solve_items
+    from ssjax.catalog.reading import read_forecast as read_forecast
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _EXPORTS.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

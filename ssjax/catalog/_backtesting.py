@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ssjax._columns import MEASURES, POLICY
+from ssjax._log import InputError, Log
 from ssjax._status import Status
 from ssjax.catalog._current import count_uncompared, current_policies, has_current, ranked
 from ssjax.catalog._items import Items
-from ssjax.catalog._log import CatalogError, Log
-from ssjax.catalog._options import BacktestOptions
-from ssjax.catalog._results import MEASURES, POLICY, REPLAYED, RULE, Answer, Results
+from ssjax.catalog._results import Answer, Results
+from ssjax.catalog._settings import Settings
 from ssjax.catalog._solving import find_policies, read_parts
+from ssjax.catalog.reading import REPLAYED, RULE
 from ssjax.simulation import replay, usual_levels
 from ssjax.stationary import Problem
 
@@ -26,8 +28,9 @@ def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
     )
 
 
-def _replay_items(items: Items, train: int, log: Log) -> Answer:
+def _replay_items(items: Items, log: Log) -> Answer:
     assert items.recorded is not None and items.history is not None
+    train = items.history.shape[1]
     solved = Results(items.table, [*POLICY, "cost", *MEASURES])
     find_policies(items, solved)
     compared = has_current(items)
@@ -65,11 +68,11 @@ def _replay_items(items: Items, train: int, log: Log) -> Answer:
 
 
 def backtest_answers(
-    source: Any, options: BacktestOptions, log: Log, on_rows: Callable[[int], None]
+    source: Any, settings: Settings, log: Log, on_rows: Callable[[int], None]
 ) -> Iterator[Answer]:
-    if options.history is None:
-        raise CatalogError("a backtest needs --history")
+    if settings.past.source is None:
+        raise InputError("a backtest needs --history")
     log.say("Each item starts the history at its order-up-to level. Costs are not discounted.")
-    parts = read_parts(source, options, log, on_rows)
-    yield from ranked(_replay_items(items, options.train, log) for items in parts)
+    parts = read_parts(source, settings, log, on_rows)
+    yield from ranked(_replay_items(items, log) for items in parts)
     log.close()

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from ssjax._log import Log
 from ssjax._status import Status
 from ssjax.catalog._items import Items
-from ssjax.catalog._log import Log
-from ssjax.catalog._names import CURRENT
 from ssjax.catalog._results import Answer, Results
+from ssjax.catalog.reading import CURRENT
 from ssjax.stationary import current_levels, evaluate
 
 

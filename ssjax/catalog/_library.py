@@ -7,11 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from ssjax.catalog._frames import extended, is_path
-from ssjax.catalog._log import Log
+from ssjax._log import Log
 from ssjax.catalog._options import SolveOptions
 from ssjax.catalog._partitions import solve_dask_frame
+from ssjax.catalog._settings import catalog_settings
 from ssjax.catalog._solving import answers
+from ssjax.tables import extended, is_path
 
 
 def _log(explain: Callable[[str], object] | None) -> Log:
@@ -53,16 +54,21 @@ def solve_catalog(
         **options: Any flag of the command, as in `fixed_cost=25` or `history="Jan24:Dec25"`.
             `history` may also be a table of item, date and quantity.
 
-    A row that cannot be solved has empty numbers, a `status` and a `note`. A table that cannot be
-    used at all raises `ValueError`.
+    Returns:
+        The catalog, with each item's policy and measures in added columns. A row that cannot be
+        solved has empty numbers, a `status` and a `note`.
 
-    >>> import polars as pl, ssjax
-    >>> items = pl.DataFrame({"SKU": ["007"], "Mean demand": [21], "Holding cost": [1]})
-    >>> solved = ssjax.solve_catalog(items, critical_ratio=0.9, fixed_cost=64)
-    >>> solved.select("SKU", "reorder_point", "order_up_to_level").row(0)
-    ('007', 15, 65)
+    Raises:
+        ValueError: The table cannot be used at all.
+
+    Examples:
+        >>> import polars as pl, ssjax
+        >>> items = pl.DataFrame({"SKU": ["007"], "Mean demand": [21], "Holding cost": [1]})
+        >>> solved = ssjax.solve_catalog(items, critical_ratio=0.9, fixed_cost=64)
+        >>> solved.select("SKU", "reorder_point", "order_up_to_level").row(0)
+        ('007', 15, 65)
     """
-    settings = _options(columns, options)
+    settings = catalog_settings(_options(columns, options))
     if hasattr(catalog, "map_partitions"):
         return solve_dask_frame(catalog, settings, _log(explain))
     parts = list(answers(catalog, settings, _log(explain)))

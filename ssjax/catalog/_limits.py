@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ssjax.batching import Outcome
-from ssjax.catalog._quantities import Quantities
+from ssjax.catalog.reading import Quantities
 from ssjax.stationary import Problem, solve_and_evaluate
 
 Solver = Callable[[Problem, np.ndarray], Outcome]

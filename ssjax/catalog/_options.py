@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from ssjax.catalog._log import CatalogError, flag
+from ssjax._log import InputError, flag
 
 Period = Literal["day", "week", "month", "quarter", "year"]
 Fit = Literal["adaptive", "moments", "empirical", "compound"]
@@ -120,7 +120,7 @@ class FileOptions:
         for rivals in _RIVALS:
             given = [flag(name) for name in rivals if getattr(self, name, None) is not None]
             if len(given) > 1:
-                raise CatalogError(f"{' and '.join(given)} set the same thing: give only one")
+                raise InputError(f"{' and '.join(given)} set the same thing: give only one")
 
     def columns(self) -> dict[str, str]:
         """The header or letter asked for each field."""
@@ -128,7 +128,7 @@ class FileOptions:
         for pair in self.column or ():
             field, equals, header = pair.partition("=")
             if not equals:
-                raise CatalogError(f"--column takes FIELD=HEADER, but got {pair!r}")
+                raise InputError(f"--column takes FIELD=HEADER, but got {pair!r}")
             pairs[field.strip().lower().replace("-", "_")] = header.strip()
         return pairs
 
@@ -142,9 +142,9 @@ def _choices(annotation: Any) -> list[str]:
 def _check_value(name: str, value: Any, annotation: Any) -> None:
     choices = _choices(annotation)
     if value is not None and choices and value not in choices:
-        raise CatalogError(f"{flag(name)} must be one of {', '.join(choices)}, but is {value!r}")
+        raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, but is {value!r}")
     if name in ("lost_sales", "sensitivity") and value not in (True, False):
-        raise CatalogError(f"{name} must be True or False, but is {value!r}")
+        raise InputError(f"{name} must be True or False, but is {value!r}")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return
     need = ""
@@ -159,7 +159,7 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
     elif name.endswith(("_factor", "_fraction")) and value > 1:
         need = "from 0 to 1"
     if need:
-        raise CatalogError(f"{flag(name)} must be {need}, but is {value:g}")
+        raise InputError(f"{flag(name)} must be {need}, but is {value:g}")
 
 
 @Parameter(name="*", negative=())
@@ -253,10 +253,6 @@ class SolveOptions(LimitOptions):
     sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
     overall_fill_rate: _Limit = None
     max_stock_value: _Limit = None
-
-    @property
-    def is_joint(self) -> bool:
-        return self.overall_fill_rate is not None or self.max_stock_value is not None
 
 
 @Parameter(name="*", negative=())

@@ -5,79 +5,92 @@ task twice, as a cluster does after losing a worker, therefore loses and repeats
 """
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import polars as pl
 
-from ssjax.catalog._frames import extended, tables_of
-from ssjax.catalog._history import is_span
-from ssjax.catalog._log import CatalogError, Log
-from ssjax.catalog._names import CATALOG
-from ssjax.catalog._options import SolveOptions
-from ssjax.catalog._reading import parquet_files, partition_keys, partition_tables, required_files
-from ssjax.catalog._results import POLICY, Answer
+from ssjax._columns import POLICY
+from ssjax._log import InputError, Log
+from ssjax.catalog._results import Answer
+from ssjax.catalog._settings import Settings
 from ssjax.catalog._solving import read_parts, solve_items
-from ssjax.catalog._summary import Summary
-from ssjax.catalog._table import Table
-from ssjax.catalog._writing import replacing, write_parquet
+from ssjax.catalog.reading import is_span
+from ssjax.tables import (
+    Table,
+    extended,
+    frame_table,
+    parquet_files,
+    partition_keys,
+    partition_tables,
+    replacing,
+    required_files,
+    write_parquet,
+)
 
 _CONNECTION_SECONDS = 10
 
 
-def _portable(options: SolveOptions) -> SolveOptions:
-    """Options that mean the same to any worker."""
-    if options.is_joint:
-        raise CatalogError("a limit on the whole catalog needs it in one piece, not in partitions")
-    if isinstance(options.history, str) and not is_span(options.history):
-        return dataclasses.replace(options, history=os.path.abspath(options.history))
-    return options
+def _portable(settings: Settings) -> Settings:
+    """Settings that mean the same to any worker."""
+    if settings.goals.is_joint:
+        raise InputError("a limit on the whole catalog needs it in one piece, not in partitions")
+    if isinstance(source := settings.past.source, str) and not is_span(source):
+        return settings._replace(past=settings.past._replace(source=os.path.abspath(source)))
+    return settings
 
 
-def _answers(tables: Iterator[Table], options: SolveOptions, log: Log) -> Iterator[Answer]:
-    for items in read_parts(tables, options, log, is_all=False):
-        answer = solve_items(items, log)
+def _answers(tables: Iterator[Table], settings: Settings, log: Log) -> Iterator[Answer]:
+    for items in read_parts(tables, settings, log, is_all=False):
+        answer = solve_items(items, log, sloped=settings.goals.sensitivity)
         answer.added = answer.added.drop("saving_rank", strict=False)  # it needs every partition
         yield answer
 
 
-def _solve_frame(frame: Any, options: SolveOptions, log: Log | None = None) -> Any:
+def _solve_frame(frame: Any, settings: Settings, log: Log | None = None) -> Any:
     log = log or Log()
-    table = dataclasses.replace(next(tables_of(frame, CATALOG, options, log)), is_whole=False)
-    (answer,) = _answers(iter([table]), options, log)
+    table = dataclasses.replace(frame_table(frame), is_whole=False)
+    (answer,) = _answers(iter([table]), settings, log)
     kinds = dict.fromkeys(POLICY, "Int64") | dict.fromkeys(
         ("distribution", "status", "note"), "string"
     )
     return extended(frame, answer.kept, answer.added).astype(kinds)
 
 
-def solve_dask_frame(frame: Any, options: SolveOptions, log: Log) -> Any:
+def solve_dask_frame(frame: Any, settings: Settings, log: Log) -> Any:
     from dask.dataframe.utils import make_meta
 
-    options = _portable(options)
-    empty = _solve_frame(make_meta(frame), options, log)
-    return frame.map_partitions(functools.partial(_solve_frame, options=options), meta=empty)
+    settings = _portable(settings)
+    empty = _solve_frame(make_meta(frame), settings, log)
+    return frame.map_partitions(functools.partial(_solve_frame, settings=settings), meta=empty)
+
+
+class Tally(Protocol):
+    """Keeps something of each answer, such as sums, and takes in what another worker kept."""
+
+    def add(self, answer: Answer) -> None: ...
+
+    def merge(self, other: Self) -> None: ...
 
 
 class _Done(NamedTuple):
-    summary: Summary
+    summary: Tally
     log: Log
     codes: np.ndarray  # hashes of the distinct item codes
 
 
-def _solve_file(
-    path: Path, source: Path, staging: Path, options: SolveOptions, with_report: bool
-) -> _Done:
-    summary, log, codes = Summary(with_report), Log(), [np.zeros(0, np.uint64)]
+def _solve_file(path: Path, source: Path, staging: Path, settings: Settings, blank: Tally) -> _Done:
+    summary, log, codes = copy.deepcopy(blank), Log(), [np.zeros(0, np.uint64)]
 
     def frames() -> Iterator[pl.DataFrame]:
-        for answer in _answers(partition_tables(source, path), options, log):
+        for answer in _answers(partition_tables(source, path), settings, log):
             summary.add(answer)
             if answer.item:
                 codes.append(answer.table.text(answer.item).drop_nulls().hash().to_numpy())
@@ -97,44 +110,39 @@ def _mapper(scheduler: str | None) -> Iterator[Callable[..., Iterable[_Done]]]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise CatalogError("--scheduler needs Dask: install ssjax with its dask extra") from None
+        raise InputError("--scheduler needs Dask: install ssjax with its dask extra") from None
     try:
         client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise CatalogError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
         try:
             yield lambda task, paths: (f.result() for f in client.map(task, paths, pure=False))
         except KilledWorker:
-            raise CatalogError("workers keep dying on one file: give them more memory") from None
+            raise InputError("workers keep dying on one file: give them more memory") from None
         except ImportError as error:
-            raise CatalogError(f"every worker needs ssjax installed: {error}") from None
+            raise InputError(f"every worker needs ssjax installed: {error}") from None
 
 
 def _check_folders(source: Path, target: Path, files: list[Path]) -> None:
     if source.is_relative_to(target) or target.is_relative_to(source):
-        raise CatalogError(
-            f"{target} overlaps the input, and is not written: choose another folder"
-        )
+        raise InputError(f"{target} overlaps the input, and is not written: choose another folder")
     if target.is_file() or not target.parent.is_dir():
-        raise CatalogError(
-            f"{target}: {'that is a file' if target.is_file() else 'no such folder'}"
-        )
+        raise InputError(f"{target}: {'that is a file' if target.is_file() else 'no such folder'}")
     if stale := sorted(set(parquet_files(target)) - set(files)):
-        raise CatalogError(f"{target} holds {stale[0]}, which would pass for a result: move it")
+        raise InputError(f"{target} holds {stale[0]}, which would pass for a result: move it")
 
 
 def solve_folder(
     folders: tuple[Path, Path],
-    options: SolveOptions,
+    settings: Settings,
     scheduler: str | None,
-    summary: Summary,
+    summary: Tally,
     log: Log,
 ) -> None:
     """Solve each Parquet file under the first folder into the second, if all can be read."""
     source, target = (folder.resolve() for folder in folders)
-    files, options = required_files(source), _portable(options)
-    options.check()
+    files, settings = required_files(source), _portable(settings)
     _check_folders(source, target, files)
     codes = []
     with _mapper(scheduler) as mapper:
@@ -146,8 +154,8 @@ def solve_folder(
                 _solve_file,
                 source=source,
                 staging=staging,
-                options=options,
-                with_report=summary.report is not None,
+                settings=settings,
+                blank=copy.deepcopy(summary),
             )
             for done in mapper(task, files):
                 summary.merge(done.summary)

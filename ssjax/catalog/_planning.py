@@ -1,19 +1,17 @@
 """From a forecast to a policy for each item and period."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ssjax import finite_horizon
+from ssjax._columns import POLICY
+from ssjax._log import InputError, Log
 from ssjax._status import Status
-from ssjax.catalog._forecasts import Forecast, read_forecast
 from ssjax.catalog._items import family
-from ssjax.catalog._log import CatalogError, Log
-from ssjax.catalog._options import PlanOptions
-from ssjax.catalog._quantities import Quantities
-from ssjax.catalog._results import POLICY, Answer, Results
+from ssjax.catalog._results import Answer, Results
+from ssjax.catalog.reading import Forecast, Quantities
 from ssjax.finite_horizon import solve_outcome
 
 
@@ -30,10 +28,10 @@ def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndar
     return np.where(mean == 0, 0.0, variance)
 
 
-def _fields(given: Quantities, options: PlanOptions) -> dict[str, np.ndarray]:
+def _fields(given: Quantities, distribution: str) -> dict[str, np.ndarray]:
     mean, lost = given.get("demand_mean"), given.lost_sales()
     if lost.any() and given.ways("backlog_fraction"):
-        raise CatalogError("lost_sales and backlog_fraction set the same thing: give only one")
+        raise InputError("lost_sales and backlog_fraction set the same thing: give only one")
     costs = given.costs()
     lead_time = np.where(costs["lead_time"] < 0, costs["lead_time"], np.ceil(costs["lead_time"]))
     if (lead_time > costs["lead_time"]).any():
@@ -42,7 +40,7 @@ def _fields(given: Quantities, options: PlanOptions) -> dict[str, np.ndarray]:
         "lead_time": lead_time,
         "purchase_cost": given.get("purchase_cost", 0.0),
         "mean": mean,
-        "variance": _variance(given, mean, options.distribution),
+        "variance": _variance(given, mean, distribution),
         "survival_fraction": given.get("survival_fraction", 1.0),
         "backlog_fraction": np.where(lost, 0.0, given.get("backlog_fraction", 1.0)),
         "min_level": given.get("min_level", -np.inf, needed=False),
@@ -94,10 +92,9 @@ def _plan_alike(
 
 
 def plan_answer(
-    source: Any, options: PlanOptions, log: Log, on_rows: Callable[[int], None]
+    forecast: Forecast, distribution: str, log: Log, on_rows: Callable[[int], None]
 ) -> Answer:
-    forecast = read_forecast(source, options, log)
-    fields = _fields(forecast.given, options)
+    fields = _fields(forecast.given, distribution)
     if forecast.given.ways("purchase_cost") and not forecast.given.ways("salvage_value"):
         log.say(
             "Stock left at the end is worth its last purchase cost. For an item that ends with "
@@ -109,7 +106,7 @@ def plan_answer(
     counts = np.diff(forecast.starts, append=forecast.order.size)
     for count in np.unique(counts):
         rows = forecast.order[forecast.starts[counts == count, None] + np.arange(count)]
-        _plan_alike(forecast, fields, rows, results, options.distribution)
+        _plan_alike(forecast, fields, rows, results, distribution)
 
     columns = results.columns()
     columns["is_ss"] = columns["is_ss"].cast(pl.Boolean)
@@ -121,7 +118,7 @@ def plan_answer(
     idle = columns["cost"].is_not_null() & columns["reorder_point"].is_null()
     log.count("Periods in which nothing is ever ordered, with empty levels", int(idle.sum()))
     item = forecast.given.matched.get("item")
-    answer = Answer.of(forecast.table, columns, forecast.earlier, item, log)
+    answer = Answer.of(forecast.table, columns, forecast.given.reading.earlier, item, log)
     answer.date = forecast.given.matched.get("date")
     log.close()
     return answer

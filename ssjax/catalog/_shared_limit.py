@@ -1,21 +1,22 @@
 """One fill rate, or one cap on stock value, for all the rows of a catalog."""
 
+from ssjax._columns import MEASURES, POLICY
+from ssjax._log import InputError, Log
 from ssjax._records import flattened, on_host
 from ssjax._status import Status
 from ssjax.catalog._items import Items
-from ssjax.catalog._log import CatalogError, Log
-from ssjax.catalog._options import SolveOptions
-from ssjax.catalog._results import MEASURES, POLICY, Results
+from ssjax.catalog._results import Results
+from ssjax.catalog._settings import Goals
 from ssjax.stationary import evaluate
 
 
-def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions, log: Log) -> None:
+def meet_shared_limit(parts: list[tuple[Items, Results]], goals: Goals, log: Log) -> None:
     """Record the policies and their measures."""
     from ssjax.limits import JointSearch
 
-    by_value = options.max_stock_value is not None
-    if options.sensitivity or any(items.limits.apply.any() for items, _ in parts):
-        raise CatalogError(
+    by_value = goals.max_stock_value is not None
+    if goals.sensitivity or any(items.limits.apply.any() for items, _ in parts):
+        raise InputError(
             "a limit on the whole catalog cannot go with --sensitivity or with limits on items"
         )
     for items, _ in parts if by_value else ():
@@ -26,9 +27,9 @@ def meet_shared_limit(parts: list[tuple[Items, Results]], options: SolveOptions,
         return
     try:
         search = JointSearch([flattened(on_host(problem)) for _, _, problem in groups], by_value)
-        best = search.meet(options.max_stock_value or options.overall_fill_rate or 0.0)
+        best = search.meet(goals.max_stock_value or goals.overall_fill_rate or 0.0)
     except ValueError as error:
-        raise CatalogError(str(error)) from None
+        raise InputError(str(error)) from None
 
     end = 0
     for (results, rows, problem), outcome in zip(groups, search.outcomes, strict=True):

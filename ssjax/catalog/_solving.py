@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ssjax._columns import MEASURES, POLICY
+from ssjax._log import Log
 from ssjax.analysis import sensitivity
 from ssjax.catalog._current import has_current, price_current, ranked
-from ssjax.catalog._frames import tables_of
-from ssjax.catalog._items import ItemReader, Items
-from ssjax.catalog._log import Log
-from ssjax.catalog._names import CATALOG
-from ssjax.catalog._options import Options, SolveOptions
-from ssjax.catalog._results import COMPARED, MEASURES, POLICY, SLOPES, Answer, Results
+from ssjax.catalog._items import Items
+from ssjax.catalog._results import Answer, Results
+from ssjax.catalog._settings import Settings
 from ssjax.catalog._shared_limit import meet_shared_limit
+from ssjax.catalog.reading import COMPARED, SLOPES, CatalogReader, catalog_tables
 from ssjax.stationary import Problem
 
 
@@ -45,8 +45,10 @@ def find_policies(items: Items, results: Results, where: np.ndarray | bool = Tru
             results.record_priced(rows, solver(problem, rows))
 
 
-def solve_items(items: Items, log: Log, where: np.ndarray | bool = True) -> Answer:
-    sloped = isinstance(items.options, SolveOptions) and items.options.sensitivity
+def solve_items(
+    items: Items, log: Log, where: np.ndarray | bool = True, sloped: bool = False
+) -> Answer:
+    """The rows `where`, solved, and with their sensitivities if `sloped`."""
     results = _results(items, *(SLOPES if sloped else ()))
     find_policies(items, results, where)
     if sloped:
@@ -58,17 +60,20 @@ def solve_items(items: Items, log: Log, where: np.ndarray | bool = True) -> Answ
 
 def read_parts(
     source: Any,
-    options: Options,
+    settings: Settings,
     log: Log,
     on_rows: Callable[[int], None] = lambda rows: None,
     is_all: bool = True,
 ) -> Iterator[Items]:
     """The parts of a catalog, or of its tables. `on_rows` hears of each one's size."""
-    reader = ItemReader(options, log)
+    reader = CatalogReader(settings.hints, settings.past, log)
+    priced = settings.goals.overall_fill_rate is None
     for table in (
-        source if isinstance(source, Iterator) else tables_of(source, CATALOG, options, log)
+        source
+        if isinstance(source, Iterator)
+        else catalog_tables(source, settings.layout, settings.hints, log)
     ):
-        items = reader.read(table)
+        items = Items(reader.read(table, priced), settings.fit, priced, log)
         log.flush()
         on_rows(int(table.usable.sum()))
         yield items
@@ -76,14 +81,16 @@ def read_parts(
 
 
 def answers(
-    source: Any, options: SolveOptions, log: Log, on_rows: Callable[[int], None] = lambda rows: None
+    source: Any, settings: Settings, log: Log, on_rows: Callable[[int], None] = lambda rows: None
 ) -> Iterator[Answer]:
     """The solved parts of a catalog."""
-    parts = read_parts(source, options, log, on_rows)
-    if options.is_joint:
+    parts = read_parts(source, settings, log, on_rows)
+    if settings.goals.is_joint:
         pairs = [(items, _results(items)) for items in parts]
-        meet_shared_limit(pairs, options, log)
+        meet_shared_limit(pairs, settings.goals, log)
         yield from ranked(_answer(items, results, log) for items, results in pairs)
     else:
-        yield from ranked(solve_items(items, log) for items in parts)
+        yield from ranked(
+            solve_items(items, log, sloped=settings.goals.sensitivity) for items in parts
+        )
     log.close()

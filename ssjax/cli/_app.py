@@ -10,8 +10,8 @@ from typing import Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 import ssjax
-from ssjax.catalog._log import CatalogError
-from ssjax.catalog._options import OUTPUT, BacktestOptions, LimitOptions, PlanOptions, SolveOptions
+from ssjax._log import InputError
+from ssjax.catalog import OUTPUT, BacktestOptions, LimitOptions, PlanOptions, SolveOptions
 from ssjax.cli._messages import tell
 
 app = App(
@@ -148,7 +148,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         return app(arguments, exit_on_error=False, print_error=False, help_on_error=False) or 0
-    except (CycloptsError, CatalogError) as error:
+    except (CycloptsError, InputError) as error:
         tell(f"ssjax: {' '.join(str(error).splitlines())}")
         return 2
     except OSError as error:

@@ -9,11 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from ssjax.batching import configured
-from ssjax.catalog._results import Answer
-from ssjax.catalog._summary import Summary
-from ssjax.catalog._writing import has_types, write_delimited, write_file
+from ssjax.catalog import Answer
 from ssjax.cli._display import SHOWN_ROWS, ProgressBar, print_table
 from ssjax.cli._messages import tell
+from ssjax.report import Summary
+from ssjax.tables import has_types, write_delimited, write_file
 
 
 def cache_folder() -> Path | None:

@@ -5,34 +5,29 @@ from pathlib import Path
 
 import numpy as np
 
+from ssjax._log import InputError, Log, listed, quoted
 from ssjax._records import leaves, select
 from ssjax._status import Status
 from ssjax.analysis import policy_range, sensitivity
-from ssjax.catalog._frames import tables_of
-from ssjax.catalog._items import ItemReader, Items
-from ssjax.catalog._log import CatalogError, Log, listed, quoted
-from ssjax.catalog._names import CATALOG
-from ssjax.catalog._options import Options
-from ssjax.catalog._solving import solve_items
-from ssjax.catalog._writing import check_destination, replacing
+from ssjax.catalog import Items, Options, catalog_settings, read_parts, solve_items
 from ssjax.cli._delivery import one_run
 from ssjax.cli._messages import printable, tell
 from ssjax.stationary import Problem, solve
+from ssjax.tables import check_destination, replacing
 
 
 def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]:
     """The part of the file that holds the item, and its row there."""
-    reader, examples = ItemReader(options, log), []
-    for table in tables_of(file, CATALOG, options, log):
-        items = reader.read(table)
-        codes = items.codes()
+    examples = []
+    for items in read_parts(file, catalog_settings(options), log):
+        table, codes = items.table, items.codes()
         names = table.rows.astype(str) if codes is None else codes.fill_null("").to_numpy()
         if (rows := np.flatnonzero(names == item.strip())).size:
             if rows.size > 1:
                 log.warn(f"{rows.size} rows have this code. This is row {table.rows[rows[0]]}.")
             return items, int(rows[0])
         examples = names[:5].tolist()
-    raise CatalogError(f"there is no item {quoted(item)}. Items are named like {listed(examples)}")
+    raise InputError(f"there is no item {quoted(item)}. Items are named like {listed(examples)}")
 
 
 def _policy_in_words(row: dict[str, float], period: str, packed: bool) -> Iterator[str]:

@@ -2,21 +2,21 @@
 
 from pathlib import Path
 
-from ssjax.catalog._log import Log
-from ssjax.catalog._options import PlanOptions
-from ssjax.catalog._planning import plan_answer
-from ssjax.catalog._results import POLICY
-from ssjax.catalog._summary import Summary
-from ssjax.catalog._writing import check_destination
+from ssjax._columns import POLICY
+from ssjax._log import Log
+from ssjax.catalog import PlanOptions, file_settings, plan_answer, read_forecast
 from ssjax.cli._delivery import conclude, deliver, one_run
 from ssjax.cli._messages import tell
+from ssjax.report import Summary
+from ssjax.tables import check_destination
 
 
 def run_plan(file: str, options: PlanOptions, output: Path | None) -> int:
     if output:
         check_destination(output, [file])
-    summary = Summary()
+    summary, log = Summary(), Log(tell)
     with one_run() as bar:
-        answer = plan_answer(file, options, Log(tell), bar.expect)
+        forecast = read_forecast(file, *file_settings(options), options.forecast, log)
+        answer = plan_answer(forecast, options.distribution, log, bar.expect)
         preview = deliver([answer], output, summary, (answer.date or "", *POLICY, "cost", "status"))
     return conclude(preview, output, summary)

@@ -4,15 +4,13 @@ from pathlib import Path
 
 import polars as pl
 
-from ssjax.catalog._log import CatalogError, Log
-from ssjax.catalog._options import BacktestOptions, Options, SolveOptions
-from ssjax.catalog._results import POLICY
-from ssjax.catalog._solving import answers
-from ssjax.catalog._summary import Summary
-from ssjax.catalog._totals import verdict
-from ssjax.catalog._writing import check_destination
+from ssjax._columns import POLICY
+from ssjax._log import InputError, Log
+from ssjax.catalog import BacktestOptions, Options, SolveOptions, answers, catalog_settings
 from ssjax.cli._delivery import conclude, deliver, one_run
 from ssjax.cli._messages import tell
+from ssjax.report import Summary, verdict
+from ssjax.tables import check_destination
 
 
 class _Run:
@@ -42,17 +40,19 @@ def run_solve(
     target = None if output is None else Path(output)
     is_folder = target and (target.is_dir() or not target.suffix or str(output).endswith("/"))
     if target and is_folder and Path(file).is_dir():
-        from ssjax.catalog._partitions import solve_folder
+        from ssjax.catalog import solve_folder
 
         run = _Run(file, options, None, page)
         with one_run():
-            solve_folder((Path(file), target), options, scheduler, run.summary, run.log)
+            solve_folder(
+                (Path(file), target), catalog_settings(options), scheduler, run.summary, run.log
+            )
         return run.finish("Expected", None, target)
     if scheduler:
-        raise CatalogError("--scheduler needs a folder of Parquet files, and a folder for -o")
+        raise InputError("--scheduler needs a folder of Parquet files, and a folder for -o")
     run, shown = _Run(file, options, target, page), ("cost", "fill_rate", "mean_stock", "saving")
     with one_run() as bar:
-        solved = answers(file, options, run.log, bar.expect)
+        solved = answers(file, catalog_settings(options), run.log, bar.expect)
         preview = deliver(solved, target, run.summary, (*POLICY, *shown, "status"))
     return run.finish("Expected", preview, target)
 
@@ -60,11 +60,11 @@ def run_solve(
 def run_backtest(
     file: str, options: BacktestOptions, output: Path | None, page: Path | None
 ) -> int:
-    from ssjax.catalog._backtesting import backtest_answers
+    from ssjax.catalog import backtest_answers
 
     run = _Run(file, options, output, page)
     shown = ("realised_cost", "realised_fill_rate", "rule_cost", "saving")
     with one_run() as bar:
-        replayed = backtest_answers(file, options, run.log, bar.expect)
+        replayed = backtest_answers(file, catalog_settings(options), run.log, bar.expect)
         preview = deliver(replayed, output, run.summary, (*POLICY, *shown, "status"))
     return run.finish("Realised", preview, output)

@@ -1,0 +1,39 @@
+"""The columns that a run adds, by which a file that ssjax wrote is known again."""
+
+from ssjax._columns import MEASURES, POLICY
+from ssjax._status import Status
+from ssjax.tables import Table
+
+_FITTED = ("demand_mean", "demand_variance")
+VARIED = (
+    *_FITTED,
+    "holding_cost",
+    "stockout_cost",
+    "fixed_cost",
+    "purchase_cost",
+    "lead_time",
+    "discount_factor",
+)
+SLOPES = [f"{kind}_{field}" for kind in ("derivative", "elasticity") for field in VARIED]
+COMPARED = ("current_cost", "current_fill_rate", "saving")
+REPLAYED = [
+    f"{policy}_{measure}"
+    for policy in ("realised", "rule", "current")
+    for measure in ("cost", "fill_rate", "stock_value")
+]
+RULE = ("rule_reorder_point", "rule_order_up_to_level")
+_ADDED = {*COMPARED, "saving_rank", *REPLAYED, *RULE, "realised_demand", "is_ss"}
+_ADDED |= {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
+STATUSES = [status.label for status in Status]
+
+
+def earlier_results(table: Table, keep_demand: bool = True) -> list[str]:
+    """The columns that ssjax added, if it wrote this table."""
+    names = table.frame.columns
+    if not {*POLICY, "status", "note"} <= set(names):
+        return []
+    if not table.text("status").is_in(STATUSES).all():
+        return []
+    first = "distribution" if "distribution" in names else POLICY[0]
+    block = names[names.index(first) : names.index("note") + 1]
+    return [name for name in block if name in _ADDED and not (keep_demand and name in _FITTED)]
