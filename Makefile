@@ -18,7 +18,7 @@ quick: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(QUICK)
 
 docs: $(VENV)/.installed-test
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ssjax._arrays import ArrayLike
+from ssjax._columns import MEASURES, POLICY
 from ssjax._records import as_numbers, flattened, leaves, on_host, select, with_field
 from ssjax._status import Status
 from ssjax.batching import Outcome
-from ssjax.stationary import MEASURES, Problem, require_problem, solve_and_evaluate
+from ssjax.stationary import Problem, require_problem, solve_and_evaluate
 
 if TYPE_CHECKING:
     import polars as pl
-
-_LEVELS = ("reorder_point", "order_up_to_level")
 
 
 def sweep(problem: Problem, **values: ArrayLike) -> "pl.DataFrame":
@@ -61,13 +60,13 @@ def _table(keys: dict[str, np.ndarray], outcome: Outcome) -> "pl.DataFrame":
 
     found = outcome.result
     failed = found.status > Status.NO_DEMAND
-    numbers = {name: getattr(found.solution, name) for name in (*_LEVELS, "cost")}
+    numbers = {name: getattr(found.solution, name) for name in (*POLICY, "cost")}
     numbers |= {name: getattr(found.evaluation, name) for name in MEASURES}
     numbers = {name: np.where(failed, np.nan, values) for name, values in numbers.items()}
     notes = np.full(failed.size, None)
     notes[failed] = [n.replace("demand.", "demand_") for n in outcome.notes(np.flatnonzero(failed))]
     return pl.DataFrame(keys).with_columns(
-        *pl.DataFrame(numbers, nan_to_null=True).cast(dict.fromkeys(_LEVELS, pl.Int64)),
+        *pl.DataFrame(numbers, nan_to_null=True).cast(dict.fromkeys(POLICY, pl.Int64)),
         status=pl.Series([status.label for status in Status]).gather(found.status),
         note=pl.Series(notes.tolist(), dtype=pl.String),
     )

@@ -147,6 +147,14 @@ def _blanked(result: Any, status: Array) -> Any:
     return result.replace(status=status.astype(np.int32))
 
 
+def combined(result: Any, first: Outcome, second: Outcome) -> Outcome:
+    """`result`, failed wherever one of two calculations did, for the reason of the first."""
+    status = first.result.status
+    status = namespace(result).where(status > Status.NO_DEMAND, status, second.result.status)
+    rules = None if is_traced(result) else [*(first.rules or ()), *(second.rules or ())]
+    return Outcome(_blanked(result, status), rules, second.largest_window)
+
+
 def _blank(dtype: np.dtype) -> np.ndarray:
     return np.array(np.nan if dtype.kind == "f" else 0, dtype)
 

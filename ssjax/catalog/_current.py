@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from ssjax._arrays import Array
 from ssjax._log import Log
 from ssjax._status import Status
 from ssjax.catalog._items import Items
@@ -18,7 +19,7 @@ def has_current(items: Items) -> bool:
     return CURRENT.keys() <= items.given.matched.keys()
 
 
-def current_policies(items: Items) -> tuple[np.ndarray, np.ndarray]:
+def current_policies(items: Items) -> tuple[Array, Array]:
     items.given.log.say("The current policy orders up to current_max at or below current_min.")
     return current_levels(*map(items.given.if_readable, CURRENT))
 

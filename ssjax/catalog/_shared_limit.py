@@ -40,7 +40,7 @@ def meet_shared_limit(parts: list[tuple[Items, Results]], goals: Goals, log: Log
         for name in (*POLICY, "cost", "fill_rate"):
             results.values[name][rows] = getattr(best, name)[own]
         unstocked = problem.lost_sales & (low < 0) & (best.status[own] == Status.SOLVED)
-        log.count("Items best left unstocked, with a level of 0", unstocked.sum())
+        log.count("Items best left unstocked, with a level of 0", int(unstocked.sum()))
     totals = best.totals
     log.say(
         f"The solved rows meet {totals.fill_rate:.2%} of all demand from stock worth "

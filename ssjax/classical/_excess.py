@@ -4,8 +4,8 @@ from typing import Any
 
 from ssjax._arrays import Floats, Ints
 from ssjax._records import Record, namespace
-from ssjax.batching import run
-from ssjax.classical._heuristics import combined, price
+from ssjax.batching import combined, run
+from ssjax.classical._heuristics import price
 from ssjax.stationary import SOLVE, Problem, require_problem
 
 

@@ -8,15 +8,13 @@ negative reorder point would never order, so it is raised to zero.
 
 from collections.abc import Iterator
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ssjax._arrays import Array, ArrayLike
-from ssjax._records import Record, is_traced, namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, run, status_if
+from ssjax.batching import Job, Outcome, combined, run, status_if
 from ssjax.classical._rule_of_thumb import rule_of_thumb, safety_factor
 from ssjax.demand import Demand, Exposure, Normal
 from ssjax.numerics import FARTHEST, first_true, indexes
@@ -119,20 +117,6 @@ def price(problem: Problem, low: ArrayLike, top: ArrayLike, window: int | None) 
     """`evaluate`, with its reasons for failure kept."""
     discounted = is_discounted(problem, window)
     return run(EVALUATE, Policy(problem, low, top, discounted=discounted), window)
-
-
-def combined(result: Record, first: Outcome, second: Outcome) -> Outcome:
-    """`result`, failed wherever one of two calculations did, for the reason of the first."""
-    xp = namespace(result)
-    status = first.result.status
-    status = xp.where(status > Status.NO_DEMAND, status, second.result.status)
-
-    def blanked(field: Array) -> Array:
-        return xp.where(status > Status.NO_DEMAND, xp.nan if field.dtype.kind == "f" else 0, field)
-
-    result = jax.tree.map(blanked, result).replace(status=status)
-    rules = None if is_traced(result) else [*(first.rules or ()), *(second.rules or ())]
-    return Outcome(result, rules, second.largest_window)
 
 
 def _priced(job: Job, problem: Problem, window: int | None, throw: bool) -> Solution:

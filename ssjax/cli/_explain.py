@@ -57,7 +57,7 @@ def _sensitivity_in_words(problem: Problem) -> Iterator[str]:
     found = sensitivity(problem)
     yield "\nOne percent more of an input, the others unchanged, changes the cost by:"
     fields = [leaf for leaf in leaves(problem) if not leaf.axes and leaf.name in found]
-    for name, value, _ in sorted(fields, key=lambda leaf: -abs(found.elasticities[leaf.name])):
+    for name, value, _ in sorted(fields, key=lambda leaf: -np.abs(found.elasticities[leaf.name])):
         if name != "discount_factor" and (found[name] != 0):
             words = name.replace(".", " ").replace("_", " ")
             yield (
@@ -116,7 +116,8 @@ def run_explain(file: str, item: str, options: Options, figure: Path | None) -> 
             free = solve(problem, throw=False)
             if free.status != Status.SOLVED:
                 print(
-                    Status(free.status).message + (" There is nothing to draw." if figure else "")
+                    Status(int(free.status)).message
+                    + (" There is nothing to draw." if figure else "")
                 )
                 return 0
             low, top = free.reorder_point, free.order_up_to_level

@@ -7,7 +7,7 @@ backlog. At the end of a period it costs
     Σ h[j] x[j] + (p + Σ h[j]) max(-x[0], 0).
 
 Each stage raises its echelon position towards a level of its own, as far as its supplier's stock
-allows. The levels are found from stage 0 up, one at a time, by the step in `_stage`.
+allows. The levels are found from stage 0 up, one at a time.
 """
 
 from collections.abc import Iterator

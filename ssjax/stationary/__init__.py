@@ -13,7 +13,6 @@ from ssjax.stationary._evaluate import (
     price,
 )
 from ssjax.stationary._measures import (
-    MEASURES,
     Evaluation,
     Occupancy,
     long_run_cycle,
@@ -62,7 +61,6 @@ from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables, period_cos
 __all__ = [
     "EVALUATE",
     "LARGEST_COST_RATIO",
-    "MEASURES",
     "SOLVE",
     "SOLVE_EAGERLY",
     "TABLE_PER_WINDOW",

@@ -63,20 +63,6 @@ class Evaluation(Record):
     status: Ints
 
 
-MEASURES = (
-    "fill_rate",
-    "no_stockout_rate",
-    "mean_stock",
-    "mean_backlog",
-    "orders_per_period",
-    "mean_order_size",
-    "cost_of_ordering",
-    "cost_of_holding",
-    "cost_of_stockouts",
-)
-"""The fields of an `Evaluation` that tables show after the cost, in their order."""
-
-
 def descent(visits: Array, reorder_point: Array, top: Array) -> tuple[Array, Array]:
     """The levels from `top` down, and the visits to each before the reorder point is reached."""
     levels = top[..., None] - indexes(visits.shape[-1])
