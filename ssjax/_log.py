@@ -9,19 +9,37 @@ class InputError(ValueError):
 
 
 class Log:
-    """Collects facts, warnings and counts, each said once however many parts a file has."""
+    """Collects facts, warnings, counts and doubts, each said once for all of a file's parts."""
 
     def __init__(self, emit: Callable[[str, bool], None] | None = None) -> None:
         self._emit = emit
         self._emitted = 0
         self.lines: dict[str, bool] = {}  # whether each is a warning
         self.counts: Counter[str] = Counter()
+        self.doubts: list[str] = []
 
     def say(self, text: str) -> None:
         self.lines.setdefault(text, False)
 
     def warn(self, text: str) -> None:
         self.lines.setdefault(text, True)
+
+    def doubt(self, text: str) -> None:
+        """Note a reading that could be wrong, and would then change a policy.
+
+        `text` names the column, the readings and the flag for each. Reading goes on with a guess,
+        so that all doubts are found, but `flush` lets nothing be solved.
+        """
+        if text not in self.doubts:
+            self.doubts.append(text)
+
+    def refusal(self, *causes: str) -> InputError:
+        """One error for all the doubts so far, and for any causes that ended the reading."""
+        causes = (*self.doubts, *causes)
+        if len(causes) == 1:
+            return InputError(causes[0])
+        numbered = " ".join(f"({n}) {text.rstrip('.')}." for n, text in enumerate(causes, start=1))
+        return InputError(f"{len(causes)} things to settle: {numbered}")
 
     def count(self, what: str, number: int) -> None:
         if number:
@@ -34,6 +52,8 @@ class Log:
 
     def flush(self) -> None:
         """Pass on what is new. Lines wait for this, so that a refused file gets only its error."""
+        if self.doubts:
+            raise self.refusal()
         for text, is_warning in list(self.lines.items())[self._emitted :]:
             if self._emit:
                 self._emit(text, is_warning)

@@ -1,53 +1,15 @@
 """Turns the rows under a header into a table: no blank rows, blank columns or totals."""
 
-import re
-
 import numpy as np
 import polars as pl
 
-from ssjax._log import InputError, Log, quoted
+from ssjax._log import InputError, quoted
 from ssjax.tables._header import Header
-from ssjax.tables._numbers import both_readings
+from ssjax.tables._sums import SumFinder
 from ssjax.tables._table import Table
 from ssjax.tables.formats import Grid, filled
 
-_TOTAL = re.compile(
-    r"((grand|overall|sub)[ -]?)?(totals?|sum|summe|gesamt(summe)?|totaal|totale|total général)"
-    r"( \(.*\)| \d+ \w+| all)?\s*:?",
-    re.IGNORECASE,
-)
 _NUMBER_CELL = r"^-?(0|[1-9]\d{0,14})(\.\d*[1-9])?(e[+-]?\d+)?$"
-
-
-def _sums_that_match(cells: pl.DataFrame) -> tuple[int, int]:
-    """How many numbers in the last row are their column's sum, and how many are not."""
-    matches = misses = 0
-    for column in cells[:, :40]:
-        if not np.isfinite(both_readings(column[-1:])).any():
-            continue
-        readings = [v for v in both_readings(column) if np.isfinite(v[-1])]
-        if all(values[-1] == 0 for values in readings):
-            continue
-        match = any(np.isclose(v[-1], np.nansum(v[:-1]), rtol=1e-3, atol=0.006) for v in readings)
-        matches, misses = matches + match, misses + (not match)
-    return matches, misses
-
-
-def _is_total(cells: pl.DataFrame, item: str | None, is_whole: bool) -> bool:
-    last = {name: (cell or "").strip() for name, cell in cells.row(-1, named=True).items()}
-    code = last[item] if item else ""
-    labels = [code] if code else [cell for cell in last.values() if cell][:1]
-    if any(_TOTAL.fullmatch(label) for label in labels):
-        # An item may be called Total. Then its row is full, and holds no sums.
-        sparse = (
-            cells[-1:].null_count().sum_horizontal()[0]
-            > cells[-2:-1].null_count().sum_horizontal()[0]
-        )
-        return bool(sparse or not is_whole or _sums_that_match(cells)[0])
-    if item and not code and cells.height > 2:
-        matches, misses = _sums_that_match(cells)
-        return matches > misses
-    return False
 
 
 def _typed(cells: pl.Series) -> pl.Series:
@@ -57,7 +19,7 @@ def _typed(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.Float64 if cells.str.contains("[.e]").any() else pl.Int64)
 
 
-def table_under(header: Header, grid: Grid, log: Log) -> Table:
+def table_under(header: Header, grid: Grid, sums: SumFinder | None) -> Table:
     is_whole = grid.is_last and grid.first_row == 1
     skipped = header.end if grid.first_row == 1 else 0
     cells = grid.cells[skipped:]
@@ -70,9 +32,8 @@ def table_under(header: Header, grid: Grid, log: Log) -> Table:
     cells = cells.filter(keep)
 
     cut_short = grid.cut_short and bool(keep[-1:].all())
-    while grid.is_last and cells.height > 1 and _is_total(cells, header.item, is_whole):
-        log.say(f"Row {rows[-1]} holds totals, and is left out.")
-        cells, rows, cut_short = cells[:-1], rows[:-1], False
+    if sums and (summed := sums.find(cells, rows, grid.is_last, is_whole)).any():
+        cells, rows, cut_short = cells.filter(~summed), rows[~summed], cut_short and not summed[-1]
     if cut_short and cells.height:
         raise InputError(
             f"the file is truncated: it stops in the middle of row {rows[-1]}. If that row is "

@@ -15,6 +15,7 @@ from ssjax.tables._body import table_under
 from ssjax.tables._frames import frame_table, is_path
 from ssjax.tables._header import Headings, find_header
 from ssjax.tables._parquet import folder_tables, parquet_parts
+from ssjax.tables._sums import SumFinder
 from ssjax.tables._table import Table
 from ssjax.tables.formats import MAX_WORKBOOK_BYTES, grids, naming, read_sheet, utf8_blocks
 
@@ -28,6 +29,7 @@ class Layout(NamedTuple):
     sheet: str | None = None
     header_rows: str | None = None
     encoding: str | None = None
+    keep_sums: bool = False
 
 
 def _whole(head: bytes, stream: IO[bytes]) -> bytes:
@@ -61,8 +63,9 @@ def _tables(
         parts = grids(utf8_blocks(head, stream, layout.encoding, log))
     first = next(parts)
     header = find_header(first, headings, layout.header_rows, log)
+    sums = None if layout.keep_sums else SumFinder(header.item, log)
     for grid in itertools.chain([first], parts):
-        yield table_under(header, grid, log)
+        yield table_under(header, grid, sums)
 
 
 def read_tables(source: Any, headings: Headings, layout: Layout, log: Log) -> Iterator[Table]:

@@ -23,6 +23,10 @@ class Table:
     faults: dict[int, str] = dataclasses.field(default_factory=dict)
     # Text columns that were read as numbers, for outputs that have types.
     parsed: dict[str, pl.Series] = dataclasses.field(default_factory=dict)
+    # What only a workbook knows. Its columns that mix numbers and text are held as text.
+    stored_as_number: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    shown_as_percent: frozenset[str] = frozenset()  # so 0.25 stands for 25%
+    uncalculated: frozenset[str] = frozenset()  # columns with formulas that hold no result yet
 
     @classmethod
     def of(cls, frame: pl.DataFrame, first_row: int = 1, is_whole: bool = True) -> "Table":
@@ -40,6 +44,18 @@ class Table:
         }
         frame, rows = pl.concat(p.frame for p in parts), np.concatenate([p.rows for p in parts])
         return dataclasses.replace(parts[0], frame=frame, rows=rows, faults=faults, is_whole=True)
+
+    def only(self, keep: np.ndarray) -> "Table":
+        """The rows where `keep` holds."""
+        places = np.cumsum(keep) - 1
+        return dataclasses.replace(
+            self,
+            frame=self.frame.filter(keep),
+            rows=self.rows[keep],
+            faults={int(places[row]): fault for row, fault in self.faults.items() if keep[row]},
+            parsed={name: cells.filter(keep) for name, cells in self.parsed.items()},
+            stored_as_number={name: mask[keep] for name, mask in self.stored_as_number.items()},
+        )
 
     def fail(self, where: np.ndarray | np.bool, describe: Callable[[int], str]) -> None:
         """Give these rows a note, unless they have one."""
