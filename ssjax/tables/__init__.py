@@ -12,10 +12,10 @@ from ssjax.tables._dates import (
     period_numbers,
     spacing,
 )
-from ssjax.tables._frames import extended, frame_table, is_path
+from ssjax.tables._frames import extended, frame_like, frame_table, is_path
 from ssjax.tables._header import Headings
 from ssjax.tables._numbers import Cells, NumberReader
-from ssjax.tables._opening import Layout, read_tables
+from ssjax.tables._opening import Layout, kept, read_tables
 from ssjax.tables._parquet import parquet_files, partition_keys, partition_tables, required_files
 from ssjax.tables._table import Table
 from ssjax.tables._words import (
@@ -30,6 +30,8 @@ from ssjax.tables._words import (
 )
 from ssjax.tables._writing import (
     check_destination,
+    check_height,
+    has_row_limit,
     has_types,
     replacing,
     write_delimited,
@@ -50,11 +52,15 @@ __all__ = [
     "NumberReader",
     "Table",
     "check_destination",
+    "check_height",
     "extended",
+    "frame_like",
     "frame_table",
     "gaps",
+    "has_row_limit",
     "has_types",
     "is_path",
+    "kept",
     "length_in",
     "letter",
     "month_number",

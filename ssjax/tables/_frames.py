@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ssjax._log import InputError
@@ -42,8 +43,14 @@ def frame_table(source: Any) -> Table:
     frame = _wrapped(source)
     columns = {_name(name): _as_polars(frame.get_column(name)) for name in frame.columns}
     index = getattr(source, "index", None)
-    if (name := getattr(index, "name", None)) is not None:  # pandas often keeps item codes there
-        columns.setdefault(_name(name), pl.Series([str(code) for code in index]))  # type: ignore[union-attr]
+    for level, name in enumerate(getattr(index, "names", ())):  # pandas often keeps codes there
+        if name is not None:
+            codes = index.get_level_values(level)  # type: ignore[union-attr]
+            cells = zip(codes, codes.isna(), strict=True)
+            text = pl.Series(
+                [None if empty else str(code) for code, empty in cells], dtype=pl.String
+            )
+            columns.setdefault(_name(name), text)
     return Table.of(pl.DataFrame(columns))
 
 
@@ -56,16 +63,28 @@ def _native(frame: pl.DataFrame, like: Any) -> Any:
     )
 
 
-def _unwrapped(frame: Any, source: Any) -> Any:
-    return frame.to_native().lazy() if isinstance(source, pl.LazyFrame) else frame.to_native()
+def frame_like(frame: pl.DataFrame, source: Any) -> Any:
+    """`frame` as the same kind of table as the caller's. For a path, it stays as it is."""
+    if isinstance(source, pl.LazyFrame):
+        return frame.lazy()
+    return frame if is_path(source) else _native(frame, _wrapped(source)).to_native()
 
 
-def extended(source: Any, kept: dict[str, str], added: pl.DataFrame) -> Any:
-    """The caller's frame, with only the `kept` columns, under their new names, and then `added`."""
+def extended(
+    source: Any, kept: dict[str, str], added: pl.DataFrame, rows: np.ndarray | None = None
+) -> Any:
+    """The caller's frame, with only the `kept` columns, under their new names, and then `added`.
+
+    `rows` are the positions of the caller's rows to keep, one for each row of `added`.
+    """
     frame = _wrapped(source)
+    frame = frame if rows is None else frame[np.asarray(rows, np.int64), :]
+    if isinstance(native := frame.to_native(), pl.DataFrame):
+        own = {kept[_name(c.name)]: c for c in native if _name(c.name) in kept}
+        return frame_like(pl.DataFrame(own | added.to_dict()), source)
     frame = frame.drop([name for name in frame.columns if _name(name) not in kept])
     frame = frame.rename(
         {old: new for old, new in kept.items() if old != new and old in frame.columns}
     )
     results = _native(added, frame)
-    return _unwrapped(frame.with_columns(*map(results.get_column, results.columns)), source)
+    return frame.with_columns(*map(results.get_column, results.columns)).to_native()

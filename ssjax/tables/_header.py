@@ -111,9 +111,13 @@ def _borrow_from_above(cells: list[Row], above: Row, headings: Headings) -> None
 
 def _asked_span(text: str, grid: Grid) -> tuple[int, int]:
     found = re.fullmatch(r"(\d+)(?:[:-](\d+))?", text.strip())
-    if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]) <= grid.cells.height:
+    first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+    if not 1 <= first <= last <= grid.rows[-1]:
         raise InputError(f"--header-rows must be rows of the file, as in 3 or 1:6, not {text!r}")
-    return int(found[1]) - 1, int(found[2] or found[1])
+    start, end = np.searchsorted(grid.rows, [first, last + 1]).tolist()
+    if not filled(grid.cells[start:end]).any():
+        raise InputError(f"--header-rows {text} has no text in it")
+    return start, end
 
 
 def find_header(grid: Grid, headings: Headings, span: str | None, log: Log) -> Header:
@@ -141,7 +145,7 @@ def find_header(grid: Grid, headings: Headings, span: str | None, log: Log) -> H
     if anchor:
         _borrow_from_above(cells, rows[anchor - 1], headings)
 
-    first, last = start + anchor + 1, start + after
+    first, last = grid.rows[[start + anchor, start + after - 1]]
     if last > first:
         log.say(f"The header is on rows {first} to {last}.")
     elif anchor:
@@ -150,7 +154,7 @@ def find_header(grid: Grid, headings: Headings, span: str | None, log: Log) -> H
     items = (
         column for column, own in named.items() if own and headings.field(own[0]) in headings.codes
     )
-    return Header(named, last, next(items, None))
+    return Header(named, start + after, next(items, None))
 
 
 def _spread_groups(top: Row, below: Row) -> Row:

@@ -14,7 +14,7 @@ from ssjax.tables.formats import naming
 PART_CELLS = 1 << 22
 
 
-def parquet_parts(source: Path | bytes) -> Iterator[Table]:
+def parquet_parts(source: Path) -> Iterator[Table]:
     scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
     height = scan.select(pl.len()).collect().item()
     step = max(1, PART_CELLS // max(16, len(scan.collect_schema())))
@@ -42,7 +42,7 @@ def partition_tables(folder: Path, path: Path) -> Iterator[Table]:
     with naming(str(folder / path)):
         for table in parquet_parts(folder / path):
             keys = {k: v for k, v in partition_keys(path).items() if k not in table.frame.columns}
-            frame = table.frame.with_columns(**{k: pl.lit(v, pl.String) for k, v in keys.items()})
+            frame = table.frame.with_columns(pl.lit(v, pl.String).alias(k) for k, v in keys.items())
             yield Table.of(frame, int(table.rows[0]) if frame.height else 1, is_whole=False)
 
 
@@ -55,6 +55,14 @@ def required_files(folder: Path) -> list[Path]:
     return files
 
 
+def _holding(*columns: pl.Series) -> pl.DataType:
+    """The type that holds the values of all these columns."""
+    if len({cells.dtype for cells in columns}) == 1:
+        return columns[0].dtype
+    frames = [cells.to_frame("cells") for cells in columns]
+    return pl.concat(frames, how="vertical_relaxed").dtypes[0]
+
+
 def folder_tables(folder: Path) -> Iterator[Table]:
     """Every file's parts, with the types that hold all of their values."""
     files, shared = required_files(folder), None
@@ -65,11 +73,11 @@ def folder_tables(folder: Path) -> Iterator[Table]:
             shared = own if shared is None else shared
             if odd := sorted(set(own.columns) ^ set(shared.columns)):
                 raise InputError(f"column {quoted(odd[0])} is in only some of the folder's files")
-            shared = pl.concat([shared, own[shared.columns]], how="vertical_relaxed")
+            shared = pl.DataFrame(schema={c.name: _holding(c, own[c.name]) for c in shared})
     assert shared is not None
     for path in files:
         for table in partition_tables(folder, path):
             names = [name for name in shared.columns if name not in partition_keys(path)]
             names += [name for name in shared.columns if name not in names]
-            frame = table.frame[names].cast(shared.schema)
+            frame = pl.DataFrame({n: table.column(n).cast(shared.schema[n]) for n in names})
             yield Table.of(frame, int(table.rows[0]) if frame.height else 1, is_whole=False)

@@ -2,14 +2,39 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ssjax._log import InputError, listed, quoted
+from ssjax.tables._dates import month_number
 from ssjax.tables._words import squashed
-from ssjax.tables.formats import letter, letter_index
+from ssjax.tables.formats import as_text, letter, letter_index
+
+
+def _folded(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
+def _date_parts(text: str) -> tuple[int | str, ...]:
+    """The numbers and words of a date, with a month's name as its number in text."""
+    parts = re.findall(r"[0-9]{1,9}|[^\W\d_]+", text.casefold())
+    return tuple(int(p) if p[0] in "0123456789" else str(month_number(p) or p) for p in parts)
+
+
+def _ways_to_type(header: str) -> Iterator[tuple[int | str, ...]]:
+    """The `_date_parts` that could mean this header, if it is an ISO date."""
+    if not (found := re.fullmatch(r"([0-9]{4})-([0-9]{2})-([0-9]{2})( [0-9:.]+)?", header)):
+        return
+    year, month, day = map(int, found.groups()[:3])
+    name: Any = str(month)
+    for own in (year, year % 100):
+        yield from [(day, name, own), (name, day, own), (day, month, own), (month, day, own)]
+        yield from [(name, own), (month, own)]
+    yield from [(year, month, day), (year, name, day), (day, name), (name, day)]
+    yield from [(year, month), (year, name)]
 
 
 @dataclasses.dataclass
@@ -27,6 +52,7 @@ class Table:
     stored_as_number: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     shown_as_percent: frozenset[str] = frozenset()  # so 0.25 stands for 25%
     uncalculated: frozenset[str] = frozenset()  # columns with formulas that hold no result yet
+    header_shown: dict[str, str] = dataclasses.field(default_factory=dict)  # of a date header
 
     @classmethod
     def of(cls, frame: pl.DataFrame, first_row: int = 1, is_whole: bool = True) -> "Table":
@@ -43,7 +69,29 @@ class Table:
             for row, fault in part.faults.items()
         }
         frame, rows = pl.concat(p.frame for p in parts), np.concatenate([p.rows for p in parts])
-        return dataclasses.replace(parts[0], frame=frame, rows=rows, faults=faults, is_whole=True)
+        stored_as_number = {
+            name: np.concatenate(
+                [p.stored_as_number.get(name, np.zeros(p.frame.height, bool)) for p in parts]
+            )
+            for name in {name for part in parts for name in part.stored_as_number}
+        }
+        return dataclasses.replace(
+            parts[0],
+            frame=frame,
+            rows=rows,
+            faults=faults,
+            is_whole=True,
+            parsed={
+                name: pl.concat(
+                    [part.parsed[name] for part in parts],
+                )
+                for name, cells in parts[0].parsed.items()
+                if all(name in p.parsed and p.parsed[name].dtype == cells.dtype for p in parts)
+            },
+            stored_as_number=stored_as_number,
+            shown_as_percent=frozenset().union(*(part.shown_as_percent for part in parts)),
+            uncalculated=frozenset().union(*(part.uncalculated for part in parts)),
+        )
 
     def only(self, keep: np.ndarray) -> "Table":
         """The rows where `keep` holds."""
@@ -79,21 +127,56 @@ class Table:
         usable[list(self.faults)] = False
         return usable
 
+    def column(self, name: str) -> pl.Series:
+        """A column that is safe to work on: polars takes a name such as ^Desc$ for a pattern."""
+        cells = self.frame.get_column(name)
+        return cells.alias("") if name == "*" or name.startswith("^") else cells
+
+    def columns(self, names: Iterable[str]) -> pl.DataFrame:
+        """These columns under their own names, none of which is taken for a pattern."""
+        return pl.DataFrame({name: self.frame.get_column(name) for name in names})
+
     def text(self, column: str) -> pl.Series:
         """A column of codes as trimmed text, null where empty."""
-        cells = self.frame[column]
+        cells = self.column(column)
+        if cells.dtype == pl.Binary or cells.dtype.is_nested():
+            cells = as_text(cells)
         if cells.dtype.is_float() and (cells.fill_nan(None) % 1 == 0).all():
             cells = cells.fill_nan(None).cast(pl.Int64, strict=False)
         return cells.cast(pl.String).str.strip_chars().replace("", None)
 
+    def _matches(self, wanted: str) -> Iterator[list[str]]:
+        """The columns that `wanted` could mean, from the strictest reading to the loosest."""
+        names = self.frame.columns
+        cells = {name: self.header_cells.get(name, []) for name in names}
+        shown = {name: [text] for name, text in self.header_shown.items() if name in cells}
+        own = {name: [name] for name in names}
+        readings: list[tuple[Callable[[str], object], dict[str, list[str]]]] = [
+            (_folded, own),
+            (str.strip, cells),
+            (_folded, cells),
+            (_folded, shown),
+            (squashed, own),
+            (squashed, cells),
+        ]
+        for reading, spellings in readings:
+            if key := reading(wanted):
+                yield [name for name, texts in spellings.items() if key in map(reading, texts)]
+        if any(map(str.isdigit, wanted)):
+            parts = _date_parts(wanted)
+            yield [name for name, (text,) in shown.items() if _date_parts(text) == parts]
+            yield [
+                name
+                for name in names
+                if any(parts in _ways_to_type(text) for text in cells[name] or [name])
+            ]
+
     def find(self, wanted: str) -> str | None:
-        """The column with this header or, failing that, this letter."""
+        """The column with this header, as it is stored or shown, or failing that this letter."""
         names = self.frame.columns
         if wanted in names:
             return wanted
-        key = squashed(wanted)
-        for spellings in (lambda name: [name], lambda name: self.header_cells.get(name, [])):
-            found = [name for name in names if key and key in map(squashed, spellings(name))]
+        for found in self._matches(wanted):
             if len(found) > 1:
                 places = ", ".join(letter(self.positions[name]) for name in found[:6])
                 raise InputError(f"{quoted(wanted)} heads columns {places}: give a letter")

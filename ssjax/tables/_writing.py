@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import sys
-import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -13,52 +12,48 @@ from typing import IO, Any
 import polars as pl
 
 from ssjax._log import InputError
-
-_SHEET_ROWS = 1_048_575
-_SHEET_COLUMNS = 16_384
-_CELL_CHARACTERS = 32_767
-# Text that a spreadsheet would run, unless it is only a signed number.
-_FORMULA = r"^'*[=+\-@\t\r]"
-_SIGNED_NUMBER = r"^[+-][\d\s.,%\p{Sc}]*([eE][+-]?\d+)?$"
+from ssjax.tables._opening import Copy
+from ssjax.tables.formats import as_text, check_sheet_size, guarded, looks_guarded, write_sheet
 
 Frames = Iterable[pl.DataFrame]
 
 
+def _holds(dtype: Any, kinds: tuple[Any, ...]) -> bool:
+    if isinstance(dtype, pl.Struct):
+        return any(_holds(field.dtype, kinds) for field in dtype.fields)
+    return _holds(dtype.inner, kinds) if isinstance(dtype, pl.List | pl.Array) else dtype in kinds
+
+
+def _without(frame: pl.DataFrame, *kinds: Any) -> pl.DataFrame:
+    """`frame` with text for the columns that hold these types, which a format lacks."""
+    return pl.DataFrame({c.name: as_text(c) if _holds(c.dtype, kinds) else c for c in frame})
+
+
 def _flat(frame: pl.DataFrame) -> pl.DataFrame:
     """`frame` with lists, records and bytes as text, for formats that have only cells."""
-    odd = [
-        c for c in frame if c.dtype.is_nested() or c.dtype in (pl.Binary, pl.Duration, pl.Object)
-    ]
-    return frame.with_columns(
-        pl.Series(c.name, [None if v is None else str(v) for v in c.to_list()], pl.String)
-        for c in odd
-    )
-
-
-def _guarded(cells: pl.Series) -> pl.Series:
-    if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
-        return cells
-    cells = cells.cast(pl.String)
-    risky = cells.str.contains(_FORMULA)
-    if not risky.any():
-        return cells
-    risky = (risky & ~cells.str.contains(_SIGNED_NUMBER)).fill_null(False)
-    return ("'" + cells).zip_with(risky, cells).alias(cells.name)
+    frame = pl.DataFrame({c.name: as_text(c) if c.dtype.is_nested() else c for c in frame})
+    return _without(frame, pl.Binary, pl.Duration, pl.Object)
 
 
 def write_delimited(
     frames: Frames, file: IO[bytes], separator: str = ",", guard: bool = True
 ) -> None:
+    """Without `guard`, text that a spreadsheet would run is written as it is."""
+    is_literal = False
     for number, frame in enumerate(map(_flat, frames)):
-        if guard:
-            names = _guarded(pl.Series(frame.columns, dtype=pl.String))
-            frame = pl.DataFrame(dict(zip(names, map(_guarded, frame), strict=True)))
-        frame.write_csv(file, include_header=number == 0, separator=separator)
+        names = pl.Series(frame.columns, dtype=pl.String)
+        if number == 0 and not guard and any(map(looks_guarded, [names, *frame])):
+            is_literal = True
+            frame.clear().write_csv(file, separator=separator, quote_style="always")
+        if not is_literal:
+            columns = (guarded(cells, guard) for cells in frame)
+            frame = pl.DataFrame(dict(zip(guarded(names, guard), columns, strict=True)))
+        frame.write_csv(file, include_header=number == 0 and not is_literal, separator=separator)
 
 
 def _write_json_lines(frames: Frames, file: IO[bytes]) -> None:
     for frame in frames:
-        frame.write_ndjson(file)
+        _without(frame, pl.Binary, pl.Object).write_ndjson(file)
 
 
 def write_parquet(frames: Frames, file: IO[bytes]) -> None:
@@ -67,67 +62,20 @@ def write_parquet(frames: Frames, file: IO[bytes]) -> None:
     with contextlib.ExitStack() as stack:
         writer = None
         for frame in frames:
-            table = frame.to_arrow()
+            table = _without(frame, pl.Object, pl.Int128, pl.UInt128).to_arrow()
             writer = writer or stack.enter_context(
                 pyarrow.parquet.ParquetWriter(file, table.schema)
             )
             writer.write_table(table)
 
 
-def _number_format(name: str, dtype: pl.DataType) -> str:
-    if dtype.is_temporal():
-        return "yyyy-mm-dd" if dtype == pl.Date else "yyyy-mm-dd hh:mm:ss"
-    if name in ("fill_rate", "no_stockout_rate"):
-        return "0.0%"
-    return (
-        "#,##0.000"
-        if name.startswith(("cost", "mean_", "orders_")) and dtype.is_float()
-        else "General"
-    )
-
-
 def _write_workbook(frames: Frames, file: IO[bytes]) -> None:
-    import xlsxwriter
-
     parts, height = [], 0
     for part in frames:
         parts.append(_flat(part))
         height += part.height
-        if height > _SHEET_ROWS or part.width > _SHEET_COLUMNS:
-            raise InputError(f"a sheet holds at most {_SHEET_ROWS:,} rows: write CSV or Parquet")
-    frame = pl.concat(parts)
-    settings = {"constant_memory": True, "nan_inf_to_errors": False, "remove_timezone": True}
-    with tempfile.TemporaryDirectory() as scratch:
-        book = xlsxwriter.Workbook(file, settings | {"tmpdir": scratch})
-        sheet = book.add_worksheet("ssjax")
-        bold = book.add_format({"bold": True, "bottom": 1})
-        for index, cells in enumerate(frame):
-            longest = max((len(str(cell)) for cell in cells.head(1000)), default=0)
-            width = max(len(cells.name) + 3, min(longest, 10 if cells.dtype.is_float() else 60))
-            style = book.add_format({"num_format": _number_format(cells.name, cells.dtype)})
-            sheet.set_column(index, index, width + 1, style)
-            sheet.write_string(0, index, cells.name, bold)
-        for row, values in enumerate(frame.iter_rows(), start=1):
-            for index, value in enumerate(values):
-                _write_cell(sheet, row, index, value)
-        sheet.freeze_panes(1, 1)
-        sheet.autofilter(0, 0, frame.height, frame.width - 1)
-        try:
-            book.close()
-        except xlsxwriter.exceptions.XlsxFileError as error:
-            raise OSError(str(error)) from None
-
-
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    if value is None or value != value:
-        return
-    # A spreadsheet keeps 15 digits of a number, which would change a long code.
-    if isinstance(value, str) or (isinstance(value, int | float) and abs(value) >= 1e15):
-        if len(str(value)) > _CELL_CHARACTERS:
-            raise InputError(f"row {row} has text too long for a cell: write CSV or Parquet")
-        sheet.write_string(row, column, str(value))
-    else:
-        sheet.write(row, column, value)
+        check_sheet_size(height, part.width)
+    write_sheet(pl.concat(parts, how="vertical_relaxed"), file)
 
 
 _WRITERS: dict[str, Callable[[Frames, IO[bytes]], None]] = {
@@ -144,6 +92,16 @@ def has_types(path: Path | None) -> bool:
     return path is not None and path.suffix.lower() not in (".csv", ".tsv")
 
 
+def has_row_limit(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".xlsx"
+
+
+def check_height(path: Path | None, rows: int) -> None:
+    """Refuse, before any work, a result of more rows than `path` can hold."""
+    if has_row_limit(path):
+        check_sheet_size(rows)
+
+
 def check_destination(
     path: Path, inputs: Iterable[Any], suffixes: Iterable[str] = _WRITERS
 ) -> None:
@@ -153,6 +111,7 @@ def check_destination(
     if path.is_dir() or not path.resolve().parent.is_dir():
         raise InputError(f"{path}: {'that is a folder' if path.is_dir() else 'no such folder'}")
     for source in inputs:
+        source = source.original if isinstance(source, Copy) else source
         with contextlib.suppress(OSError, TypeError, ValueError):
             if path.resolve().is_relative_to(Path(source).resolve()):
                 break

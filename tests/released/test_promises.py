@@ -80,7 +80,7 @@ def test_columns_and_policies(command, cli):
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-@pytest.mark.parametrize("kind", ["csv", "tsv", "xlsx", "parquet"])
+@pytest.mark.parametrize("kind", ["csv", "tsv", "xlsx", "parquet", "jsonl"])
 def test_result_files_open(release, kind, cli):
     run, opens = cli("solve", release / f"result.{kind}", *FITTED), f"result.{kind} opens as "
     assert promised(opens, [release]) == {opens + policies(run)}

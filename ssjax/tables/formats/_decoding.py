@@ -7,7 +7,8 @@ from typing import IO
 
 from ssjax._log import InputError, Log
 
-BLOCK_BYTES = 1 << 26
+BLOCK_BYTES = 1 << 26  # a file up to this size is one block
+_SPLIT = 4  # and a larger one has blocks this much smaller, which take less memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,7 +73,7 @@ def _line_blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:
             held = held.replace(b"\r", b"\n")
         end = cut = held.rfind(b"\n") + 1
         if not end:
-            raise InputError(f"a line is longer than {BLOCK_BYTES >> 20} MB")
+            raise InputError(f"a line is longer than {BLOCK_BYTES // _SPLIT >> 20} MB")
         quotes = held.count(b'"', 0, end)
         for _ in range(1000):  # step out of a quoted cell that has line breaks
             if quotes % 2 == 0:
@@ -85,16 +86,28 @@ def _line_blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:
     yield held
 
 
-def utf8_blocks(head: bytes, stream: IO[bytes], encoding: str | None, log: Log) -> Iterator[bytes]:
-    """The file that begins with `head` and goes on in `stream`."""
+def _pieces(head: bytes, stream: IO[bytes]) -> Iterator[bytes]:
+    size, start = BLOCK_BYTES // _SPLIT, [head]
+    while start[-1] and sum(map(len, start)) <= BLOCK_BYTES:
+        start.append(stream.read(size))
+    start[:2] = [b"".join(start[:2])]
+    if len(start) > 1 and not start[-1]:
+        start = [b"".join(start)]
+    while start:
+        yield start.pop(0)
+    yield from iter(lambda: stream.read(size), b"")
 
-    def pieces() -> Iterator[bytes]:
-        yield head + stream.read(max(BLOCK_BYTES - len(head), 0))
-        yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
 
+def utf8_blocks(
+    head: bytes, stream: IO[bytes], encoding: str | None, log: Log, declared: str | None = None
+) -> Iterator[bytes]:
+    """The file that begins with `head` and goes on in `stream`.
+
+    A `declared` encoding is the file's own word, and is believed unless the text is UTF-8.
+    """
     encoding = encoding or _wide_encoding(head)
     try:
-        source = pieces()
+        source = _pieces(head, stream)
         if encoding:
             source = (text.encode() for text in codecs.iterdecode(source, encoding))
         page = None
@@ -103,9 +116,12 @@ def utf8_blocks(head: bytes, stream: IO[bytes], encoding: str | None, log: Log) 
                 block = block.removeprefix(codecs.BOM_UTF8)
                 _refuse_binary(block or b" ")
             if not block.isascii() and not _is_utf8(block):
-                page = page or _code_page(block)
+                page = page or declared or _code_page(block)
                 name = "UTF-8 with stray cp1252 letters" if page == "utf-8" else page
-                log.warn(f"The text is read as {name}. If names look wrong, add --encoding NAME.")
+                if not declared:
+                    log.warn(
+                        f"The text is read as {name}. If names look wrong, add --encoding NAME."
+                    )
                 block = block.decode(page, "ssjax_cp1252").encode()
             yield block
     except LookupError:

@@ -11,6 +11,7 @@ import polars as pl
 
 from ssjax._log import InputError
 from ssjax.tables.formats._grid import MAX_COLUMNS, Grid
+from ssjax.tables.formats._guards import has_guards, unguarded
 
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
@@ -91,7 +92,7 @@ def _is_cut_short(block: bytes, separator: str) -> bool:
 
 def grids(blocks: Iterator[bytes]) -> Iterator[Grid]:
     """The cells of each block of UTF-8 text."""
-    separator, first_row = None, 1
+    separator, first_row, is_guarded = None, 1, False
     for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
         assert block is not None
         if b"\r" in block:
@@ -109,8 +110,9 @@ def grids(blocks: Iterator[bytes]) -> Iterator[Grid]:
         cells = _split_quickly(block, separator, width)
         if cells is None:
             cells = _split_slowly(block, separator, first_row)
-        if b"'" in block:  # the guard that `_writing` puts before a would-be formula
-            cells = cells.select(pl.all().str.replace(r"^'('*[=+\-@\t\r])", "${1}"))
+        is_guarded = has_guards(block, separator) if first_row == 1 else is_guarded
+        if is_guarded and b"'" in block:
+            cells = unguarded(cells)
         is_last = following is None
         yield Grid(
             cells, first_row, separator, is_last, is_last and _is_cut_short(block, separator)

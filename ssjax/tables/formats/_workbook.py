@@ -1,96 +1,53 @@
-"""Reads a sheet of an xlsx or xls workbook into cells."""
+"""Reads a sheet of a workbook into cells."""
 
-import io
+import functools
 import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import polars as pl
 
-from ssjax._log import InputError, Log, listed, quoted
-from ssjax.tables.formats._grid import Grid, letter_index
+from ssjax._log import InputError, Log
+from ssjax.tables.formats._grid import Grid
+from ssjax.tables.formats._packed import MAX_WHOLE_BYTES, ZIP_START, refuse_huge
+from ssjax.tables.formats._sheets import CELLS, TOP_ROWS, Sheet, chosen_grid, laid_out
+from ssjax.tables.formats._xls import xls_notes
+from ssjax.tables.formats._xlsx import Xlsx
 
-MAX_WORKBOOK_BYTES = 1 << 31
-MAX_WORKBOOK_CELLS = 10**8
+WORKBOOK_STARTS = (ZIP_START, b"\xd0\xcf\x11\xe0")
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
+_DAMAGED = "the workbook is truncated, damaged or locked by a password"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, RuntimeError, KeyError)
+_PLAIN_NUMBER = r"^-?(0|[1-9]\d*)(\.\d*[1-9])?$"
 
 
-def _refuse_huge(data: bytes) -> None:
-    """Look before loading, since one stray cell far out makes the reader allocate all between."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
-            raise InputError("the workbook unpacks to more than 2 GB: save it as CSV or Parquet")
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            width = height = 0
-            with archive.open(name) as sheet:
-                for piece in iter(lambda: sheet.read(1 << 24), b""):
-                    # Only cells with a value count: formatting may run to the sheet's edge.
-                    cells = re.findall(rb'c r="([A-Z]+)(\d+)"[^>/]*>', piece)
-                    columns = {letters for letters, _ in cells}
-                    width = max([width, *(letter_index(c.decode()) + 1 for c in columns)])
-                    height = max(height, int(cells[-1][1])) if cells else height
-            if width * height > MAX_WORKBOOK_CELLS:
-                raise InputError(
-                    f"a sheet spans {height:,} rows and {width:,} columns, and the limit is "
-                    f"{MAX_WORKBOOK_CELLS:,} cells: delete stray cells, or save it as CSV"
-                )
+def _members(path: Path) -> set[str]:
+    with zipfile.ZipFile(path) as archive:
+        return {name.replace("\\", "/").lower() for name in archive.namelist()}
 
 
-def _promise(sheet: Any, is_heading: Callable[[str], object]) -> tuple[bool, int]:
-    """Whether a sheet shows anything, and the most known column names in one of its first rows."""
-    rows = sheet.to_polars().rows() if sheet.width and sheet.visible == "visible" else []
-    known = (sum(bool(cell and is_heading(cell)) for cell in row[:50]) for row in rows)
-    return bool(rows), max(known, default=0)
-
-
-def _choose(book: Any, wanted: str | None, is_heading: Callable[[str], object], log: Log) -> str:
-    names: list[str] = book.sheet_names
-    if wanted is not None:
-        for name in names:
-            if name.strip().lower() == wanted.strip().lower():
-                return name
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return names[int(wanted) - 1]
-        raise InputError(f"there is no sheet {quoted(wanted)}. They are {listed(names, 25)}")
-    if len(names) == 1:
-        return names[0]
-    tops = (book.load_sheet(name, header_row=None, n_rows=20, dtypes="string") for name in names)
-    chosen = max(tops, key=lambda sheet: _promise(sheet, is_heading)).name
-    log.warn(f"Reading sheet {quoted(chosen)} of {listed(names, 25)}. --sheet picks another.")
-    return chosen
-
-
-def _exact_text(text: pl.Series, number: pl.Series) -> pl.Series:
-    """`text`, with all the digits of the numbers that the reader rounded to nine decimals."""
-    rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
-    exact = number.cast(pl.String).zip_with(rounded, text) if rounded.any() else text
-    return exact.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}")
-
-
-def read_sheet(
-    data: bytes, wanted: str | None, is_heading: Callable[[str], object], log: Log
-) -> Grid:
-    import fastexcel
-
+def is_workbook(path: Path) -> bool:
+    """Whether a zip file is a workbook, and not an archive of other files."""
     try:
-        if data.startswith(b"PK"):
-            _refuse_huge(data)
-        book = fastexcel.read_excel(data)
-        name = _choose(book, wanted, is_heading, log)
-        sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-        if not sheet.width:
-            return Grid(pl.DataFrame())
-        batch, errors = sheet.to_arrow_with_errors()
-        numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
-        raise InputError("the workbook is truncated, damaged or locked by a password") from None
+        return bool(_members(path) & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"})
+    except (*_DAMAGE, ValueError):
+        refuse_huge(path.stat().st_size)
+        raise InputError("the workbook or zip file is truncated or damaged") from None
 
-    texts = pl.DataFrame(batch)
-    columns = [_exact_text(*pair) for pair in zip(texts, numbers, strict=True)]
+
+def _library_cells(book: Any, place: int) -> pl.DataFrame:
+    """Each cell's text, and its number if it can be taken for one."""
+    sheet = book.load_sheet(place, header_row=None, skip_rows=0, dtypes="string")
+    if not sheet.width:
+        return pl.DataFrame(schema=CELLS).drop("style", "uncalculated")
+    batch, errors = sheet.to_arrow_with_errors()
+    # Text has numbers rounded to nine decimals.
+    numbers = book.load_sheet(place, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    texts = pl.DataFrame(batch).get_columns()
     # The reader leaves errors such as #DIV/0! empty, and an empty cell may count as zero.
     broken: dict[int, dict[int, str]] = {}
     for error in errors.errors if errors else ():
@@ -98,6 +55,61 @@ def read_sheet(
         row, column = error.position
         broken.setdefault(column, {})[row] = _ERRORS.get(kind, f"#{kind.upper()}!")
     for column, cells in broken.items():
-        columns[column] = columns[column].scatter(list(cells), list(cells.values()))
-    places = [str(column.absolute_index) for column in sheet.selected_columns]
-    return Grid(pl.DataFrame(dict(zip(places, columns, strict=True))))
+        texts[column] = texts[column].scatter(list(cells), list(cells.values()))
+    return pl.concat(
+        pl.DataFrame({"text": text, "number": number})
+        .with_columns(row=pl.int_range(pl.len(), dtype=pl.Int32), column=column.absolute_index)
+        .drop_nulls("text")
+        for text, number, column in zip(texts, numbers, sheet.selected_columns, strict=True)
+    )
+
+
+def _library_grid(book: Any, data: bytes, place: int, top_only: bool) -> Grid:
+    if top_only:
+        top = book.load_sheet(place, header_row=None, n_rows=TOP_ROWS, dtypes="string")
+        return Grid(top.to_polars() if top.width and top.visible == "visible" else pl.DataFrame())
+    cells, text = _library_cells(book, place), pl.col("text")
+    notes = None if data.startswith(ZIP_START) else xls_notes(data, place)
+    is_number = text.str.contains(_PLAIN_NUMBER) | (text == "-0")
+    if notes:
+        cells = cells.join(notes.cells, ["row", "column"], how="full", coalesce=True)
+        is_number &= pl.col("style").is_not_null()
+    else:
+        cells = cells.with_columns(style=pl.lit(0), uncalculated=False)
+    cells = cells.with_columns(
+        text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}"),
+        pl.when(is_number).then("number").alias("number"),
+        pl.col("style").fill_null(-1),
+        pl.col("uncalculated").fill_null(False),
+    )
+    return laid_out(cells, notes.formats if notes else [])
+
+
+def _library_sheets(path: Path) -> list[Sheet]:
+    """The sheets of the binary kinds of workbook, and of OpenDocument."""
+    import fastexcel
+
+    refuse_huge(path.stat().st_size)
+    data = path.read_bytes()
+    book = fastexcel.read_excel(data)
+    return [
+        Sheet(name, functools.partial(_library_grid, book, data, place))
+        for place, name in enumerate(book.sheet_names)
+    ]
+
+
+def read_sheet(
+    path: Path, is_zip: bool, wanted: str | None, is_heading: Callable[[str], object], log: Log
+) -> Grid:
+    import fastexcel
+
+    try:
+        if is_zip:
+            with zipfile.ZipFile(path) as archive:
+                if "xl/workbook.xml" in _members(path):
+                    return chosen_grid(Xlsx(archive).sheets(), wanted, is_heading, log)
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_WHOLE_BYTES:
+                    raise InputError("the workbook unpacks to more than 2 GB: save it as CSV")
+        return chosen_grid(_library_sheets(path), wanted, is_heading, log)
+    except (fastexcel.FastExcelError, *_DAMAGE):
+        raise InputError(_DAMAGED) from None
