@@ -48,6 +48,19 @@ def test_json_lines_keep_the_order_of_their_keys(encoding, start, write):
     assert list(table.frame.row(0, named=True).items()) == list(record.items())
 
 
+def test_a_key_that_early_lines_lack_keeps_its_place(write):
+    records = [dict.fromkeys(keys, 1) for keys in ("ad", "acd", "abc")]
+    assert read(write(lines(records))).frame.columns == list("abcd")
+    assert read(write(lines([*records, {"d": 1, "a": 1}]))).frame.columns == list("adcb")
+    sparse = [{"item": "A", "P10": 1}, {"item": "B", "P9": 1}]
+    assert read(write(lines(sparse))).frame.columns == ["item", "P9", "P10"]
+
+
+def test_what_people_leave_between_json_lines(write):
+    text = '```json\n// stock\n{"a": 1},\n# more\n{"a": 2}\n```'
+    assert columns(write(text)) == {"a": [1, 2]}
+
+
 def test_json_values_of_many_kinds(write):
     records = [{"code": 12345678901234567890123, "n": 1.201}, {"n": "1.201", "x": 1, "code": 7}]
     for text in (lines(records), json.dumps(records, indent=2)):
@@ -58,7 +71,7 @@ def test_json_values_of_many_kinds(write):
 
 
 def test_the_parts_of_json_lines_share_their_columns(write, small_blocks):
-    records = [*({"code": n, "n": n} for n in range(900)), {"late": True, "code": "A", "n": 0.5}]
+    records = [*({"code": n, "n": n} for n in range(900)), {"code": "A", "n": 0.5, "late": True}]
     path = write(lines(records))
     found, table = parts(path), read(path)
     assert len(found) > 2

@@ -1,5 +1,7 @@
 """Reads JSON Lines in parts that share their columns, in the order of the file's keys."""
 
+import contextlib
+import heapq
 import io
 import itertools
 import json
@@ -17,7 +19,10 @@ from ssjax.tables.formats._grid import MAX_COLUMNS
 from ssjax.tables.formats._sheets import number_text
 
 _LONG_NUMBER = r":\s*-?[0-9]{16,}\s*[,}]"  # more digits than a float keeps
-_SPACE = re.compile(r"[\s\ufeff\x1a]*")
+# Between records: spaces, commas, comments, and the fence of a block copied from a chat.
+_FILLER = r"(?:[\s,]|(?:#|//|```)[^\n]*\n)*+"
+_SPACE = re.compile(rf"(?:{_FILLER}[\ufeff\x1a])*{_FILLER}(?:```\Z)?")
+_ORDER_RECORDS = 20_000  # of each block, that are searched for the order of the keys
 
 
 class Records(NamedTuple):
@@ -27,7 +32,7 @@ class Records(NamedTuple):
 
 
 def is_json(block: bytes) -> bool:
-    return bool(re.match(rb'\s*(\[\s*)?\{\s*["}]', block))
+    return bool(re.match(_FILLER.encode() + rb'(\[\s*)?\{\s*["}]', block))
 
 
 def _read_quickly(block: bytes) -> Records | None:
@@ -95,6 +100,38 @@ def _read_slowly(block: bytes, first_line: int) -> Records:
     return Records(pl.DataFrame(columns), masks)
 
 
+def _neighbours(block: bytes, width: int) -> Iterator[tuple[str, str]]:
+    """Pairs of keys that follow one another, until a record has them all."""
+    with contextlib.suppress(InputError):
+        for record in itertools.islice(_objects(block.decode(), 1), _ORDER_RECORDS):
+            yield from itertools.pairwise(record)
+            if len(record) == width:
+                return
+
+
+def _in_order(keys: list[str], neighbours: set[tuple[str, str]]) -> list[str]:
+    """A key that the first lines lack still goes between its neighbours, as a period must."""
+    # Keys that never meet go by their numbers, and those with no known neighbour go last.
+    placed = set(itertools.chain.from_iterable(neighbours))
+    ranked = sorted(placed, key=lambda key: (re.sub(r"\d+", lambda n: n[0].zfill(20), key), key))
+    ranked += [key for key in keys if key not in placed]
+    places = {key: place for place, key in enumerate(ranked)}
+    after: list[list[int]] = [[] for _ in keys]
+    waits = [0] * len(keys)
+    for first, second in neighbours:
+        after[places[first]].append(places[second])
+        waits[places[second]] += 1
+    ready, order = [place for place, count in enumerate(waits) if not count], []
+    while ready:
+        order.append(place := heapq.heappop(ready))
+        for later in after[place]:
+            waits[later] -= 1
+            if not waits[later]:
+                heapq.heappush(ready, later)
+    # Lines that disagree about the order leave it as the keys first appear.
+    return [ranked[place] for place in order] if len(order) == len(keys) else keys
+
+
 def _check_width(width: int) -> None:
     if width > MAX_COLUMNS:
         raise InputError(f"the lines have {width:,} keys, and the limit is {MAX_COLUMNS:,}")
@@ -128,6 +165,7 @@ def json_parts(blocks: Iterator[bytes]) -> Iterator[Records]:
     if re.match(rb"\s*\[", first):  # one array of records, which cannot be cut between lines
         first = b"".join([first, *blocks])
     kinds: dict[str, set[pl.DataType]] = {}
+    neighbours: set[tuple[str, str]] = set()
     line, count = 1, 0
     with tempfile.SpooledTemporaryFile(1 << 27) as waiting:
         for block in itertools.chain([first], blocks):
@@ -139,11 +177,12 @@ def json_parts(blocks: Iterator[bytes]) -> Iterator[Records]:
                 kinds.setdefault(key, set()).add(kind)
             _check_width(len(kinds))
             if part.frame.height:
+                neighbours.update(_neighbours(block, part.frame.width))
                 pickle.dump(part, waiting)
                 count += 1
         if not count:
             raise InputError("the file is empty")
-        schema = {key: _shared_type(found) for key, found in kinds.items()}
+        schema = {key: _shared_type(kinds[key]) for key in _in_order(list(kinds), neighbours)}
         waiting.seek(0)
         for _ in range(count):
             yield _conformed(pickle.load(waiting), schema, count == 1)

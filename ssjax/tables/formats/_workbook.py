@@ -70,17 +70,21 @@ def _library_grid(book: Any, data: bytes, place: int, top_only: bool) -> Grid:
         return Grid(top.to_polars() if top.width and top.visible == "visible" else pl.DataFrame())
     cells, text = _library_cells(book, place), pl.col("text")
     notes = None if data.startswith(ZIP_START) else xls_notes(data, place)
-    is_number = text.str.contains(_PLAIN_NUMBER) | (text == "-0")
+    is_number = text.str.contains(_PLAIN_NUMBER)
+    cells = cells.with_columns(style=pl.lit(-1), uncalculated=False)
+    if notes and notes.uncalculated:
+        place_of = {"row": pl.Int32, "column": pl.Int32}
+        waiting = pl.DataFrame(notes.uncalculated, place_of, orient="row").with_columns(waits=True)
+        cells = cells.join(waiting, list(place_of), how="full", coalesce=True)
+        cells = cells.with_columns(uncalculated=pl.col("waits").is_not_null())
     if notes:
-        cells = cells.join(notes.cells, ["row", "column"], how="full", coalesce=True)
-        is_number &= pl.col("style").is_not_null()
-    else:
-        cells = cells.with_columns(style=pl.lit(0), uncalculated=False)
+        styles = notes.style(cells["row"].to_numpy(), cells["column"].to_numpy())
+        cells = cells.with_columns(style=styles)
+        is_number &= pl.col("style") >= 0
+    is_midnight = text.str.ends_with(" 00:00:00") & (text.str.len_bytes() == 19)
     cells = cells.with_columns(
-        text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}"),
+        pl.when(is_midnight).then(text.str.head(10)).otherwise(text),
         pl.when(is_number).then("number").alias("number"),
-        pl.col("style").fill_null(-1),
-        pl.col("uncalculated").fill_null(False),
     )
     return laid_out(cells, notes.formats if notes else [])
 

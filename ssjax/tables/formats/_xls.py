@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from ssjax.tables.formats._number_formats import BUILT_IN
 
@@ -13,12 +12,17 @@ _BOF, _EOF, _SHEET, _FORMAT, _STYLE = 0x809, 0x0A, 0x85, 0x41E, 0xE0
 _NUMBER, _SHORT_NUMBER, _NUMBERS, _FORMULA = 0x203, 0x27E, 0xBD, 0x06
 _AUTHOR, _CALCULATED_BY = 0x5C, 0x1C1
 _LAST_SECTOR = 0xFFFFFFFA
+_COLUMNS = 256
 _BIFF8 = b"\x00\x06"
 
 
 class Notes(NamedTuple):
-    cells: pl.DataFrame  # the row, column and style of each number or uncalculated formula
+    styles: np.ndarray  # of each row and column, or -1 where there is no number
+    uncalculated: list[tuple[int, ...]]  # the row and column of each such formula
     formats: list[str]
+
+    def style(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.styles[np.minimum(rows, len(self.styles) - 1), np.minimum(columns, _COLUMNS)]
 
 
 def _workbook_stream(data: bytes) -> bytes:
@@ -103,18 +107,9 @@ def _notes(stream: bytes, sheet: int) -> Notes:
                 own_styles += record[4:6]
     rows, firsts, counts = np.array(numbers, int).reshape(-1, 3).T
     columns = np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
-    cells = pl.DataFrame(
-        {
-            "row": np.repeat(rows, counts),
-            "column": columns,
-            "style": np.frombuffer(bytes(own_styles), "<u2"),
-        }
-    ).cast(pl.Int32)
-    waiting = pl.DataFrame(
-        [] if is_calculated else formulas, {"row": pl.Int32, "column": pl.Int32}, orient="row"
-    ).with_columns(uncalculated=True)
-    cells = cells.join(waiting, ["row", "column"], how="full", coalesce=True)
-    return Notes(cells, [codes.get(number, "") for number in styles])
+    own = np.full((rows.max(initial=0) + 2, _COLUMNS + 1), -1, np.int16)
+    own[np.repeat(rows, counts), columns] = np.frombuffer(bytes(own_styles), "<i2")
+    return Notes(own, [] if is_calculated else formulas, [codes.get(n, "") for n in styles])
 
 
 def xls_notes(data: bytes, sheet: int) -> Notes | None:
