@@ -1,4 +1,4 @@
-"""Reads dates and the labels of periods: 2025-01-31, JAN96, 2025-W05, Q1 2025, 31.01.2025."""
+"""Reads dates and the labels of periods: 2025-01-31, JAN96, 2025-W05, Q1 2025, 1. März 2025."""
 
 import calendar
 import datetime
@@ -8,26 +8,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssjax._log import InputError, quoted
+from ssjax._log import Log, quoted
+from ssjax.tables._languages import DAY_SHAPES, Parts, Scan, folded, scan
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
 PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
+# To the end of the label, unless a year comes after it: "Mon Jan 6 10:00:00 UTC 2025".
+TIME_OF_DAY = r"[ T]\d{1,2}:\d\d(?:\S*|.*\D|.*[-+:]\d+)$"
 
-_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    spelling: number
-    for number, name in enumerate(_NAMES.split(), start=1)
-    for spelling in (name, name[:3])
-} | {"sept": 9, "mär": 3, "mrz": 3, "mrt": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}
-_MARKERS = dict.fromkeys(["w", "wk", "week", "kw", "cw"], "W") | dict.fromkeys(
-    ["q", "quarter"], "Q"
+_CLOCK = re.compile(
+    r"(?:(?<=\d)t|(?<!\d))\d\d?(?::\d\d[\d:.]*|h\d\d\b|(?<=...)(?= ?[ap]\.?m\b))(?: ?[ap]\.?m\b)?"
+    r"|(?<=\d{8})[t_ ]\d{4}|(?:(?<=\d{4}) |(?<=-\d\d)[ t-])\d\d?\.\d\d\b(?!\.\d{4})|(?<=\d\d)z$"
 )
-TIME_OF_DAY = r"[ T]\d{1,2}:\d\d.*$"
 
 
 class Dated(NamedTuple):
     day: datetime.date
     unit: str  # the span that the label stands for
+
+
+class DateStyle(NamedTuple):
+    """What the user has said of how dates are written."""
+
+    order: str | None = None  # dmy or mdy
+    language: str | None = None  # a code such as pl
+
+
+Dates = list[Dated | None]
 
 
 def length_in(period: str, unit: str) -> float:
@@ -37,88 +44,261 @@ def length_in(period: str, unit: str) -> float:
     return PER_YEAR[period] / PER_YEAR[unit]
 
 
-def _year(number: int) -> int:
-    return number if number >= 100 else number + (1900 if number >= 69 else 2000)
+def _year(digits: str) -> int:
+    number = int(digits)
+    return number if len(digits) != 2 else number + (1900 if number >= 69 else 2000)
 
 
-def _parse(text: str, order: str) -> Dated | None:
-    """One label. Words that are no part of a date, as in "Sales Jan 25", are passed over."""
-    shape, numbers, month = "", [], 0
-    for token in re.findall(r"\d+|[^\W\d_]+", re.sub(TIME_OF_DAY, "", text[:80]).lower()):
-        if token.isdecimal():
-            shape += "n" if len(token) <= 2 else str(len(token))
-            numbers.append(int(token))
-        elif token in _MONTHS:
-            shape, month = shape + "M", _MONTHS[token]
-        else:
-            shape += _MARKERS.get(token, "")
-    a, b, c = [*numbers, 0, 0, 0][:3]
-    date, week = datetime.date, datetime.date.fromisocalendar
-    if shape in ("nn4", "nnn"):
-        a, b, c, shape = _year(c), *((b, a) if order == "dmy" else (a, b)), "4nn"
-    readings = {
-        "4nn": lambda: Dated(date(a, b, c), "day"),
-        "8": lambda: Dated(date(a // 10000, a // 100 % 100, a % 100), "day"),
-        "nM4 nMn Mn4": lambda: Dated(date(_year(b), month, a), "day"),
-        "4Mn": lambda: Dated(date(a, month, b), "day"),
-        "4Wn": lambda: Dated(week(a, b, 1), "week"),
-        "Wn4": lambda: Dated(week(b, a, 1), "week"),
-        "Mn M4 4M nM": lambda: Dated(date(_year(a), month, 1), "month"),
-        "4n": lambda: Dated(date(a, b, 1), "month"),
-        "n4": lambda: Dated(date(b, a, 1), "month"),
-        "6": lambda: Dated(date(a // 100, a % 100, 1), "month"),
-        "4Qn": lambda: Dated(date(a, 3 * b - 2, 1), "quarter"),
-        "Qn4 Qnn": lambda: Dated(date(_year(b), 3 * a - 2, 1), "quarter"),
-        "5": lambda: Dated(
-            date(1899, 12, 30) + datetime.timedelta(a), "day"
-        ),  # a spreadsheet's count
-        "4": lambda: Dated(date(a, 1, 1), "year"),
+def date_text(label: str) -> str:
+    """A label folded, and without its time of day or a spreadsheet's fraction."""
+    text = folded(label[:100]).strip()
+    if number := re.fullmatch(r"(\d{5}|\d{9,10})[.,]\d+|(\d+)\.0+", text):
+        return number[1] or number[2]
+    if clock := _CLOCK.search(text):
+        before, after = text[: clock.start()], text[clock.end() :]
+        if re.search(r"\d{4}|\d\D+\d", before):
+            return before
+        text = before + re.sub(r"^ ?(z|utc|[a-z]{2,3}t)? ?([-+][0-9:]{4,5})?( |$)", " ", after)
+    return re.sub(r"(?<!\d)(\d\d)(?=[年년])", r"20\1", text)
+
+
+def _split_codes(parts: list[Parts]) -> list[Parts]:
+    """Six digits as 2025 01, 01 2025 or 25 01 06, whichever most of the labels allow."""
+    codes = [part.numbers[0] for part in parts if part.shape == "6"]
+    forms = {
+        "4n": r"(19[5-9]\d|20\d\d)([0-4]\d|5[0-3])",
+        "n4": r"([0-4]\d|5[0-3])(19[5-9]\d|20\d\d)",
+        "nnn": r"(\d\d)(\d\d)(\d\d)",
     }
+    for shape, form in forms.items():
+        found = {code: match.groups() for code in codes if (match := re.fullmatch(form, code))}
+        if len(found) > 0.8 * len(set(codes)):
+            return [
+                part._replace(shape=shape, numbers=found[part.numbers[0]])
+                if part.shape == "6" and part.numbers[0] in found
+                else part
+                for part in parts
+            ]
+    return parts
+
+
+def _day(part: Parts, order: str) -> datetime.date:
+    shape, numbers = part.shape, part.numbers
+    if shape not in DAY_SHAPES:  # a week's number comes first
+        shape, numbers = shape[1:], numbers[1:]
+    if shape == "Mnn" and re.search(r"[a-z] \d+ ?- ?\d", part.text):  # from one day to another
+        raise ValueError(part.text)
+    if len(numbers) == 1:
+        (digits,) = numbers
+        if shape == "5":  # a spreadsheet's count
+            return datetime.date(1899, 12, 30) + datetime.timedelta(int(digits))
+        if len(digits) > 7 and re.match(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]", digits):
+            shape, numbers = "4nn", (digits[:4], digits[4:6], digits[6:8])
+        elif shape != "9":
+            shape, numbers = "nn4", (digits[:-6], digits[-6:-4], digits[-4:])
+        elif len(digits) % 3 == 1 and digits < "22":  # Unix time, in seconds or finer
+            return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(digits[:10]))
+        else:
+            raise ValueError(digits)
+    if "M" in shape:
+        numbers = (numbers[0], str(part.month), numbers[1])
+    if shape[0] == "4" or (order == "ymd" and shape in ("nnn", "nMn")):
+        year, month, day = numbers
+    elif order == "mdy" and "M" not in shape:
+        month, day, year = numbers
+    else:
+        day, month, year = numbers
+    return datetime.date(_year(year), int(month), int(day))
+
+
+def _span(part: Parts, weeks: bool) -> Dated | None:
+    """A label that names a week, a month, a quarter or a year."""
+    shape, numbers, counted = part.shape, part.numbers, part.counted
+    if shape in ("Mn", "M4", "4M", "nM"):
+        return Dated(datetime.date(_year(numbers[0]), part.month, 1), "month")
+    if shape == "4":
+        return Dated(datetime.date(int(numbers[0]), 1, 1), "year")
+    unit = next((u for u in ("week", "quarter", "month", "day") if u in counted), None)
+    if shape not in ("4n", "n4", "nn") or unit == "day":
+        return None
+    year, count = numbers if shape == "4n" else numbers[::-1]
+    if shape == "nn":
+        if len(year) == 1 or (len(count) == 2 and (counted[unit] if unit else int(count) > 12)):
+            year, count = count, year
+        if unit != "quarter" and int(year) <= 12:  # more likely a day and a month
+            return None
+    if unit == "week" or (weeks and not unit and shape != "nn"):
+        return Dated(datetime.date.fromisocalendar(_year(year), int(count), 1), "week")
+    month = 3 * int(count) - 2 if unit == "quarter" else int(count)
+    return Dated(datetime.date(_year(year), month, 1), unit or "month")
+
+
+def _dated(part: Parts, order: str, weeks: bool) -> Dated | None:
     try:
-        found = next((read() for shapes, read in readings.items() if shape in shapes.split()), None)
+        if part.has_day:
+            found: Dated | None = Dated(
+                _day(part, order), "week" if "week" in part.counted else "day"
+            )
+        else:
+            found = _span(part, weeks)
     except (ValueError, OverflowError):
         return None
     return found if found and 1950 <= found.day.year <= 2100 else None
 
 
-def month_number(label: str) -> int | None:
-    return _MONTHS.get(label.lower().strip(". "))
+def _are_weeks(parts: list[Parts], unit: str | None) -> bool:
+    """Whether codes such as 202603 are weeks, as their header says or as they cannot be months."""
+    counts = [int(p.numbers[p.shape == "4n"]) for p in parts if p.shape in ("4n", "n4")]
+    high = [count for count in counts if 13 < count <= 53]  # some years have 13 periods
+    if unit == "week" or not high:
+        return unit == "week"
+    weeks = [_dated(part, "dmy", True) for part in parts]
+    return spacing(weeks) != "year" and (len(high) > 2 or (all(weeks) and is_even(weeks, 0)))
 
 
-def _spelled_as_weeks(labels: Sequence[str], unit: str | None) -> Sequence[str]:
-    """Codes such as 202603 as weeks, if their header says so or they cannot be months."""
-    codes = [re.fullmatch(r"(\d{4})[-/. ]?(\d\d)(\.0)?", label) for label in labels]
-    if unit != "week" and sum(12 < int(code[2]) <= 53 for code in codes if code) < 3:
-        return labels
-    return [f"{c[1]}-W{c[2]}" if c else label for c, label in zip(codes, labels, strict=True)]
+def _without_chance_dates(parts: list[Parts], dates: Dates, unit: str | None) -> Dates:
+    """Drop labels that pass for dates one at a time, but not together: 06-Jan, 13-Jan, 20-Jan."""
+    wrong: set[int] = set()
+    short = {i: d for i, d in enumerate(dates) if d and parts[i].shape in ("Mn", "nM", "nn")}
+    if short and unit != "month":
+        own, years = list(short.values()), [date.day.year for date in short.values()]
+        unworded = any(parts[i].shape == "nn" and not parts[i].counted for i in short)
+        may_be_days = min(years) > 2000 and max(years) <= 2031
+        spread = max(years) - min(years)
+        if unworded and spacing(own) not in ("month", "quarter"):
+            wrong |= set(short)
+        if may_be_days and (_step(own) > 200 or (spread > 20 and max(years) > 2026)):
+            wrong |= set(short)
+    weeks = {i: d for i, d in enumerate(dates) if d and d.unit == "week"}
+    numbers = set(period_numbers(list(weeks.values()), "week"))
+    if 2 * len(numbers) <= len(set(weeks.values())):  # "Jan week 2 2025" is not 2 January
+        wrong |= set(weeks)
+    # Where the count never passes 4, S is a semester and kw a quarter.
+    early = all(date.day.isocalendar().week <= 4 for date in weeks.values())
+    if early and len({date.day.isocalendar().year for date in weeks.values()}) > 1:
+        wrong |= {i for i in weeks if re.search(r"(?<![a-z])(s|sem|kw)(?![a-z])", parts[i].text)}
+    return [None if index in wrong else date for index, date in enumerate(dates)]
 
 
-def parse_dates(
-    labels: Sequence[str], order: str | None, *, regular: bool = False, unit: str | None = None
-) -> list[Dated | None]:
-    """Distinct labels as dates, under a header that may name their `unit`.
+def _year_comes_first(parts: list[Parts], ymd: Dates, rivals: list[Dates]) -> bool:
+    """Whether 25-01-06 is in 2025. Read the wrong way round, a few weeks spread over decades."""
+    days = [[d.day for d in dates if d] for dates in (ymd, *rivals)]
+    most = max(map(len, days))
+    own, others = days[0], [other for other in days[1:] if len(other) > 0.9 * most]
+    if len(own) <= 0.9 * most or not others:
+        return len(own) > 0.9 * most
+    reach, least = max(own) - min(own), min(max(other) - min(other) for other in others)
+    if 2 * reach < least or 2 * least < reach:
+        return reach < least
+    is_recent = all(max(other).year < 2010 for other in others) and 2020 <= max(own).year < 2030
+    return is_recent and not any(part.month for part in parts)
 
-    If `regular`, an even spacing may settle the order of 01/02.
-    """
-    labels = _spelled_as_weeks(labels, unit)
+
+def is_even(dates: Dates, slack: float = 0.25) -> bool:
+    """Whether dates are a period apart, but for a few that are missing."""
+    unit = spacing(dates)
+    return unit is not None and gaps(dates, unit) <= np.ceil(slack * sum(map(bool, dates)))
+
+
+def ambiguity(example: str, column: str | None = None) -> str:
+    place = f" in column {quoted(column)}" if column else ""
+    return (
+        f"the date {quoted(example)}{place} is ambiguous: add --date-order dmy if the day comes "
+        "first, or --date-order mdy"
+    )
+
+
+def dates_of(
+    found: Scan, order: str | None, log: Log, column: str | None, regular: bool, unit: str | None
+) -> Dates:
+    """The dates of labels that have been taken apart, all read in one order."""
+    parts = _split_codes(found.parts)
+    if any(re.fullmatch(r"\d{4}\.0\d", part.text) for part in parts):  # 2025.10 as a number
+        parts = [
+            p._replace(numbers=(p.numbers[0], p.numbers[1] + "0"))
+            if re.fullmatch(r"\d{4}\.\d", p.text)
+            else p
+            for p in parts
+        ]
+    weeks, shapes = _are_weeks(parts, unit), {part.shape for part in parts}
+
+    def read(order: str) -> Dates:
+        pairs = zip(parts, found.strays, strict=True)
+        dates = [None if stray else _dated(part, order, weeks) for part, stray in pairs]
+        return _without_chance_dates(parts, dates, unit)
+
     if order:
-        return [_parse(label, order) for label in labels]
-    day_first, month_first = ([_parse(label, o) for label in labels] for o in ("dmy", "mdy"))
+        return read(order)
+    day_first = read("dmy")
+    month_first = read("mdy") if shapes & {"nnn", "nn4", "nnn4", "nnnn", "7", "8"} else day_first
+    if shapes & {"nnn", "nMn"} and _year_comes_first(
+        parts, ymd := read("ymd"), [day_first, month_first]
+    ):
+        if ymd not in (day_first, month_first):
+            example = next(
+                t for t, y, d in zip(found.labels, ymd, day_first, strict=True) if y != d
+            )
+            log.say(f"Dates such as {quoted(example)} are read with the year first.")
+        return ymd
     if day_first == month_first:
         return day_first
     pairs = list(zip(day_first, month_first, strict=True))
     only_day, only_month = any(d and not m for d, m in pairs), any(m and not d for d, m in pairs)
     if only_day != only_month:
         return day_first if only_day else month_first
-    if regular and not only_day:
-        even = [r for r in (day_first, month_first) if (u := spacing(r)) and not gaps(r, u)]
+    for slack in (0, 0.25) if regular and not only_day else ():
+        even = [dates for dates in (day_first, month_first) if is_even(dates, slack)]
         if len(even) == 1:
             return even[0]
-    example = next(label for label, (d, m) in zip(labels, pairs, strict=True) if d != m)
-    raise InputError(
-        f"the date {quoted(example)} is ambiguous: add --date-order dmy if the day comes first, "
-        "or --date-order mdy"
+    log.doubt(
+        ambiguity(next(t for t, (d, m) in zip(found.labels, pairs, strict=True) if d != m), column)
     )
+    return day_first
+
+
+def read_dates(
+    labels: Sequence[str],
+    style: DateStyle,
+    log: Log,
+    *,
+    column: str,
+    regular: bool = False,
+    unit: str | None = None,
+) -> list[Dated | None]:
+    """Distinct labels as dates, under a header that may name their `unit`.
+
+    If `regular`, an even spacing may settle the order of 01/02.
+    """
+    found = scan(labels, [date_text(label) for label in labels], style.language)
+    dates = dates_of(found, style.order, log, column, regular, unit)
+    found.report(log, f"column {quoted(column)}", among_dates=any(dates))
+    if any(d and p.shape == "9" and p.text < "19" for d, p in zip(dates, found.parts, strict=True)):
+        log.say(f"Column {quoted(column)} is read as Unix times, with days in UTC.")
+    return dates
+
+
+def parse_dates(
+    labels: Sequence[str], order: str | None, *, regular: bool = False, unit: str | None = None
+) -> list[Dated | None]:
+    """`read_dates`, raising its doubts at once."""
+    log = Log()
+    found = scan(labels, [date_text(label) for label in labels], None)
+    dates = dates_of(found, order, log, None, regular, unit)
+    log.flush()
+    return dates
+
+
+def month_numbers(labels: Sequence[str], style: DateStyle) -> list[int | None]:
+    """Labels that are only a month's name as 1 to 12, unless languages disagree on them."""
+    found = scan(labels, [date_text(label) for label in labels], style.language, bare=True)
+    return [
+        part.month if part.shape == "M" and not stray and not found.dispute else None
+        for part, stray in zip(found.parts, found.strays, strict=True)
+    ]
+
+
+def month_number(label: str) -> int | None:
+    return month_numbers([label], DateStyle())[0]
 
 
 def period_numbers(dates: Sequence[Dated | None], period: str) -> np.ndarray:
@@ -140,12 +320,15 @@ def period_label(number: int, period: str) -> str:
     return f"Q{number % 4 + 1} {number // 4}" if period == "quarter" else str(number)
 
 
+def _step(dates: Sequence[Dated | None]) -> int:
+    """The days that usually separate these dates."""
+    steps = np.diff(np.unique([date.day.toordinal() for date in dates if date]))
+    return int(np.quantile(steps, 0.5, method="lower")) if steps.size else 0
+
+
 def spacing(dates: Sequence[Dated | None]) -> str | None:
     """The period that usually separates these dates, if it is one that has a name."""
-    days = np.unique([date.day.toordinal() for date in dates if date])
-    if days.size < 2:
-        return None
-    step = np.quantile(np.diff(days), 0.5, method="lower")
+    step = _step(dates)
     return next((unit for unit, length in DAYS.items() if abs(step / length - 1) < 0.1), None)
 
 
