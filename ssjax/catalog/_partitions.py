@@ -4,13 +4,12 @@ Each input file gives one output file of the same name, written whole or not at 
 task twice, as a cluster does after losing a worker, therefore loses and repeats no row.
 """
 
-import contextlib
 import copy
 import dataclasses
 import functools
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -19,6 +18,7 @@ import polars as pl
 
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
+from ssjax.catalog._cluster import mapper
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Settings
 from ssjax.catalog._solving import read_parts, solve_items
@@ -34,8 +34,6 @@ from ssjax.tables import (
     required_files,
     write_parquet,
 )
-
-_CONNECTION_SECONDS = 10
 
 
 def _portable(settings: Settings) -> Settings:
@@ -102,28 +100,6 @@ def _solve_file(path: Path, source: Path, staging: Path, settings: Settings, bla
     return _Done(summary, log, np.unique(np.concatenate(codes)))
 
 
-@contextlib.contextmanager
-def _mapper(scheduler: str | None) -> Iterator[Callable[..., Iterable[_Done]]]:
-    if scheduler is None:
-        yield map
-        return
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install ssjax with its dask extra") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        try:
-            yield lambda task, paths: (f.result() for f in client.map(task, paths, pure=False))
-        except KilledWorker:
-            raise InputError("workers keep dying on one file: give them more memory") from None
-        except ImportError as error:
-            raise InputError(f"every worker needs ssjax installed: {error}") from None
-
-
 def _check_folders(source: Path, target: Path, files: list[Path]) -> None:
     if source.is_relative_to(target) or target.is_relative_to(source):
         raise InputError(f"{target} overlaps the input, and is not written: choose another folder")
@@ -145,7 +121,7 @@ def solve_folder(
     files, settings = required_files(source), _portable(settings)
     _check_folders(source, target, files)
     codes = []
-    with _mapper(scheduler) as mapper:
+    with mapper(scheduler) as mapped:
         target.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory("", ".ssjax-", target, ignore_cleanup_errors=True) as name:
             staging = Path(name)
@@ -157,7 +133,7 @@ def solve_folder(
                 settings=settings,
                 blank=copy.deepcopy(summary),
             )
-            for done in mapper(task, files):
+            for done in mapped(task, files):
                 summary.merge(done.summary)
                 log.merge(done.log)
                 codes.append(done.codes)
