@@ -231,8 +231,8 @@ class NumberReader:
 
     def with_log(self, log: Log) -> "NumberReader":
         """A copy that knows all that this reader does, for a worker."""
-        other = copy.deepcopy(self)
-        other._log = log
+        other = NumberReader(self._mark, log)
+        vars(other).update(_tallies=copy.deepcopy(self._tallies))
         return other
 
     def survey(self, table: Table, groups: Groups, percent: frozenset[str] = frozenset()) -> None:
@@ -250,7 +250,7 @@ class NumberReader:
         result = {}
         for key, (tally, found) in looks.items():
             names, mark = groups[key], self._settle(tally)
-            values, failing = found.comma if mark == "," else found.point, {*()}
+            values, failing = found.comma if mark == "," else found.point, set[int]()
             if tally.is_mixed and not self._mark:  # using both marks, it cannot settle a doubt
                 values, failing = np.where(found.ambiguous(), np.nan, values), tally.failing["?"]
             arrays = (values, found.blank, found.dashed)

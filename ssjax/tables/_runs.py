@@ -133,7 +133,9 @@ class _Runs:
         # Rows that are constant, or follow one pattern, match in every column if they do in one.
         shares = parts / np.where(parts.sum(axis=0) == 0, 1, parts.sum(axis=0))
         spread = np.linalg.norm(shares - shares.mean(axis=1, keepdims=True), axis=0) * abs(own)
-        further = np.minimum(bits, np.log2((2 * spread / grain / blur).clip(1))).clip(0)
+        usual = np.sqrt(abs(own) * grain)
+        spread = np.maximum(spread, usual * np.median(spread / usual)) / grain
+        further = np.minimum(bits, np.log2(((5 * spread - 1.5) / blur).clip(1))).clip(0)
         further[bits.argmax()] = bits.max()
         order = np.argsort(-further)
         patterns = (np.cos(np.arange(len(shares))) @ shares).round(11)[order]
@@ -162,12 +164,11 @@ class _Round:
         self.runs = runs = _Runs(values, looks.sizes)
         self.looks, self.edges, self.ends = looks, edges, ends
         count = len(values)
-        self.weigh = functools.cache(lambda row: runs.weigh(row, self.start[row]))
+        self.weigh = functools.cache(lambda row: runs.weigh(row, int(self.start[row])))
         self.start, self.score = np.zeros(count, int), np.zeros(count)
         self.anchored, self.idle = np.zeros(count, bool), np.zeros(count, bool)
-        self.opened = _after_last(looks.telling)
         anchors = [
-            self.opened,
+            _after_last(looks.telling),
             _after_last(looks.unlike),
             _after_last(np.r_[edges[1:], False]),
             *map(_after_same, looks.kinds.T),
@@ -188,11 +189,11 @@ class _Round:
             row, start = row[better], start[better]
             self.start[row], self.score[row] = start, score[better]
             self.anchored[row] = is_anchor | np.isin(runs.live[start], runs.live[:-1][edges])
-        for starts in anchors[:3]:  # a group without any demand has a sum of nothing
-            idle = (
-                looks.possible & (runs.live[1:] == runs.live[starts]) & (starts < np.arange(count))
-            )
-            self.start[idle], self.idle = starts[idle], self.idle | idle
+        rows = np.flatnonzero(looks.possible & ~runs.is_live)
+        for starts in (anchor[rows] for anchor in anchors[:3]):  # a group may come to nothing
+            idle = (abs(runs.sums[rows] - runs.sums[starts]) <= runs.noise).all(axis=1)
+            idle &= starts < rows
+            self.start[rows[idle]], self.idle[rows[idle]] = starts[idle], True
 
     def by_kind(self, known: set[int]) -> np.ndarray:
         """Rows of a look whose rows mostly sum what lies between them. `known` gains such looks."""
@@ -227,26 +228,32 @@ class _Round:
         anywhere = _SURE + math.log2(count)
         closing = np.r_[self.edges[1:], True] | self.edges
         hopeful = (self.score[rows] > 1) & (most.sum(axis=1) >= anywhere - 5)
-        rare = math.log2(1 + looks.unlike.sum())
+        rare, groups = math.log2(1 + looks.unlike.sum()), np.cumsum(self.edges)
         for row in rows[hopeful | looks.unlike[rows] | closing[rows]].tolist():
             bits, columns = self.weigh(row)
             start, needed = self.start[row], anywhere
             if self.ends and not runs.live[start] and runs.live[row + 1] == runs.live[-1]:
                 needed = _SURE_IF_UNLIKE if looks.unlike[row] else _SURE_OF_ALL
-                sure[row] = looks.telling[row] and runs.fit(np.r_[row], np.r_[start])[0] >= 0.9
+                sure[row] = looks.telling[row] and self.score[row] >= 0.9
+                likely[row] = looks.unlike[row] and self.score[row] >= 4 and runs.live[row] > 1
             elif self.anchored[row] and looks.unlike[row]:
                 needed = _SURE_IF_UNLIKE + rare + (0 if looks.telling[row] else 4)
-            elif looks.telling[row] or (self.anchored[row] and self.edges[row]):
-                needed = min(anywhere, _SURE_OF_ALL + rare + math.log2(1 + self.edges.sum()))
+            elif self.anchored[row] and self.edges[row] and groups[row - 1] > groups[start]:
+                needed = _SURE_IF_UNLIKE + math.log2(groups[-1])  # a sum of sums
+            elif looks.telling[row] or (self.anchored[row] and groups[-1]):
+                needed = min(anywhere, _SURE_OF_ALL + rare + math.log2(1 + groups[-1]))
             if looks.telling[row] and self.anchored[row]:
                 needed = min(needed, _LIKELY + rare)
             sure[row] |= bits >= needed and (columns > 1 or looks.telling[row])
-            likely[row] = looks.unlike[row] and bits >= (_LIKELY if self.anchored[row] else 12)
+            likely[row] |= looks.unlike[row] and bits >= (_LIKELY if self.anchored[row] else 12)
         for chain in self._chains(rows[self.score[rows] > 1]):
             weights = [self.weigh(row) for row in chain[:200]]
             strong = {bits for bits, columns in weights if bits >= _LIKELY and columns > 1}
             if sum(strong) - 3 * len(weights) >= anywhere:
-                sure[chain if chain[-1] >= count - 4 else chain[:-1]] = True
+                # No link confirms the last, which must end the table or keep the rhythm.
+                lengths = chain - self.start[chain]
+                is_closed = chain[-1] >= count - 4 or (lengths == lengths[0]).all()
+                sure[chain if is_closed else chain[:-1]] = True
         # A part that goes into two products sells as much as both, but amid rows like itself.
         alone = sure & ~looks.unlike & ~self.anchored
         if is_first and looks.kinds.size and sure.sum() == 1 and alone.any():
@@ -274,7 +281,7 @@ def _lone_groups(values: np.ndarray, sums: Sums, possible: np.ndarray) -> np.nda
     ends = np.sort([rows, sums.other_end[rows]], axis=0)
     size = len(values) + 1
     inside = np.cumsum(np.bincount(ends[0], None, size) - np.bincount(ends[1] + 1, None, size)) > 0
-    found, under = np.zeros(len(values), bool), int(np.median(rows - sums.other_end[rows]) > 0)
+    found, under = np.zeros(len(values), bool), int(np.sign(rows - sums.other_end[rows]).sum() > 0)
     for first, end in np.flatnonzero(np.diff(np.r_[True, inside[:-1], True])).reshape(-1, 2):
         block = np.nan_to_num(values[first:end])
         if len(block) % 2 and len(block) > 1:  # an outer sum may wait at one end
@@ -295,11 +302,9 @@ def find_sums(values: np.ndarray, looks: Looks, known: set[int], is_last: bool =
     sums = Sums(np.zeros(count, bool), np.zeros(count, bool), np.arange(count))
     quiet, direction = 0, 1
     for _ in range(_DEEPEST):
+        if not quiet and sums.sure.sum() > 1 and looks.kinds.size:
+            sums.sure[_lone_groups(values, sums, looks.possible)] = True
         rows = np.flatnonzero(~sums.sure)[::direction]
-        if quiet == 2 and sums.sure.sum() > 1 and looks.kinds.size:
-            lone = _lone_groups(values, sums, looks.possible)
-            sums.sure[lone], quiet = True, 0 if lone.any() else 2
-            rows = np.flatnonzero(~sums.sure)[::direction]
         if quiet == 2 or len(rows) < 2 or not values.size:
             break
         own = Looks(*(array[rows] for array in looks))

@@ -26,8 +26,10 @@ _DATE = (
 _NOTE = (
     r"(?i)^(?:page|seite|p[aá]gina|sida|strona) \d+(?:\s*(?:/|\pL+)\s*\d+)?$|^\pL[\pL .]*:(?:\s|$)"
     r"|\pL.*\s\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b|^[*=_-]{3}|^[*©#] |^end of (?:report|list|data|file)"
-    r"|^(?:printed|generated|exported|created|prepared) (?:on|by|at|from)\b|^\(?\d+ (?:rows|records)"
+    r"|^(?:printed|generated|exported|created|prepared) (?:on|by|at|from)\b"
+    r"|^\(?\d+ (?:rows|records)"
 )
+_STATISTIC = r"(?i)^(?:average|avg|mean|min|max|count|mittelwert|durchschnitt|moyenne|promedio)\W*$"
 _SEARCHED_CELLS = 500_000  # a larger part is searched only if a glance gives a reason to
 _SEARCHED_ROWS = 10_000
 _GLANCE = 400  # rows
@@ -62,7 +64,8 @@ class _Rows:
         texts = [cells[c].str.strip_chars().replace("", None) for c in [item or "", *others] if c]
         dates = [_holds(text, _DATE) for text in texts]
         is_date = [
-            _share(date) >= 0.4 and t.name != item for t, date in zip(texts, dates, strict=True)
+            bool(_share(date) >= 0.4) and t.name != item
+            for t, date in zip(texts, dates, strict=True)
         ]
         self.dated = np.any([np.zeros(count, bool), *np.compress(is_date, dates, axis=0)], axis=0)
         labels = [text for text, date in zip(texts, is_date, strict=True) if not date]
@@ -76,7 +79,7 @@ class _Rows:
 
         # Where empty cells stand for zero they are everywhere, and say nothing.
         width, shares = found.values.shape[1], _share(filled[full])
-        usual = shares >= 0.45
+        usual = shares >= np.where(np.arange(len(shares)) < width, 0.45, 0.3)
         if len(np.unique(np.packbits(filled[full][:200, :width], axis=1), axis=0)) > 4:
             usual[:width] = False
         self.lacks = (~filled & usual).any(axis=1)
@@ -93,7 +96,9 @@ class _Rows:
         # An empty code beside other labels may only continue the group above.
         named = (~filled & usual)[:, width:].sum(axis=1) > 1
         named |= (usual[width:].sum() == 1) | (~filled & usual)[:, :width].any(axis=1)
-        uncoded = ~self.has_code & named & (_share(self.has_code[full]) >= 0.45)
+        for text in labels[1:]:
+            named |= (text.is_unique() & text.is_not_null()).to_numpy()
+        uncoded = ~self.has_code & named & (_share(self.has_code[full]) >= 0.3)
         undated = ~self.dated & any(is_date)
         is_log = code.n_unique() < 0.7 * count
         telling = (undated & (is_log | self.wordy)) | uncoded | (self.wordy & self.lacks)
@@ -115,11 +120,12 @@ class _Rows:
         """Rows of text that are clearly no items. `rows` are their numbers."""
         empty = ~self.numbered & ~self.dated
         items = self.numbered & self.has_code & ~self.total
-        if not items.any():
-            return empty & self.only_total & self.numbered.any()
         noted = _holds(self.label, _NOTE)
+        if not items.any():
+            return empty & self.lacks & (self.only_total | noted)
         noted = noted & (_share(noted[items & (self.filled >= np.median(self.filled))]) < 0.1)
         found = empty & (noted | ~self.has_code | self.only_total)
+        found[1:] |= self.only_total[:-1] & _holds(self.label, _STATISTIC)[1:]
         if is_last:  # such as "Records:" and their number
             found |= noted & ~self.dated & (self.filled <= 2) & (self.lacks | self.wordy)
         if self.are_codes and _share(self.wordy[items & ~self.looks.telling]) < 0.1:
@@ -133,10 +139,23 @@ class _Rows:
             found |= lone & (sentence | apart | (is_grouped & np.r_[~found[1:], False]))
         return found
 
+    def by_label(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows that say "total" and are surely sums without adding up, and those that may be."""
+        sure, likely = self.only_total & self.lacks & ~self.dated, np.zeros(len(self.total), bool)
+        rows = np.flatnonzero((self.total & self.wordy)[1:]) + 1
+        own, above = np.nan_to_num(self.values[rows]), np.nan_to_num(self.values[rows - 1])
+        is_varied = (np.diff(np.sort(own), axis=1) != 0).sum(axis=1) > 1
+        sure[rows] |= (own == above).all(axis=1) & is_varied
+        likely[rows] = self.only_total[rows] & (own >= above).all(axis=1) & (own > above).any(1)
+        return sure, likely
+
     def headings(self, sums: Sums) -> np.ndarray:
-        """Lone labels that open a summed group, or follow the last sum."""
+        """Lone labels that open a summed group, and what hangs under the last sum."""
         lone = ~self.numbered & ~self.dated & (self.filled == 1) & self.looks.possible
         found, totals = np.zeros(len(lone), bool), np.flatnonzero(sums.sure)
+        if totals.size:
+            under = _holds(self.label[int(totals[-1]) + 1 :], _STATISTIC)
+            found[totals[-1] + 1 :] = np.logical_and.accumulate(under)
         if not lone.any() or not totals.size or not (self.numbered & self.has_code).any():
             return found
         after = np.maximum.accumulate(np.where(self.numbered, np.arange(len(lone)), -1)) + 1
@@ -281,7 +300,8 @@ class SumFinder:
             return np.r_[np.zeros(old, array.dtype), array[carried:]]
 
         sums = Sums(shifted(sure), shifted(sums.likely), shifted(sums.other_end + old - carried))
-        summed = sums.sure | (seen.only_total & seen.lacks & ~seen.dated)
+        labelled, suspect = seen.by_label()
+        summed = sums.sure | labelled
         found = summed | notes | seen.headings(sums)
         if is_last:
             found |= _last_totals(seen, found, np.nansum(self._values, axis=0), old)
@@ -289,7 +309,7 @@ class SumFinder:
             self._context = shown.filter(~found).tail(_CARRIED_ROWS)
             self._has_sums |= bool(summed.any())
             self._carry(values, looks.sizes, np.r_[np.zeros(carried, bool), summed[old:]])
-        return found[old:], (sums.likely & ~found)[old:], seen.label[old:]
+        return found[old:], ((sums.likely | suspect) & ~found)[old:], seen.label[old:]
 
     def _repeated_headers(self, cells: pl.DataFrame, seen: _Rows) -> np.ndarray:
         if self._header is not None:
@@ -320,14 +340,14 @@ class SumFinder:
         found = np.zeros(len(values), bool)
         if is_last and self._is_exact:
             return found
-        known = np.isin(looks.kinds, np.array(list(self._kinds), np.uint64)).any(axis=1)
+        known = np.isin(looks.kinds, np.array(list(self._kinds), np.uint64)).sum(axis=1) > 0
         tried = looks.unlike | known
         tried[[0, np.flatnonzero(np.r_[True, np.nan_to_num(values[1:]).any(axis=1)])[-1]]] = True
         rows = np.flatnonzero(tried & looks.possible & ~sure)
         items, own = np.nan_to_num(values) * ~sure[:, None], np.nan_to_num(values[rows])
-        own_sizes = np.cumsum(looks.sizes)
+        counts = np.cumsum(looks.sizes)
         above = np.cumsum(items, axis=0)[rows] - own
-        below, left = items.sum(axis=0) - above - own, own_sizes[-1] - own_sizes[rows]
+        below, left = items.sum(axis=0) - above - own, counts[-1] - counts[rows]
         unlike, telling = looks.unlike[rows], looks.telling[rows]
         if not self._is_exact:
             # In a column with a long tail, an estimate may be far too low.
@@ -337,9 +357,12 @@ class SumFinder:
         if not is_last:
             larger = ((abs(own) >= abs(below)) & (own != 0)).sum(axis=1)
             is_most = 2 * larger >= (own != 0).sum(axis=1)
-            enough = np.where(telling, 20, np.where(larger < 2, np.inf, np.where(unlike, 20, 1000)))
-            leads = known[rows] & self._sums_lead
-            found[rows] |= (is_most & (larger > 0) & (left >= enough)) | (leads & is_most)
+            # A best seller may outdo the few rows left, so a sum has to be expected there.
+            expected = unlike & (self._sums_lead | (counts[rows] <= 3))
+            is_large = (larger >= np.where(telling, 1, 2)) & (left >= np.where(expected, 20, 1000))
+            leads = is_most & (is_large | (known[rows] & self._sums_lead))
+            found[rows] |= leads
+            self._sums_lead |= bool(leads.any())
         return found
 
     def _carry(self, values: np.ndarray, sizes: np.ndarray, summed: np.ndarray) -> None:

@@ -1,11 +1,14 @@
 """Sums, headings and notes are left out, and items never are."""
 
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
 
 from ssjax._log import Log
-from ssjax.tables import summed_columns
+from ssjax.catalog.reading._names import CATALOG, headings
+from ssjax.tables import Layout, read_tables, summed_columns
 from ssjax.tables._sums import SumFinder
 
 RANDOM = np.random.default_rng
@@ -233,10 +236,11 @@ def test_sums_across_parts(tree, above, part):
     assert_found(report(tree, "{name} kokku", above), part=part)
 
 
-@pytest.mark.parametrize("part", [None, 12_000])
-@pytest.mark.parametrize("tree", [30_000, [14_000, 16_000]])
+@pytest.mark.parametrize("part", [None, 1200])
+@pytest.mark.parametrize("tree", [3500, [1400, 2100]])
 @pytest.mark.parametrize("above", [False, True])
-def test_sums_in_a_large_file(tree, above, part):
+def test_sums_in_a_large_file(tree, above, part, monkeypatch):
+    monkeypatch.setattr("ssjax.tables._sums._SEARCHED_ROWS", 1000)
     assert_found(report(tree, "{name}", above, width=3), part=part)
 
 
@@ -248,7 +252,8 @@ def test_a_large_part_without_sums_is_not_searched(monkeypatch):
         return search_part(self, cells, *rest)
 
     monkeypatch.setattr(SumFinder, "_search", counted)
-    assert_found(report(30_000, "", width=3)[:-1], part=15_000)
+    monkeypatch.setattr("ssjax.tables._sums._SEARCHED_ROWS", 1000)
+    assert_found(report(4000, "", width=3)[:-1], part=2000)
     assert max(heights) < 1000
 
 
@@ -273,3 +278,53 @@ def test_no_column_is_a_sum_by_chance(seed):
     random = RANDOM(seed)
     shape = random.choice([0, 1, 2, 5, 300]), random.choice([1, 3, 12, 100])
     assert not summed_columns(random.poisson(random.choice([0.02, 0.5, 5]), shape) * 1.0).any()
+
+
+def test_a_best_seller_near_the_end_of_a_part_stays():
+    rows = report(120, "", width=3)[:-1]
+    rows[35] = ["Colgate Total", 9000, 8000, 8500]
+    assert_found(rows, part=60)
+
+
+@pytest.mark.parametrize("name", ["raf.xls", "manufacturer.xlsx"])
+def test_no_row_of_a_real_workbook_is_left_out(name):
+    if not (path := Path(__file__).parents[3] / "shared" / "data" / name).exists():
+        pytest.skip("the workbook is not part of ssjax")
+    (table,) = read_tables(path, headings(CATALOG, {}), Layout(), log := Log())
+    assert table.frame.height == {"raf.xls": 5000, "manufacturer.xlsx": 3451}[name]
+    assert not any(log.lines.values())
+
+
+def test_labels_beside_an_empty_code():
+    rows = [["Belts", "K1", 23, 27, 78], ["", "K2", 11, 95, 14], Row(["Rihmad", "", 34, 122, 92])]
+    rows += [
+        ["Chains", "K3", 5, 8, 2],
+        Row(["Ketid", "", 5, 8, 2]),
+        Row(["Kokku", "", 39, 130, 94]),
+    ]
+    assert_found(rows, item="1")
+
+
+def test_a_ledger_whose_lines_cancel():
+    rows = []
+    for item, lines in enumerate([[-5, 20, -7], [-5, 5], [-3, -4]]):
+        rows += [[f"K{item}", "2025-01-02", line] for line in lines]
+        rows.append(Row([f"K{item} Summe", None, sum(lines)]))
+    assert_found(rows)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["K1", 23, 27, 78], Row(["Belts Total", 23, 27, 78]), ["K2", 11, 95, 14]],
+        [["K1", "Bolt"], ["K2", "Nut"], Row(["Page 1 of 1"])],
+        [["K1", 20, 8], ["K2", 10, 4], Row(["Total", 30, 12]), Row(["Average", 15, 6])],
+    ],
+)
+def test_rows_that_their_label_gives_away(rows):
+    assert_found(rows)
+
+
+def test_a_subtotal_that_does_not_add_up_is_pointed_out():
+    found, log = search([["K1", 23, 27], ["K2", 11, 95], ["Subtotal", 40, 130], ["K3", 1, 9]])
+    assert (found, list(log.lines.values())) == ([], [True])
