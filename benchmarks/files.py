@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from ssjax._log import Log
@@ -78,18 +79,54 @@ def text_files(scratch):
     figure("reading and writing, over that of a tenth of the rows", handling / times[100_000][0])
 
 
+def measured(arguments, scratch):
+    """The seconds and the peak gigabytes of the command."""
+    code = f"import os; os.environ['XDG_CACHE_HOME'] = {str(scratch / 'kept')!r}\n"
+    code += f"from ssjax.cli import main; assert main({arguments!r}) == 0"
+    peaks = []
+    return seconds(lambda: peaks.append(peak_gigabytes(code))), peaks[0]
+
+
 def parquet_files(scratch):
-    times, peaks = [], []
+    runs = []
     for rows in (1_000_000, 1_000_000, 10_000_000):  # the first run fills the cache
         textbook(rows).write_parquet(path := scratch / "items.parquet")
-        arguments = ["solve", str(path), "-o", str(scratch / "policies.parquet")]
-        code = f"import os; os.environ['XDG_CACHE_HOME'] = {str(scratch / 'kept')!r}\n"
-        code += f"from ssjax.cli import main; assert main({arguments!r}) == 0"
-        times.append(seconds(lambda code=code: peaks.append(peak_gigabytes(code))))
+        runs.append(
+            measured(["solve", str(path), "-o", str(scratch / "policies.parquet")], scratch)
+        )
     print("ten million rows, Parquet to Parquet")
-    figure("time", times[2], "s")
-    figure("over the time of a million", times[2] / times[1], at_most=11)
-    figure("peak memory", peaks[2], "GB", at_most=2)
+    figure("time", runs[2][0], "s")
+    figure("over the time of a million", runs[2][0] / runs[1][0], at_most=11)
+    figure("peak memory", runs[2][1], "GB", at_most=2)
+
+
+def sales_log(lines):
+    """Two years of dated lines, 50 for each item and store, in the order of their dates."""
+    rng, items = np.random.default_rng(0), lines // 500
+    item = rng.integers(0, items, lines)
+    columns = {
+        "Date": np.datetime64("2024-01-01") + np.sort(rng.integers(0, 728, lines)),
+        "Invoice": np.arange(lines) // 3,
+        "Store": "Store " + pl.Series(rng.integers(0, 10, lines)).cast(pl.String),
+        "SKU": "SKU-" + pl.Series(item).cast(pl.String),
+        "Qty": rng.integers(1, 6, lines) * np.where(rng.random(lines) < 0.01, -1, 1),
+        "Unit cost": rng.uniform(5, 50, items).round(2)[item],
+        "Lead time (days)": 7 * (1 + item % 4),
+    }
+    return pl.DataFrame(columns)
+
+
+def logs(scratch):
+    flags = ["--period=week", "--holding-rate=0.25", "--critical-ratio=0.95", "--fixed-cost=25"]
+    runs = []
+    for lines in (500_000, 5_000_000):
+        sales_log(lines).write_csv(path := scratch / "sales.csv")
+        arguments = ["solve", str(path), *flags, "-o", str(scratch / "policies.csv")]
+        runs.append([measured(arguments, scratch) for _ in range(2)][1])  # the first compiles
+    print("a log of five million lines, by item and store")
+    figure("time", runs[1][0], "s")
+    figure("over the time of 500,000 lines", runs[1][0] / runs[0][0], at_most=11)
+    figure("peak memory", runs[1][1], "GB", at_most=2)
 
 
 def main(catalogs):
@@ -97,3 +134,4 @@ def main(catalogs):
         waiting(catalogs[0] if catalogs else EXAMPLE, Path(name))
         text_files(Path(name))
         parquet_files(Path(name))
+        logs(Path(name))

@@ -1,7 +1,8 @@
 """What a run has to tell its user."""
 
+import contextlib
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -40,6 +41,14 @@ class Log:
             return InputError(causes[0])
         numbered = " ".join(f"({n}) {text.rstrip('.')}." for n, text in enumerate(causes, start=1))
         return InputError(f"{len(causes)} things to settle: {numbered}")
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """Adds the doubts so far to any error, so that the user hears of all at once."""
+        try:
+            yield
+        except InputError as error:
+            raise self.refusal(str(error)) from None
 
     def count(self, what: str, number: int) -> None:
         if number:

@@ -8,19 +8,23 @@ from typing import TYPE_CHECKING
 
 _EXPORTS = {
     "_backtesting": "backtest_answers",
+    "_inspecting": "inspect_catalog",
     "_items": "Items",
     "_library": "solve_catalog",
     "_options": "OUTPUT BacktestOptions LimitOptions Options PlanOptions SolveOptions",
     "_partitions": "solve_folder",
+    "_parts": "Watch read_parts",
     "_planning": "plan_answer",
     "_results": "Answer",
-    "_settings": "Settings catalog_settings file_settings",
-    "_solving": "answers read_parts solve_items",
+    "_saved": "as_toml with_saved",
+    "_settings": "catalog_settings file_settings",
+    "_solving": "answers solve_items",
     "reading": "read_forecast",
 }
 
 if TYPE_CHECKING:
     from ssjax.catalog._backtesting import backtest_answers as backtest_answers
+    from ssjax.catalog._inspecting import inspect_catalog as inspect_catalog
     from ssjax.catalog._items import Items as Items
     from ssjax.catalog._library import solve_catalog as solve_catalog
     from ssjax.catalog._options import OUTPUT as OUTPUT
@@ -30,13 +34,15 @@ if TYPE_CHECKING:
     from ssjax.catalog._options import PlanOptions as PlanOptions
     from ssjax.catalog._options import SolveOptions as SolveOptions
     from ssjax.catalog._partitions import solve_folder as solve_folder
+    from ssjax.catalog._parts import Watch as Watch
+    from ssjax.catalog._parts import read_parts as read_parts
     from ssjax.catalog._planning import plan_answer as plan_answer
     from ssjax.catalog._results import Answer as Answer
-    from ssjax.catalog._settings import Settings as Settings
+    from ssjax.catalog._saved import as_toml as as_toml
+    from ssjax.catalog._saved import with_saved as with_saved
     from ssjax.catalog._settings import catalog_settings as catalog_settings
     from ssjax.catalog._settings import file_settings as file_settings
     from ssjax.catalog._solving import answers as answers
-    from ssjax.catalog._solving import read_parts as read_parts
     from ssjax.catalog._solving import solve_items as solve_items
     from ssjax.catalog.reading import read_forecast as read_forecast
 else:

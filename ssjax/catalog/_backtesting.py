@@ -1,6 +1,6 @@
 """From a catalog with history to a replay of three policies for each item."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from ssjax._log import InputError, Log
 from ssjax._status import Status
 from ssjax.catalog._current import count_uncompared, current_policies, has_current, ranked
 from ssjax.catalog._items import Items
+from ssjax.catalog._parts import Watch, read_parts
 from ssjax.catalog._results import Answer, Results
 from ssjax.catalog._settings import Settings
-from ssjax.catalog._solving import find_policies, read_parts
+from ssjax.catalog._solving import find_policies
 from ssjax.catalog.reading import REPLAYED, RULE
 from ssjax.simulation import replay, usual_levels
 from ssjax.stationary import Problem
@@ -31,12 +32,12 @@ def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
 def _replay_items(items: Items, log: Log) -> Answer:
     assert items.recorded is not None and items.history is not None
     train = items.history.shape[1]
-    solved = Results(items.table, [*POLICY, "cost", *MEASURES])
+    solved = Results(items.given, [*POLICY, "cost", *MEASURES])
     find_policies(items, solved)
     compared = has_current(items)
     names = [*POLICY, "realised_demand", *REPLAYED[:3], *RULE, *REPLAYED[3:6]]
     results = Results(
-        items.table, [*names, *([*REPLAYED[6:], "saving", "saving_rank"] if compared else [])]
+        items.given, [*names, *([*REPLAYED[6:], "saving", "saving_rank"] if compared else [])]
     )
     values, results.status = results.values, solved.status
     values |= {name: solved.values[name] for name in POLICY}
@@ -67,12 +68,11 @@ def _replay_items(items: Items, log: Log) -> Answer:
     return items.answer(results.columns(whole=[*POLICY, *RULE]), log)
 
 
-def backtest_answers(
-    source: Any, settings: Settings, log: Log, on_rows: Callable[[int], None]
-) -> Iterator[Answer]:
-    if settings.past.source is None:
-        raise InputError("a backtest needs --history")
+def backtest_answers(source: Any, settings: Settings, log: Log, watch: Watch) -> Iterator[Answer]:
+    if settings.past.train is None:
+        raise InputError("a backtest needs --train N, the number of periods to fit on")
+    settings = settings._replace(past=settings.past._replace(needed_by="a backtest"))
     log.say("Each item starts the history at its order-up-to level. Costs are not discounted.")
-    parts = read_parts(source, settings, log, on_rows)
+    parts = read_parts(source, settings, log, watch)
     yield from ranked(_replay_items(items, log) for items in parts)
     log.close()

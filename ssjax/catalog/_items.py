@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ssjax._log import Log
+from ssjax._log import InputError, Log
 from ssjax._status import MAX_LEVELS
 from ssjax.catalog._limits import Limits
 from ssjax.catalog._results import Answer
+from ssjax.catalog._settings import Fit
 from ssjax.catalog.reading import Part
 from ssjax.demand import Demand, Gamma, NegativeBinomial, Normal
 from ssjax.forecast import fit_demand, fit_table
@@ -32,21 +33,15 @@ class Group(NamedTuple):
     problem: Problem
 
 
-class Fit(NamedTuple):
-    """How a row's numbers become a distribution of demand."""
-
-    method: Any  # for a history
-    distribution: str  # for a mean and a variance
-
-
 class Items:
     """A part of a catalog as arrays: each row's demand, costs and limits."""
 
-    def __init__(self, part: Part, fit: Fit, needs_stockout_cost: bool, log: Log) -> None:
-        self.given, self.history, self.recorded = part
+    def __init__(self, part: Part, fit: Fit, log: Log) -> None:
+        self.given, self.costs, self.history, self.recorded, self._has_own_rows = part
         self.table, self._fit = part.given.table, fit
         self.limits = Limits.of(self.given)
-        self.costs = self.given.costs((self.limits.fill_rate == 0) & needs_stockout_cost)
+        if self.history is not None and fit.distribution != "counts":
+            raise InputError("with a history, the distribution is chosen by --fit")
         self._find_moments()
         if self.history is not None:
             log.say(f"Demand is fitted by the {fit.method} method.")
@@ -74,10 +69,6 @@ class Items:
     def _is_tabulated(self) -> bool:
         return self.history is not None and self._fit.method in _TABLE_NAMES
 
-    def codes(self) -> pl.Series | None:
-        name = self.given.matched.get("item")
-        return None if name is None else self.table.text(name)
-
     def _demand_columns(self) -> dict[str, pl.Series]:
         """The distribution of each row, and its parameters if they were fitted."""
         name = _TABLE_NAMES[self._fit.method] if self._is_tabulated else self._fit.distribution
@@ -92,10 +83,12 @@ class Items:
         return columns
 
     def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
-        added, item = self._demand_columns() | columns, self.given.matched.get("item")
-        answer = Answer.of(self.table, added, self.given.reading.earlier, item, log)
+        answer = Answer.of(self.given, self._demand_columns() | columns, log)
         return dataclasses.replace(
-            answer, demand=self.mean, purchase_cost=self.costs["purchase_cost"]
+            answer,
+            demand=self.mean,
+            purchase_cost=self.costs["purchase_cost"],
+            has_own_rows=self._has_own_rows,
         )
 
     def _demands(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Demand]]:

@@ -1,6 +1,5 @@
 """`solve_catalog`: the command's work, for a caller's own table."""
 
-import os
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,9 +9,11 @@ import polars as pl
 from ssjax._log import Log
 from ssjax.catalog._options import SolveOptions
 from ssjax.catalog._partitions import solve_dask_frame
+from ssjax.catalog._parts import read_parts
+from ssjax.catalog._saved import coerced, with_saved
 from ssjax.catalog._settings import catalog_settings
 from ssjax.catalog._solving import answers
-from ssjax.tables import extended, is_path
+from ssjax.tables import is_path
 
 
 def _log(explain: Callable[[str], object] | None) -> Log:
@@ -27,14 +28,10 @@ def _log(explain: Callable[[str], object] | None) -> Log:
 
 def _options(columns: Mapping[str, str] | None, given: dict[str, Any]) -> SolveOptions:
     """Options from keywords, which may be looser than flags: paths, numbers and a mapping."""
-    for name in ("sheet", "history_sheet", "header_rows"):
-        if given.get(name) is not None:
-            given[name] = str(given[name])
-    if isinstance(given.get("history"), os.PathLike):
-        given["history"] = os.fspath(given["history"])
+    given = {name: coerced(name, value) for name, value in given.items()}
     if columns:
         given["column"] = [f"{field}={header or ''}" for field, header in columns.items()]
-    return SolveOptions(**given)
+    return with_saved(SolveOptions(**given))
 
 
 def solve_catalog(
@@ -48,18 +45,19 @@ def solve_catalog(
 
     Args:
         catalog: A pandas, polars, Arrow or Dask table, which gives the same kind back, or the
-            path of a file, which gives a polars frame. A Dask result is lazy.
+            path of a file, which gives a polars frame. A Dask result is lazy. It has a row an
+            item, or is a log of dated lines.
         columns: The header or letter of any field that is not matched by itself.
         explain: Is called with each assumption, in words. `print` will do.
         **options: Any flag of the command, as in `fixed_cost=25` or `history="Jan24:Dec25"`.
-            `history` may also be a table of item, date and quantity.
+            `history` and `in_stock` may also be tables.
 
     Returns:
         The catalog, with each item's policy and measures in added columns. A row that cannot be
         solved has empty numbers, a `status` and a `note`.
 
     Raises:
-        ValueError: The table cannot be used at all.
+        ValueError: The table cannot be used at all, or how to read it is in doubt.
 
     Examples:
         >>> import polars as pl, ssjax
@@ -71,7 +69,8 @@ def solve_catalog(
     settings = catalog_settings(_options(columns, options))
     if hasattr(catalog, "map_partitions"):
         return solve_dask_frame(catalog, settings, _log(explain))
-    parts = list(answers(catalog, settings, _log(explain)))
+    log = _log(explain)
+    parts = list(answers(read_parts(catalog, settings, log), settings.goals, log))
     if is_path(catalog):
         return pl.concat(part.frame() for part in parts)
-    return extended(catalog, parts[0].kept, parts[0].added)
+    return parts[0].as_table_like(catalog)

@@ -5,9 +5,10 @@ This module is imported for `--help`, so it must not import anything slow.
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from cyclopts import Group, Parameter
+from cyclopts import Group, Parameter, Token
 
 from ssjax._log import InputError, flag
 
@@ -16,22 +17,37 @@ Fit = Literal["adaptive", "moments", "empirical", "compound"]
 
 READING = Group("Reading the file", sort_key=1)
 DEMAND = Group("Demand", sort_key=2)
+LINES = Group("Which history counts", sort_key=2.5)
 COSTS = Group("Costs and times (each stands in for a missing column or an empty cell)", sort_key=3)
 LIMITS = Group("Limits (a column counts only under the same name, or by --column)", sort_key=4)
 OUTPUT = Group("Output", sort_key=9)
 
+
+def as_share(text: str) -> float:
+    """0.25 or 25%."""
+    return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+
+
+def _share(kind: object, tokens: Sequence[Token]) -> float:
+    return as_share(tokens[0].value)
+
+
+_Share = Annotated[float | None, Parameter(group=COSTS, converter=_share)]
+_Target = Annotated[float | None, Parameter(group=LIMITS, converter=_share)]
+_Switch = Annotated[bool, Parameter(group=LINES, show_default=False)]
 _Cost = Annotated[float | None, Parameter(group=COSTS)]
 _Limit = Annotated[float | None, Parameter(group=LIMITS)]
 
 _BELOW_ONE = ("critical_ratio", "target_fill_rate", "overall_fill_rate")
 _YEARLY_SHARES = ("holding_rate", "interest_rate")
 LARGEST_YEARLY_SHARE = 3.0
-_RIVALS = (
+RIVALS = (
     ("holding_cost", "yearly_holding_cost", "holding_rate"),
     ("stockout_cost", "critical_ratio"),
     ("discount_factor", "interest_rate"),
     ("demand_variance", "demand_sd", "demand_cv"),
     ("overall_fill_rate", "max_stock_value"),
+    ("negative_is_demand", "negative_is_return"),
 )
 
 
@@ -42,9 +58,19 @@ class FileOptions:
 
     Parameters
     ----------
+    settings
+        Take flags from this file, as ssjax inspect writes it. Flags given here win.
     column
         Take FIELD from the column with this header or letter, as in lead_time=F. Repeat as
-        needed. FIELD is item or any flag that takes a number. FIELD= leaves a column unused.
+        needed. FIELD is item, location, launch_date, a log's date or quantity, or any flag that
+        takes a number. FIELD= leaves a column unused.
+    confirm
+        Take this column as it is read, or leave it unused, in spite of a doubt. Repeat as needed.
+    where
+        Use only the rows with one of these values, as in 'Type=261,262', or only the others, as
+        in 'Status!=void'. Repeat as needed.
+    keep_sums
+        Keep the rows that look like sums of other rows.
     sheet
         The name or number of a workbook's sheet.
     header_rows
@@ -55,17 +81,21 @@ class FileOptions:
         The encoding of a text file, such as cp1252, if it is not recognised.
     date_order
         Whether 01/02/2025 has the day or the month first.
+    language
+        The language of month names, such as pl, where two would read them differently.
+    time_order
+        How the columns from FIRST to LAST run, if their headers do not show it.
     period
         The time between reviews. Demand and costs are per period unless a header says otherwise.
     distribution
-        The shape of demand with a given mean and variance. Counts are Poisson where the two are
-        equal or there is no variance, and negative binomial otherwise.
+        The shape of demand with a given mean and variance. The default, counts, is Poisson where
+        the two are equal or there is no variance, and negative binomial otherwise.
     holding_cost
         For a unit in stock for one period.
     yearly_holding_cost
         For a unit in stock for a year.
     holding_rate
-        The yearly holding cost as a share of the purchase cost, such as 0.25.
+        The yearly holding cost as a share of the purchase cost, such as 0.25 or 25%.
     stockout_cost
         For a unit backlogged for one period, or for a lost sale.
     critical_ratio
@@ -75,10 +105,12 @@ class FileOptions:
         For placing an order.
     purchase_cost
         For buying a unit.
+    price_unit
+        How many units the prices in the file are for, such as 100.
     lead_time
         From an order to its delivery. Zero if not given.
     lead_time_unit
-        The unit of lead times, if it is not the period.
+        The unit of lead times, where their header has none.
     discount_factor
         What a cost one period later is worth now. 1 if not given.
     interest_rate
@@ -87,7 +119,11 @@ class FileOptions:
         Unmet demand is lost instead of backlogged. Lead times must be zero.
     """
 
+    settings: Annotated[str | None, Parameter(group=READING, metavar="FILE.toml")] = None
     column: Annotated[list[str] | None, Parameter(group=READING, metavar="FIELD=HEADER")] = None
+    confirm: Annotated[list[str] | None, Parameter(group=READING, metavar="HEADER")] = None
+    where: Annotated[list[str] | None, Parameter(group=READING, metavar="HEADER=A,B")] = None
+    keep_sums: Annotated[bool, Parameter(group=READING, show_default=False)] = False
     sheet: Annotated[str | None, Parameter(group=READING)] = None
     header_rows: Annotated[str | None, Parameter(group=READING, metavar="ROWS")] = None
     decimal: Annotated[
@@ -96,29 +132,34 @@ class FileOptions:
     ] = None
     encoding: Annotated[str | None, Parameter(group=READING)] = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, Parameter(group=READING)] = None
+    language: Annotated[str | None, Parameter(group=READING)] = None
+    time_order: Annotated[
+        Literal["oldest-first", "newest-first"] | None, Parameter(group=READING)
+    ] = None
     period: Annotated[Period | None, Parameter(group=DEMAND)] = None
-    distribution: Annotated[Literal["counts", "normal", "gamma"], Parameter(group=DEMAND)] = (
-        "counts"
-    )
+    distribution: Annotated[
+        Literal["counts", "normal", "gamma"] | None, Parameter(group=DEMAND)
+    ] = None
     holding_cost: _Cost = None
     yearly_holding_cost: _Cost = None
-    holding_rate: _Cost = None
+    holding_rate: _Share = None
     stockout_cost: _Cost = None
-    critical_ratio: _Cost = None
+    critical_ratio: _Share = None
     fixed_cost: _Cost = None
     purchase_cost: _Cost = None
+    price_unit: _Cost = None
     lead_time: _Cost = None
-    lead_time_unit: Annotated[Period | None, Parameter(group=COSTS)] = None
-    discount_factor: _Cost = None
-    interest_rate: _Cost = None
+    lead_time_unit: Annotated[Literal[Period, "period"] | None, Parameter(group=COSTS)] = None
+    discount_factor: _Share = None
+    interest_rate: _Share = None
     lost_sales: Annotated[bool, Parameter(group=COSTS, show_default=False)] = False
 
     def check(self) -> None:
         """Refuse values that no row could use."""
         for field in dataclasses.fields(self):
             _check_value(field.name, getattr(self, field.name), field.type)
-        for rivals in _RIVALS:
-            given = [flag(name) for name in rivals if getattr(self, name, None) is not None]
+        for rivals in RIVALS:
+            given = [flag(name) for name in rivals if is_given(getattr(self, name, None))]
             if len(given) > 1:
                 raise InputError(f"{' and '.join(given)} set the same thing: give only one")
 
@@ -133,6 +174,10 @@ class FileOptions:
         return pairs
 
 
+def is_given(value: object) -> bool:
+    return value is not None and value is not False
+
+
 def _choices(annotation: Any) -> list[str]:
     if getattr(annotation, "__origin__", None) is Literal:
         return list(annotation.__args__)
@@ -143,7 +188,7 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
     choices = _choices(annotation)
     if value is not None and choices and value not in choices:
         raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, but is {value!r}")
-    if name in ("lost_sales", "sensitivity") and value not in (True, False):
+    if bool in getattr(annotation, "__args__", ()) and value not in (True, False):
         raise InputError(f"{name} must be True or False, but is {value!r}")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return
@@ -152,6 +197,8 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
         value < 0 and not name.endswith(("_level", "_position", "salvage_value"))
     ):
         need = "a finite number that is not negative"
+    elif name == "price_unit" and value == 0:
+        need = "positive"
     elif name in _BELOW_ONE and not 0 < value < 1:
         need = "between 0 and 1, such as 0.95"
     elif name in _YEARLY_SHARES and value > LARGEST_YEARLY_SHARE:
@@ -165,7 +212,7 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
 @Parameter(name="*", negative=())
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options(FileOptions):
-    """How to read a catalog with one row an item.
+    """How to read a catalog, or a log of dated lines.
 
     Parameters
     ----------
@@ -174,6 +221,21 @@ class Options(FileOptions):
         letter (Jan24:Dec25 or F:AC), or another file with lines of item, date and quantity.
     history_sheet
         The sheet of that other file.
+    history_from
+        The first day that the history covers, such as 2025-01-01. Earlier lines do not count.
+    history_to
+        The last day that it covers.
+    negative_is_demand
+        Issues from stock are negative, as in a ledger. Positive lines are receipts, unless
+        --where lists their movement type.
+    negative_is_return
+        Negative quantities are returns, however many there are.
+    blank_codes
+        Whether a line without a code belongs to the code above it, or is left out.
+    match_codes
+        Whether codes that differ only in case, spaces or leading zeros are the same.
+    in_stock
+        A file of in-stock flags for each item and date. A period out of stock is unobserved.
     blank
         Whether an empty history cell is zero demand or a period to skip.
     fit
@@ -189,7 +251,14 @@ class Options(FileOptions):
 
     history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
     history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
-    blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=DEMAND)] = None
+    history_from: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
+    history_to: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
+    negative_is_demand: _Switch = False
+    negative_is_return: _Switch = False
+    blank_codes: Annotated[Literal["above", "skip"] | None, Parameter(group=LINES)] = None
+    match_codes: Annotated[Literal["exact", "loose"] | None, Parameter(group=LINES)] = None
+    in_stock: Annotated[str | None, Parameter(group=LINES, metavar="FILE")] = None
+    blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=LINES)] = None
     fit: Annotated[Fit | None, Parameter(group=DEMAND)] = None
     demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
@@ -215,7 +284,7 @@ class LimitOptions(Options):
         The highest order-up-to level.
     """
 
-    target_fill_rate: _Limit = None
+    target_fill_rate: _Target = None
     min_order: _Limit = None
     pack_size: _Limit = None
     max_level: _Limit = None
@@ -229,10 +298,10 @@ class BacktestOptions(LimitOptions):
     Parameters
     ----------
     train
-        How many periods, from the oldest, demand is fitted on. The rest are replayed.
+        How many periods, from the oldest, demand is fitted on. The rest are replayed. Required.
     """
 
-    train: Annotated[int, Parameter(group=DEMAND, metavar="N")]
+    train: Annotated[int | None, Parameter(group=DEMAND, metavar="N")] = None
 
 
 @Parameter(name="*", negative=())
@@ -251,7 +320,7 @@ class SolveOptions(LimitOptions):
     """
 
     sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
-    overall_fill_rate: _Limit = None
+    overall_fill_rate: _Target = None
     max_stock_value: _Limit = None
 
 
@@ -289,10 +358,10 @@ class PlanOptions(FileOptions):
     forecast: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST")] = None
     demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
-    demand_cv: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_cv: Annotated[float | None, Parameter(group=DEMAND, converter=_share)] = None
     salvage_value: _Cost = None
     initial_position: _Cost = None
-    survival_fraction: _Cost = None
-    backlog_fraction: _Cost = None
+    survival_fraction: _Share = None
+    backlog_fraction: _Share = None
     min_level: _Limit = None
     max_level: _Limit = None

@@ -19,14 +19,15 @@ import polars as pl
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
 from ssjax.catalog._cluster import mapper
+from ssjax.catalog._parts import items_of
 from ssjax.catalog._results import Answer
-from ssjax.catalog._settings import Settings
-from ssjax.catalog._solving import read_parts, solve_items
-from ssjax.catalog.reading import is_span
+from ssjax.catalog._settings import Fit, Settings
+from ssjax.catalog._solving import solve_items
+from ssjax.catalog.reading import CURRENT, CatalogReader, Tables, is_span, keys_of, open_catalog
 from ssjax.tables import (
     Table,
-    extended,
     frame_table,
+    is_path,
     parquet_files,
     partition_keys,
     partition_tables,
@@ -36,38 +37,74 @@ from ssjax.tables import (
 )
 
 
-def _portable(settings: Settings) -> Settings:
-    """Settings that mean the same to any worker."""
-    if settings.goals.is_joint:
-        raise InputError("a limit on the whole catalog needs it in one piece, not in partitions")
-    if isinstance(source := settings.past.source, str) and not is_span(source):
-        return settings._replace(past=settings.past._replace(source=os.path.abspath(source)))
-    return settings
+class _Task(NamedTuple):
+    """All that a worker needs, so that every partition is read and solved in the same way."""
+
+    reader: CatalogReader
+    fit: Fit
+    sloped: bool
+
+    @classmethod
+    def of(cls, tables: Tables, settings: Settings, log: Log) -> Self:
+        if settings.goals.is_joint:
+            raise InputError(
+                "a limit on the whole catalog needs it in one piece, not in partitions"
+            )
+        past = settings.past
+        files = {"source": past.source, "in_stock": past.in_stock}
+        paths = {
+            name: os.path.abspath(p) for name, p in files.items() if is_path(p) and not is_span(p)
+        }
+        with log.reading():
+            reader, _ = open_catalog(tables, settings.hints, past._replace(**paths), log)
+            if reader.is_log:
+                raise InputError(
+                    "an item's lines may lie in any partition, so a log is solved in one piece: "
+                    "write the result to one file"
+                )
+        return cls(reader.for_worker(Log()), settings.fit, settings.goals.sensitivity)
+
+    def _reader(self, tables: Tables, log: Log) -> CatalogReader:
+        """The catalog's reader, or one for a file with other headers but the same fields."""
+        usual = self.reader
+        if usual.suits(next(tables())):
+            return usual.for_worker(log)
+        with log.reading():
+            own, _ = open_catalog(tables, usual.hints, usual.past, log)
+        odd = usual.reading.groups.keys() ^ own.reading.groups.keys()
+        if lacking := sorted(odd - usual.hints.values.keys() - CURRENT.keys()):
+            raise InputError(f"only some of the folder's files have a column for {lacking[0]}")
+        return own
+
+    def answers(self, tables: Tables, log: Log) -> Iterator[Answer]:
+        log.doubts += self.reader.reading.doubts
+        for items in items_of(self._reader(tables, log), tables(), self.fit, log):
+            answer = solve_items(items, log, sloped=self.sloped)
+            answer.added = answer.added.drop(
+                "saving_rank", strict=False
+            )  # it needs every partition
+            yield answer
 
 
-def _answers(tables: Iterator[Table], settings: Settings, log: Log) -> Iterator[Answer]:
-    for items in read_parts(tables, settings, log, is_all=False):
-        answer = solve_items(items, log, sloped=settings.goals.sensitivity)
-        answer.added = answer.added.drop("saving_rank", strict=False)  # it needs every partition
-        yield answer
+def _part(frame: Any) -> Table:
+    return dataclasses.replace(frame_table(frame), is_whole=False)
 
 
-def _solve_frame(frame: Any, settings: Settings, log: Log | None = None) -> Any:
-    log = log or Log()
-    table = dataclasses.replace(frame_table(frame), is_whole=False)
-    (answer,) = _answers(iter([table]), settings, log)
+def _solve_frame(frame: Any, task: _Task, log: Log | None = None) -> Any:
+    (answer,) = task.answers(lambda: iter([_part(frame)]), log or Log())
     kinds = dict.fromkeys(POLICY, "Int64") | dict.fromkeys(
         ("distribution", "status", "note"), "string"
     )
-    return extended(frame, answer.kept, answer.added).astype(kinds)
+    return answer.as_table_like(frame).astype(kinds)
 
 
 def solve_dask_frame(frame: Any, settings: Settings, log: Log) -> Any:
+    """A lazy result. Only the partitions that decide how to read the catalog are computed now."""
     from dask.dataframe.utils import make_meta
 
-    settings = _portable(settings)
-    empty = _solve_frame(make_meta(frame), settings, log)
-    return frame.map_partitions(functools.partial(_solve_frame, settings=settings), meta=empty)
+    task = _Task.of(lambda: (_part(part.compute()) for part in frame.partitions), settings, log)
+    empty = _solve_frame(make_meta(frame), task, log)
+    return frame.map_partitions(functools.partial(_solve_frame, task=task), meta=empty)
 
 
 class Tally(Protocol):
@@ -84,14 +121,14 @@ class _Done(NamedTuple):
     codes: np.ndarray  # hashes of the distinct item codes
 
 
-def _solve_file(path: Path, source: Path, staging: Path, settings: Settings, blank: Tally) -> _Done:
+def _solve_file(path: Path, source: Path, staging: Path, task: _Task, blank: Tally) -> _Done:
     summary, log, codes = copy.deepcopy(blank), Log(), [np.zeros(0, np.uint64)]
 
     def frames() -> Iterator[pl.DataFrame]:
-        for answer in _answers(partition_tables(source, path), settings, log):
+        for answer in task.answers(lambda: partition_tables(source, path), log):
             summary.add(answer)
-            if answer.item:
-                codes.append(answer.table.text(answer.item).drop_nulls().hash().to_numpy())
+            if (keys := keys_of(answer.table, answer.keys)) is not None:
+                codes.append(keys.drop_nulls().hash().to_numpy())
             yield answer.frame().drop(partition_keys(path), strict=False)
 
     (staging / path).parent.mkdir(parents=True, exist_ok=True)
@@ -118,22 +155,23 @@ def solve_folder(
 ) -> None:
     """Solve each Parquet file under the first folder into the second, if all can be read."""
     source, target = (folder.resolve() for folder in folders)
-    files, settings = required_files(source), _portable(settings)
+    files = required_files(source)
     _check_folders(source, target, files)
+    task = _Task.of(lambda: (t for p in files for t in partition_tables(source, p)), settings, log)
     codes = []
     with mapper(scheduler) as mapped:
         target.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory("", ".ssjax-", target, ignore_cleanup_errors=True) as name:
             staging = Path(name)
             staging.chmod(target.stat().st_mode)  # workers may run as another user
-            task = functools.partial(
+            solve_file = functools.partial(
                 _solve_file,
                 source=source,
                 staging=staging,
-                settings=settings,
+                task=task,
                 blank=copy.deepcopy(summary),
             )
-            for done in mapped(task, files):
+            for done in mapped(solve_file, files):
                 summary.merge(done.summary)
                 log.merge(done.log)
                 codes.append(done.codes)

@@ -8,7 +8,6 @@ import polars as pl
 from ssjax import finite_horizon
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
-from ssjax._status import Status
 from ssjax.catalog._items import family
 from ssjax.catalog._results import Answer, Results
 from ssjax.catalog.reading import Forecast, Quantities
@@ -80,10 +79,7 @@ def _plan_alike(
     )
     outcome = solve_outcome(finite_horizon.Problem(demand, **chosen), start)
     plan = outcome.result
-    results.record(rows[:, 0], outcome)
-    results.status[rows] = plan.status[:, None]
-    for own in rows[plan.status > Status.NO_DEMAND].tolist():
-        table.faults.update(dict.fromkeys(own, table.faults[own[0]]))
+    results.record(rows, outcome)
     for name in POLICY:
         never = plan.reorder_point == finite_horizon.NEVER
         results.values[name][rows] = np.where(never, np.nan, getattr(plan, name))
@@ -102,7 +98,7 @@ def plan_answer(
         )
     log.flush()
     on_rows(forecast.starts.size)
-    results = Results(forecast.table, [*POLICY, "is_ss", "cost"])
+    results = Results(forecast.given, [*POLICY, "is_ss", "cost"])
     counts = np.diff(forecast.starts, append=forecast.order.size)
     for count in np.unique(counts):
         rows = forecast.order[forecast.starts[counts == count, None] + np.arange(count)]
@@ -117,8 +113,6 @@ def plan_answer(
         )
     idle = columns["cost"].is_not_null() & columns["reorder_point"].is_null()
     log.count("Periods in which nothing is ever ordered, with empty levels", int(idle.sum()))
-    item = forecast.given.matched.get("item")
-    answer = Answer.of(forecast.table, columns, forecast.given.reading.earlier, item, log)
-    answer.date = forecast.given.matched.get("date")
+    answer = Answer.of(forecast.given, columns, log)
     log.close()
     return answer

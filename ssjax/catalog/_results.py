@@ -1,8 +1,8 @@
 """The columns that a run adds, and how they sit beside the user's own."""
 
 import dataclasses
-import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,26 +11,30 @@ from ssjax._columns import MEASURES, POLICY
 from ssjax._log import Log, quoted
 from ssjax._status import Status
 from ssjax.batching import Outcome
-from ssjax.catalog.reading import STATUSES
-from ssjax.tables import Table
+from ssjax.catalog.reading import STATUSES, Quantities, in_users_terms
+from ssjax.tables import Table, extended, frame_like
+
+_KEYS: tuple[str, ...] = ("item", "location", "date")
 
 
 class Results:
     """Gathers answers, group by group, into columns for all of a table's rows."""
 
-    def __init__(self, table: Table, names: Iterable[str]) -> None:
-        self.table = table
+    def __init__(self, given: Quantities, names: Iterable[str]) -> None:
+        self._given, self.table = given, (table := given.table)
         self.values = {name: np.full(table.frame.height, np.nan) for name in names}
         self.status = np.full(table.frame.height, Status.INVALID.value)
 
     def record(self, rows: np.ndarray, outcome: Outcome) -> None:
-        """Keep the statuses of these rows, and a note for each that failed."""
-        self.status[rows] = outcome.result.status
+        """Keep the statuses of these rows, and a note for each that failed.
+
+        A plan has a row for each item and period, on two axes.
+        """
+        rows = rows.reshape(len(rows), -1) if rows.size else rows.reshape(0, 1)
+        self.status[rows] = outcome.result.status[:, None]
         failed = np.flatnonzero(outcome.result.status > Status.NO_DEMAND)
-        for row, note in zip(rows[failed].tolist(), outcome.notes(failed), strict=True):
-            self.table.faults[row] = re.sub(
-                "^fill_rate", "target_fill_rate", note.replace("demand.", "demand_")
-            )
+        for own, note in zip(rows[failed], outcome.notes(failed), strict=True):
+            self.table.faults |= dict.fromkeys(own.tolist(), in_users_terms(note, self._given, own))
 
     def record_priced(self, rows: np.ndarray, outcome: Outcome) -> None:
         """`record` for policies that come with their measures, and keep those too."""
@@ -62,21 +66,15 @@ class Answer:
     table: Table
     added: pl.DataFrame
     kept: dict[str, str]  # the output name of each input column that stays
-    item: str | None  # the input column of item codes
-    date: str | None = None  # and of periods, in a plan
+    keys: dict[str, str]  # the input columns of the item, the location and a plan's period
+    has_own_rows: bool = True  # each is one of the input's, and not made from a log
     # For each row, what totals need and the output may not show.
     demand: np.ndarray | None = None
     purchase_cost: np.ndarray | None = None
 
     @classmethod
-    def of(
-        cls,
-        table: Table,
-        added: dict[str, pl.Series],
-        earlier: list[str],
-        item: str | None,
-        log: Log,
-    ) -> "Answer":
+    def of(cls, given: Quantities, added: dict[str, pl.Series], log: Log) -> "Answer":
+        table, earlier = given.table, given.reading.earlier
         kept = {name: name for name in table.frame.columns if name not in earlier}
         for name in kept.keys() & added.keys():
             while kept[name] in added or kept[name] in table.frame.columns:
@@ -86,14 +84,25 @@ class Answer:
                 log.say(f"The file's own column {quoted(name)} is kept as {quoted(new)}.")
         if earlier:
             log.say("The results of an earlier run are replaced.")
-        return cls(table, pl.DataFrame(added), kept, item)
+        keys = {field: given.matched[field] for field in _KEYS if field in given.matched}
+        return cls(table, pl.DataFrame(added), kept, keys)
 
     def name(self, row: int, limit: int | None = 60) -> str:
         """What to call a row in a message or, without a `limit`, in a table."""
-        code = self.table.frame[self.item][row] if self.item else None
+        code, place = (
+            self.table.frame[self.keys[field]][row] if field in self.keys else None
+            for field in ("item", "location")
+        )
         if code is None:
             return f"Row {self.table.rows[row]}"
-        return f"Item {quoted(code, limit)}" if limit else str(code)
+        names = [quoted(x, limit) if limit else str(x) for x in (code, place) if x is not None]
+        return "Item " * bool(limit) + " at ".join(names)
+
+    def as_table_like(self, source: Any) -> Any:
+        """The result for a caller's own table, which keeps its types and index if it can."""
+        if not self.has_own_rows:
+            return frame_like(self.frame(), source)
+        return extended(source, self.kept, self.added, self.table.rows - 1)
 
     def frame(self, typed: bool = True) -> pl.DataFrame:
         """Everything to write. If `typed`, text that was read as numbers becomes numbers."""

@@ -1,13 +1,19 @@
 """Deals the flags out, so that each step of a run receives only its own settings."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ssjax._log import InputError
-from ssjax.catalog._items import Fit
-from ssjax.catalog._options import FileOptions, Options
+from ssjax._log import InputError, flag
+from ssjax.catalog._options import FileOptions, Options, is_given
 from ssjax.catalog.reading import CATALOG, DEMAND_FIELDS, PLAN, Hints, Past
-from ssjax.tables import Layout
+from ssjax.tables import DateStyle, Layout
+
+
+class Fit(NamedTuple):
+    """How a row's numbers become a distribution of demand."""
+
+    method: Any  # for a history
+    distribution: str  # for a mean and a variance
 
 
 class Goals(NamedTuple):
@@ -34,43 +40,48 @@ class Settings(NamedTuple):
 
 def file_settings(options: FileOptions) -> tuple[Layout, Hints]:
     options.check()
+    fields = {*CATALOG, *PLAN, "overall_fill_rate"} - {"lead_time_unit"}
     flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
-    values = {
-        name: value
-        for name, value in flags.items()
-        if name in CATALOG | PLAN and name != "lead_time_unit" and value is not None
-    }
-    if not options.lost_sales:
-        del values["lost_sales"]
     hints = Hints(
-        options.columns(),
-        values,
-        options.period,
-        options.lead_time_unit,
-        options.decimal,
-        options.date_order,
+        columns=options.columns(),
+        values={name: value for name, value in flags.items() if name in fields and is_given(value)},
+        period=options.period,
+        lead_time_unit=options.lead_time_unit,
+        decimal=options.decimal,
+        dates=DateStyle(options.date_order, options.language),
+        time_order=options.time_order,
+        confirmed=tuple(options.confirm or ()),
+        where=tuple(options.where or ()),
+        is_priced=is_given(flags.get("max_stock_value")),
     )
-    return Layout(options.sheet, options.header_rows, options.encoding), hints
+    return Layout(options.sheet, options.header_rows, options.encoding, options.keep_sums), hints
+
+
+def _past(options: Options) -> Past:
+    needing = ("fit", "history_from", "history_to", "negative_is_demand", "in_stock")
+    negatives = "return" if options.negative_is_return else None
+    return Past(
+        source=options.history,
+        layout=Layout(options.history_sheet, None, options.encoding, options.keep_sums),
+        blank=options.blank,
+        first=options.history_from,
+        last=options.history_to,
+        negatives="demand" if options.negative_is_demand else negatives,
+        blank_codes=options.blank_codes,
+        match_codes=options.match_codes,
+        in_stock=options.in_stock,
+        needed_by=next((flag(name) for name in needing if is_given(getattr(options, name))), None),
+        train=getattr(options, "train", None),
+    )
 
 
 def catalog_settings(options: Options) -> Settings:
     layout, hints = file_settings(options)
     given = [name for name in DEMAND_FIELDS if name in hints.values or hints.columns.get(name)]
-    if options.history is None and options.fit:
-        raise InputError("--fit needs --history")
     if options.history is not None and given:
         raise InputError(f"--history and {given[0]} both give the demand: keep one")
-    if options.history is not None and options.distribution != "counts":
-        raise InputError("with --history, the distribution is chosen by --fit")
-    past = Past(
-        options.history,
-        Layout(options.history_sheet, None, options.encoding),
-        options.blank,
-        getattr(options, "train", None),
-    )
+    fit = Fit(options.fit or "adaptive", options.distribution or "counts")
     goals = Goals(
         **{name: getattr(options, name) for name in Goals._fields if hasattr(options, name)}
     )
-    return Settings(
-        layout, hints, past, Fit(options.fit or "adaptive", options.distribution), goals
-    )
+    return Settings(layout, hints, _past(options), fit, goals)

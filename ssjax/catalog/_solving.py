@@ -1,7 +1,6 @@
 """From a catalog to its policies."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from ssjax.analysis import sensitivity
 from ssjax.catalog._current import has_current, price_current, ranked
 from ssjax.catalog._items import Items
 from ssjax.catalog._results import Answer, Results
-from ssjax.catalog._settings import Settings
+from ssjax.catalog._settings import Goals
 from ssjax.catalog._shared_limit import meet_shared_limit
-from ssjax.catalog.reading import COMPARED, SLOPES, CatalogReader, catalog_tables
+from ssjax.catalog.reading import COMPARED, SLOPES
 from ssjax.stationary import Problem
 
 
@@ -33,7 +32,7 @@ def _answer(items: Items, results: Results, log: Log) -> Answer:
 
 def _results(items: Items, *others: str) -> Results:
     compared = (*COMPARED, "saving_rank") if has_current(items) else ()
-    return Results(items.table, [*POLICY, "cost", *MEASURES, *compared, *others])
+    return Results(items.given, [*POLICY, "cost", *MEASURES, *compared, *others])
 
 
 def find_policies(items: Items, results: Results, where: np.ndarray | bool = True) -> None:
@@ -58,39 +57,12 @@ def solve_items(
     return _answer(items, results, log)
 
 
-def read_parts(
-    source: Any,
-    settings: Settings,
-    log: Log,
-    on_rows: Callable[[int], None] = lambda rows: None,
-    is_all: bool = True,
-) -> Iterator[Items]:
-    """The parts of a catalog, or of its tables. `on_rows` hears of each one's size."""
-    reader = CatalogReader(settings.hints, settings.past, log)
-    priced = settings.goals.overall_fill_rate is None
-    for table in (
-        source
-        if isinstance(source, Iterator)
-        else catalog_tables(source, settings.layout, settings.hints, log)
-    ):
-        items = Items(reader.read(table, priced), settings.fit, priced, log)
-        log.flush()
-        on_rows(int(table.usable.sum()))
-        yield items
-    reader.close(is_all)
-
-
-def answers(
-    source: Any, settings: Settings, log: Log, on_rows: Callable[[int], None] = lambda rows: None
-) -> Iterator[Answer]:
+def answers(parts: Iterator[Items], goals: Goals, log: Log) -> Iterator[Answer]:
     """The solved parts of a catalog."""
-    parts = read_parts(source, settings, log, on_rows)
-    if settings.goals.is_joint:
+    if goals.is_joint:
         pairs = [(items, _results(items)) for items in parts]
-        meet_shared_limit(pairs, settings.goals, log)
+        meet_shared_limit(pairs, goals, log)
         yield from ranked(_answer(items, results, log) for items, results in pairs)
     else:
-        yield from ranked(
-            solve_items(items, log, sloped=settings.goals.sensitivity) for items in parts
-        )
+        yield from ranked(solve_items(items, log, sloped=goals.sensitivity) for items in parts)
     log.close()

@@ -1,5 +1,6 @@
 """The commands and their flags. Everything slow is imported only once a command runs."""
 
+import io
 import os
 import signal
 import sys
@@ -11,7 +12,14 @@ from cyclopts import App, CycloptsError, Parameter
 
 import ssjax
 from ssjax._log import InputError
-from ssjax.catalog import OUTPUT, BacktestOptions, LimitOptions, PlanOptions, SolveOptions
+from ssjax.catalog import (
+    OUTPUT,
+    BacktestOptions,
+    LimitOptions,
+    PlanOptions,
+    SolveOptions,
+    with_saved,
+)
 from ssjax.cli._messages import tell
 
 app = App(
@@ -21,14 +29,14 @@ app = App(
     result_action="return_value",
 )
 
-_File = Annotated[str, Parameter(allow_leading_hyphen=True)]
+_Word = Annotated[str, Parameter(allow_leading_hyphen=True)]
 _Output = Annotated[Path | None, Parameter(name=["--output", "-o"], group=OUTPUT)]
 _Report = Annotated[Path | None, Parameter(group=OUTPUT)]
 
 
 @app.command
 def solve(
-    file: _File,
+    file: _Word,
     /,
     *,
     options: SolveOptions | None = None,
@@ -45,13 +53,14 @@ def solve(
         ssjax solve export.xlsx --history Jan24:Dec25 --period month \\
             --holding-rate 0.25 --critical-ratio 0.95 --fixed-cost 25 -o policies.xlsx
 
-    Exit status is 0 if every row is solved, 1 if some are not, and 2 if the input is unusable.
+    Exit status is 0 if every row is solved, 1 if some are not, and 2 if the input is unusable or
+    in doubt. ssjax inspect shows how a file would be read.
 
     Parameters
     ----------
     file
-        One row an item, as CSV, TSV, xlsx, xls or Parquet, or a folder of Parquet files. - is
-        standard input.
+        A row an item, or a log of dated lines, as CSV, TSV, xlsx, xls, Parquet or JSON Lines, or
+        a folder of Parquet files. - is standard input.
     output
         A .csv, .tsv, .xlsx, .parquet or .jsonl file, or a folder for a folder. Without it, a
         terminal gets a table and a pipe gets CSV.
@@ -62,12 +71,17 @@ def solve(
     """
     from ssjax.cli._solve import run_solve
 
-    return run_solve(file, options or SolveOptions(), output, report, scheduler)
+    return run_solve(file, with_saved(options or SolveOptions()), output, report, scheduler)
 
 
 @app.command
 def backtest(
-    file: _File, /, *, options: BacktestOptions, output: _Output = None, report: _Report = None
+    file: _Word,
+    /,
+    *,
+    options: BacktestOptions | None = None,
+    output: _Output = None,
+    report: _Report = None,
 ) -> int:
     """Fit on the first periods of the history, and replay the rest.
 
@@ -88,11 +102,11 @@ def backtest(
     """
     from ssjax.cli._solve import run_backtest
 
-    return run_backtest(file, options, output, report)
+    return run_backtest(file, with_saved(options or BacktestOptions()), output, report)
 
 
 @app.command
-def plan(file: _File, /, *, options: PlanOptions | None = None, output: _Output = None) -> int:
+def plan(file: _Word, /, *, options: PlanOptions | None = None, output: _Output = None) -> int:
     """Find a reorder point and a level for each item in each period of a forecast.
 
     Give one row for each item and period, with columns such as item, period, forecast and any
@@ -114,16 +128,17 @@ def plan(file: _File, /, *, options: PlanOptions | None = None, output: _Output 
     """
     from ssjax.cli._plan import run_plan
 
-    return run_plan(file, options or PlanOptions(), output)
+    return run_plan(file, with_saved(options or PlanOptions()), output)
 
 
 @app.command
 def explain(
-    file: _File,
-    item: str,
+    file: _Word,
+    item: _Word,
     /,
     *,
     options: LimitOptions | None = None,
+    location: Annotated[str | None, Parameter(group=OUTPUT, allow_leading_hyphen=True)] = None,
     figure: Annotated[Path | None, Parameter(name=["--figure", "-o"], group=OUTPUT)] = None,
 ) -> int:
     """Describe one item's policy, its costs and what they depend on.
@@ -134,18 +149,44 @@ def explain(
         A catalog, as for solve.
     item
         The item's code, or its row number if the file has no codes.
+    location
+        Which of its locations, if it has several.
     figure
         Also draw the item, to a .png, .svg or .pdf file.
     """
     from ssjax.cli._explain import run_explain
 
-    return run_explain(file, item, options or LimitOptions(), figure)
+    return run_explain(file, item, location, with_saved(options or LimitOptions()), figure)
+
+
+@app.command
+def inspect(file: _Word, /, *, options: SolveOptions | None = None, output: _Output = None) -> int:
+    """Show how a file would be read, without solving it.
+
+    Lists each column's role and unit, the history found, a few items as they will be understood,
+    and every doubt with the flags that settle it. Once all is right, keep the flags:
+
+        ssjax inspect sales.csv --period week --holding-rate 25% -o shop.toml
+        ssjax solve sales.csv --settings shop.toml --critical-ratio 95% --fixed-cost 25
+
+    Parameters
+    ----------
+    file
+        A catalog or a log, as for solve.
+    output
+        A .toml file to write the flags to, for --settings.
+    """
+    from ssjax.cli._inspect import run_inspect
+
+    return run_inspect(file, with_saved(options or SolveOptions()), output)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     if arguments is None:  # unwinding removes any temporary file
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return app(arguments, exit_on_error=False, print_error=False, help_on_error=False) or 0
     except (CycloptsError, InputError) as error:

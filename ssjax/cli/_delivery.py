@@ -1,6 +1,7 @@
 """Sends a command's answers to a file, a pipe or a terminal, and sums them up."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,11 +10,11 @@ from pathlib import Path
 import polars as pl
 
 from ssjax.batching import configured
-from ssjax.catalog import Answer
+from ssjax.catalog import Answer, Watch
 from ssjax.cli._display import SHOWN_ROWS, ProgressBar, print_table
 from ssjax.cli._messages import tell
 from ssjax.report import Summary
-from ssjax.tables import has_types, write_delimited, write_file
+from ssjax.tables import check_height, has_row_limit, has_types, write_delimited, write_file
 
 
 def cache_folder() -> Path | None:
@@ -31,6 +32,13 @@ def one_run() -> Iterator[ProgressBar]:
         yield bar
 
 
+def watching(bar: ProgressBar, output: Path | None) -> Watch:
+    """Shows progress, and refuses before solving a result that its file could not hold."""
+    return Watch(
+        bar.expect, functools.partial(check_height, output) if has_row_limit(output) else None
+    )
+
+
 def deliver(
     answers: Iterable[Answer], output: Path | None, summary: Summary, shown: Sequence[str]
 ) -> pl.DataFrame | None:
@@ -41,7 +49,7 @@ def deliver(
         for answer in answers:
             summary.add(answer)
             frame = answer.frame(has_types(output))
-            names = [answer.kept[answer.item]] if answer.item else []
+            names = [answer.kept[name] for name in answer.keys.values()]
             names += [name for name in shown if name in frame.columns and name not in names]
             preview.append(frame[names].head(SHOWN_ROWS))
             yield frame

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax._records import leaves, select
@@ -16,17 +17,39 @@ from ssjax.stationary import Problem, solve
 from ssjax.tables import check_destination, replacing
 
 
-def _find(file: str, item: str, options: Options, log: Log) -> tuple[Items, int]:
+def _find(
+    file: str, item: str, location: str | None, options: Options, log: Log
+) -> tuple[Items, int]:
     """The part of the file that holds the item, and its row there."""
-    examples = []
+    examples, elsewhere = [], list[str]()
     for items in read_parts(file, catalog_settings(options), log):
-        table, codes = items.table, items.codes()
-        names = table.rows.astype(str) if codes is None else codes.fill_null("").to_numpy()
-        if (rows := np.flatnonzero(names == item.strip())).size:
-            if rows.size > 1:
-                log.warn(f"{rows.size} rows have this code. This is row {table.rows[rows[0]]}.")
-            return items, int(rows[0])
-        examples = names[:5].tolist()
+        table, columns = items.table, items.given.matched
+        codes = (
+            table.text(columns["item"])
+            if "item" in columns
+            else pl.Series(table.rows).cast(pl.String)
+        )
+        rows = (codes == item.strip()).arg_true()
+        places = table.text(columns["location"])[rows] if "location" in columns else None
+        if location is not None:
+            if places is None:
+                raise InputError("--location: the file has no column of locations")
+            elsewhere += places.drop_nulls().to_list()
+            rows = rows.filter(places == location.strip())
+        elif places is not None and places.n_unique() > 1:
+            log.warn(
+                f"This item is at {listed(places)}. This is the first: --location picks another."
+            )
+            rows = rows[:1]
+        if rows.len() > 1:
+            log.warn(f"{rows.len()} rows have this code. This is row {table.rows[rows[0]]}.")
+        if rows.len():
+            return items, rows[0]
+        examples = codes.drop_nulls()[:5].to_list()
+    if elsewhere:
+        raise InputError(
+            f"item {quoted(item)} is not at {quoted(location)}, but at {listed(elsewhere)}"
+        )
     raise InputError(f"there is no item {quoted(item)}. Items are named like {listed(examples)}")
 
 
@@ -90,16 +113,19 @@ def _save_figure(problem: Problem, title: str, path: Path) -> None:
     tell(f"Wrote {path}.")
 
 
-def run_explain(file: str, item: str, options: Options, figure: Path | None) -> int:
+def run_explain(
+    file: str, item: str, location: str | None, options: Options, figure: Path | None
+) -> int:
     if figure:
         check_destination(figure, [file], (".png", ".svg", ".pdf"))
     log = Log(tell)
-    items, index = _find(file, item, options, log)
+    items, index = _find(file, item, location, options, log)
     log.flush()
     only = np.arange(items.table.frame.height) == index
     with one_run():
-        row = solve_items(items, log, only).added.row(index, named=True)
-        print(title := printable(f"Item {item}"))
+        answer = solve_items(items, log, only)
+        row, name = answer.added.row(index, named=True), answer.name(index, None)
+        print(title := printable(f"Item {name if 'item' in answer.keys else item}"))
         if row["status"] != Status.SOLVED.label:
             print(printable(row["note"] or Status.NO_DEMAND.message))
             if figure:

@@ -8,7 +8,7 @@ from ssjax.catalog import PlanOptions, file_settings, plan_answer, read_forecast
 from ssjax.cli._delivery import conclude, deliver, one_run
 from ssjax.cli._messages import tell
 from ssjax.report import Summary
-from ssjax.tables import check_destination
+from ssjax.tables import check_destination, check_height
 
 
 def run_plan(file: str, options: PlanOptions, output: Path | None) -> int:
@@ -17,6 +17,7 @@ def run_plan(file: str, options: PlanOptions, output: Path | None) -> int:
     summary, log = Summary(), Log(tell)
     with one_run() as bar:
         forecast = read_forecast(file, *file_settings(options), options.forecast, log)
-        answer = plan_answer(forecast, options.distribution, log, bar.expect)
-        preview = deliver([answer], output, summary, (answer.date or "", *POLICY, "cost", "status"))
+        check_height(output, forecast.table.frame.height)
+        answer = plan_answer(forecast, options.distribution or "counts", log, bar.expect)
+        preview = deliver([answer], output, summary, (*POLICY, "cost", "status"))
     return conclude(preview, output, summary)

@@ -6,8 +6,15 @@ import polars as pl
 
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
-from ssjax.catalog import BacktestOptions, Options, SolveOptions, answers, catalog_settings
-from ssjax.cli._delivery import conclude, deliver, one_run
+from ssjax.catalog import (
+    BacktestOptions,
+    Options,
+    SolveOptions,
+    answers,
+    catalog_settings,
+    read_parts,
+)
+from ssjax.cli._delivery import conclude, deliver, one_run, watching
 from ssjax.cli._messages import tell
 from ssjax.report import Summary, verdict
 from ssjax.tables import check_destination
@@ -16,9 +23,9 @@ from ssjax.tables import check_destination
 class _Run:
     def __init__(self, file: str, options: Options, output: Path | None, page: Path | None) -> None:
         if output:
-            check_destination(output, [file, options.history])
+            check_destination(output, [file, options.history, options.in_stock])
         if page:
-            check_destination(page, [file, options.history], (".html", ".htm"))
+            check_destination(page, [file, options.history, options.in_stock], (".html", ".htm"))
         self._name = "standard input" if file == "-" else Path(file).name
         self._page, self.log, self.summary = page, Log(tell), Summary(page is not None)
 
@@ -52,7 +59,9 @@ def run_solve(
         raise InputError("--scheduler needs a folder of Parquet files, and a folder for -o")
     run, shown = _Run(file, options, target, page), ("cost", "fill_rate", "mean_stock", "saving")
     with one_run() as bar:
-        solved = answers(file, catalog_settings(options), run.log, bar.expect)
+        settings = catalog_settings(options)
+        parts = read_parts(file, settings, run.log, watching(bar, target))
+        solved = answers(parts, settings.goals, run.log)
         preview = deliver(solved, target, run.summary, (*POLICY, *shown, "status"))
     return run.finish("Expected", preview, target)
 
@@ -65,6 +74,6 @@ def run_backtest(
     run = _Run(file, options, output, page)
     shown = ("realised_cost", "realised_fill_rate", "rule_cost", "saving")
     with one_run() as bar:
-        replayed = backtest_answers(file, catalog_settings(options), run.log, bar.expect)
+        replayed = backtest_answers(file, catalog_settings(options), run.log, watching(bar, output))
         preview = deliver(replayed, output, run.summary, (*POLICY, *shown, "status"))
     return run.finish("Realised", preview, output)

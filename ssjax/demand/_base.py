@@ -50,7 +50,8 @@ class Demand(Inputs):
         ...         return self.mean, self.mean * (1 + self.mean)
         ...
         ...     def support(self, periods):
-        ...         return 0 * self.mean * periods, (2 * periods + 90) * (1 + self.mean) // 1
+        ...         highest = (2 * periods + 90) * (1 + self.mean) // 1  # rounded down
+        ...         return 0 * highest, highest  # both of the broadcast shape
         ...
         ...     def table(self, size):
         ...         ratio = (self.mean / (1 + self.mean))[..., None]
@@ -126,6 +127,9 @@ class Demand(Inputs):
 
     def table(self, size: int) -> Float[Array, "*batch size"]:
         """The distribution of one period.
+
+        It needs a finite derivative by every field, also where a probability is zero, or
+        sensitivities are NaN. So mask the inputs of `log` and `gammaln`, and not only the result.
 
         Args:
             size: How many probabilities to give. The tail is left off, with no rescaling.

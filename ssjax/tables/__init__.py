@@ -1,21 +1,5 @@
 """Bytes to typed tables and back. Nothing here knows of inventory."""
 
-from ssjax.tables._dates import (
-    DAYS,
-    PER_YEAR,
-    TIME_OF_DAY,
-    Dated,
-    DateStyle,
-    gaps,
-    length_in,
-    month_number,
-    month_numbers,
-    parse_dates,
-    period_label,
-    period_numbers,
-    read_dates,
-    spacing,
-)
 from ssjax.tables._frames import extended, frame_like, frame_table, is_path
 from ssjax.tables._header import Headings
 from ssjax.tables._numbers import Cells, NumberReader, as_numbers, has_currency
@@ -23,7 +7,6 @@ from ssjax.tables._opening import Layout, kept, read_tables
 from ssjax.tables._parquet import parquet_files, partition_keys, partition_tables, required_files
 from ssjax.tables._runs import summed_columns
 from ssjax.tables._table import Table
-from ssjax.tables._timeline import Timeline, arrange_periods, dated_run
 from ssjax.tables._words import (
     CURRENCIES,
     TIME_UNITS,
@@ -46,6 +29,25 @@ from ssjax.tables._writing import (
     write_delimited,
     write_file,
     write_parquet,
+)
+from ssjax.tables.dates import (
+    DAYS,
+    PER_YEAR,
+    TIME_OF_DAY,
+    Dated,
+    DateStyle,
+    Timeline,
+    arrange_periods,
+    dated_run,
+    gaps,
+    length_in,
+    month_number,
+    month_numbers,
+    period_label,
+    period_numbers,
+    read_dates,
+    spacing,
+    unit_by_period,
 )
 from ssjax.tables.formats import letter
 
@@ -84,7 +86,6 @@ __all__ = [
     "month_number",
     "month_numbers",
     "parquet_files",
-    "parse_dates",
     "partition_keys",
     "partition_tables",
     "period_label",
@@ -98,6 +99,7 @@ __all__ = [
     "squashed",
     "summed_columns",
     "time_unit",
+    "unit_by_period",
     "unit_named",
     "without_fillers",
     "without_measures",

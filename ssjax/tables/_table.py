@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import InputError, listed, quoted
-from ssjax.tables._dates import month_number
 from ssjax.tables._words import squashed
+from ssjax.tables.dates import month_number
 from ssjax.tables.formats import as_text, letter, letter_index
 
 
@@ -93,16 +93,16 @@ class Table:
             uncalculated=frozenset().union(*(part.uncalculated for part in parts)),
         )
 
-    def only(self, keep: np.ndarray) -> "Table":
-        """The rows where `keep` holds."""
-        places = np.cumsum(keep) - 1
+    def at(self, places: np.ndarray) -> "Table":
+        """The rows at these places, which may repeat."""
+        failed = np.flatnonzero(~self.usable[places]).tolist()
         return dataclasses.replace(
             self,
-            frame=self.frame.filter(keep),
-            rows=self.rows[keep],
-            faults={int(places[row]): fault for row, fault in self.faults.items() if keep[row]},
-            parsed={name: cells.filter(keep) for name, cells in self.parsed.items()},
-            stored_as_number={name: mask[keep] for name, mask in self.stored_as_number.items()},
+            frame=self.frame[places],
+            rows=self.rows[places],
+            faults={row: self.faults[int(places[row])] for row in failed},
+            parsed={name: cells[places] for name, cells in self.parsed.items()},
+            stored_as_number={name: mask[places] for name, mask in self.stored_as_number.items()},
         )
 
     def fail(self, where: np.ndarray | np.bool, describe: Callable[[int], str]) -> None:

@@ -19,7 +19,10 @@ def table(separator=",", **columns):
 
 def parts(whole, size):
     places = np.arange(whole.frame.height) // size
-    return [dataclasses.replace(whole.only(places == n), is_whole=False) for n in np.unique(places)]
+    return [
+        dataclasses.replace(whole.at(np.flatnonzero(places == n)), is_whole=False)
+        for n in np.unique(places)
+    ]
 
 
 def read(source, decimal=None):

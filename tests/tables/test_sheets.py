@@ -75,7 +75,7 @@ def test_percentages_and_text_among_numbers(either):
     assert table.shown_as_percent == {"rate"}
     assert table.stored_as_number["mixed"].tolist() == [True, False]
     assert not table.stored_as_number["text"].any()
-    swapped = table.joined([table.only(np.array([False, True])), table])
+    swapped = table.joined([table.at(np.array([1])), table])
     assert swapped.stored_as_number["mixed"].tolist() == [False, True, False]
     assert swapped.shown_as_percent == {"rate"}
 

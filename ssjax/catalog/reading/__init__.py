@@ -1,12 +1,17 @@
 """What a table means: columns, units and history. Nothing here imports JAX."""
 
 from ssjax.catalog.reading._added import COMPARED, REPLAYED, RULE, SLOPES, STATUSES
-from ssjax.catalog.reading._catalog import CatalogReader, Part, catalog_tables
+from ssjax.catalog.reading._calendar import say_periods
+from ssjax.catalog.reading._catalog import CatalogReader, Part
 from ssjax.catalog.reading._forecasts import Forecast, read_forecast
-from ssjax.catalog.reading._history import Past, is_span
-from ssjax.catalog.reading._names import CATALOG, CURRENT, PLAN
-from ssjax.catalog.reading._quantities import DEMAND_FIELDS, Quantities
-from ssjax.catalog.reading._reading import Hints
+from ssjax.catalog.reading._hints import Hints, Past
+from ssjax.catalog.reading._keys import keys_of
+from ssjax.catalog.reading._notes import in_users_terms
+from ssjax.catalog.reading._opening import Tables, catalog_tables, open_catalog
+from ssjax.catalog.reading._quantities import Quantities
+from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
+from ssjax.catalog.reading._span import is_span
+from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT, PLAN
 
 __all__ = [
     "CATALOG",
@@ -24,7 +29,13 @@ __all__ = [
     "Part",
     "Past",
     "Quantities",
+    "Reading",
+    "Tables",
     "catalog_tables",
+    "in_users_terms",
     "is_span",
+    "keys_of",
+    "open_catalog",
     "read_forecast",
+    "say_periods",
 ]

@@ -1,90 +1,135 @@
-"""Reads each part of a catalog into numbers for its rows."""
+"""Reads each part of a catalog into numbers for its rows, by one reading of the whole."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from ssjax._log import Log
-from ssjax.catalog.reading._added import earlier_results
-from ssjax.catalog.reading._duplicates import Duplicates
+from ssjax._log import Log, quoted
+from ssjax.catalog.reading._hints import Hints, Past
 from ssjax.catalog.reading._history import (
-    Past,
-    find_span,
-    is_span,
+    since_launch,
     tidy_history,
     training_periods,
     wide_history,
 )
-from ssjax.catalog.reading._lines import LongHistory
-from ssjax.catalog.reading._matching import match_columns, missing, refuse_unknown_fields
-from ssjax.catalog.reading._names import CATALOG, HISTORY, headings
-from ssjax.catalog.reading._quantities import DEMAND_FIELDS, SHARES, TEXT_FIELDS, Quantities
-from ssjax.catalog.reading._reading import Hints, Reading
-from ssjax.tables import Layout, NumberReader, Table, read_tables
+from ssjax.catalog.reading._keys import Duplicates, keys_of
+from ssjax.catalog.reading._quantities import Quantities
+from ssjax.catalog.reading._reading import Reading
+from ssjax.catalog.reading._selection import Selection
+from ssjax.catalog.reading.lines import Sales, Stockouts
+from ssjax.tables import NumberReader, Table
 
 
 class Part(NamedTuple):
     """Some rows of a catalog, as numbers."""
 
     given: Quantities
+    costs: dict[str, np.ndarray]  # the fields of a problem, other than demand
     history: np.ndarray | None  # what demand is fitted to
     recorded: np.ndarray | None  # that, and the periods that a backtest holds back
+    has_own_rows: bool  # each is one of the file's, and not made from a log
 
 
-def catalog_tables(source: Any, layout: Layout, hints: Hints, log: Log) -> Iterator[Table]:
-    return read_tables(source, headings(CATALOG, hints.columns), layout, log)
-
-
+@dataclasses.dataclass
 class CatalogReader:
-    """Reads each part of one catalog, and reports on the whole when it is closed."""
+    """All that was decided for one catalog. It can be sent to the workers of a cluster."""
 
-    def __init__(self, hints: Hints, past: Past, log: Log) -> None:
-        refuse_unknown_fields(hints.columns, [*CATALOG, *HISTORY])
-        self._hints, self._past, self._log = hints, past, log
-        self._numbers, self._duplicates = NumberReader(hints.decimal, log), Duplicates(log)
-        has_lines = past.source is not None and not is_span(past.source)
-        self._long = LongHistory(past, hints, log) if has_lines else None
+    reading: Reading
+    numbers: NumberReader
+    selection: Selection
+    hints: Hints
+    past: Past
+    sales: Sales | None = None
+    stockouts: Stockouts | None = None
+    is_log: bool = False  # and so its rows are not the file's
+    duplicates: Duplicates = dataclasses.field(default_factory=Duplicates)
 
-    def read(self, table: Table, needs_stockout_cost: bool) -> Part:
-        hints, past, log = self._hints, self._past, self._log
-        fitted = past.source is not None
-        earlier = earlier_results(table, keep_demand=not fitted)
-        span, groups, vocabulary = None, {}, CATALOG
-        if fitted:
-            vocabulary = {k: v for k, v in CATALOG.items() if k not in DEMAND_FIELDS}
-        if fitted and self._long is None:
-            span = find_span(table, past.source, "--history", hints.date_order, log)
-            groups["history"] = span.columns
-        ignored = {*earlier, *groups.get("history", ())}
-        matched = match_columns(table, vocabulary, hints.columns, log, ignored)
-        groups |= {field: [name] for field, name in matched.items() if field not in TEXT_FIELDS}
-        cells = self._numbers.read(table, groups, SHARES)
+    @property
+    def has_history(self) -> bool:
+        return bool(self.sales or self.reading.span)
 
-        reading = Reading.of(matched, earlier, span and span.period, hints, log)
-        given = Quantities(table, reading, cells, hints, log)
-        needed = needs_stockout_cost and not given.ways("target_fill_rate")
-        priced = ("stockout_cost",) if needed else ()
-        given.require(*(() if fitted else ("demand_mean",)), "holding_cost", *priced, "fixed_cost")
-        history = None
-        if span:
-            history = wide_history(table, span, cells["history"], past.blank, log)
-        elif self._long:
-            if "item" not in matched:
-                raise missing(table, {"item": "-"})
-            history = self._long.join(table, table.text(matched["item"]))
-        elif not given.ways("demand_variance"):
-            log.say(
-                "There is no variance, so it is taken to equal the mean, as for Poisson demand."
+    @property
+    def period_numbers(self) -> np.ndarray | None:
+        """Of the history's periods, if they are dated."""
+        span = self.reading.span
+        return self.sales.numbers if self.sales else span.numbers if span else None
+
+    def suits(self, table: Table) -> bool:
+        """Whether a part has the columns that were read. The files of a folder need not."""
+        return set(table.frame.columns) == set(self.reading.headers)
+
+    def for_worker(self, log: Log) -> "CatalogReader":
+        return dataclasses.replace(
+            self, numbers=self.numbers.with_log(log), duplicates=Duplicates()
+        )
+
+    def rows_of(self, table: Table) -> Table:
+        """The rows to solve: those that --where keeps, each at every location if need be."""
+        if self.selection.conditions:
+            table = table.at(np.flatnonzero(self.selection.rows(table)))
+        return (
+            self.sales.at_each_location(table, self.reading.columns["item"])
+            if self.sales
+            else table
+        )
+
+    def _existed(self, table: Table, log: Log) -> np.ndarray:
+        name, numbers = self.reading.columns.get("launch_date"), self.period_numbers
+        if name and numbers is not None and self.reading.period:
+            return since_launch(table, name, numbers, self.reading.period, self.hints.dates, log)
+        if name:
+            log.warn(f"Column {quoted(name)} is not used, as the history has no dates.")
+        return np.array(True)
+
+    def _history(self, given: Quantities, log: Log) -> np.ndarray:
+        table, columns, existed = given.table, self.reading.columns, self._existed(given.table, log)
+        if span := self.reading.span:
+            history = wide_history(table, span, given.cells["span"], existed, self.past, log)
+        else:
+            keys = keys_of(table, columns)
+            assert self.sales and keys is not None
+            history = self.sales.history(table, keys, log)
+        if existed.ndim:
+            early = ((history > 0) & ~existed).any(axis=1)
+            log.count(
+                "Items with sales before their first whole period, which are left out", early.sum()
             )
-        self._duplicates.add(table.text(matched["item"]) if "item" in matched else None)
-        if history is None:
-            return Part(given, None, None)
-        recorded = tidy_history(table, history, log)
-        return Part(given, training_periods(table, recorded, past.train, log), recorded)
+            history[~existed] = np.nan
+        if self.stockouts:
+            history[self.stockouts.mask(table, columns, history.shape[1], log)] = np.nan
+        return tidy_history(table, history, log)
 
-    def close(self, is_all: bool) -> None:
-        """Report on the parts read, which may be only some of the catalog's."""
-        self._duplicates.report()
-        if self._long and is_all:
-            self._long.close()
+    def read(self, table: Table, log: Log) -> Part:
+        """The numbers of one part. Doubts that they raise are added to the log."""
+        table, hints = self.rows_of(table), self.hints
+        given = Quantities(table, self.reading, self.numbers, hints, log)
+        recorded = history = None
+        if self.has_history:
+            recorded = self._history(given, log)
+            history = training_periods(table, recorded, self.past.train, log)
+            given.periods_seen = recorded.shape[1]
+        else:
+            given.get("demand_mean")
+            given.get("demand_variance")
+            if not given.ways("demand_variance"):
+                log.say(
+                    "There is no variance, so it is taken to equal the mean, as for Poisson demand."
+                )
+        untargeted = given.get("target_fill_rate", 0.0, needed=False) == 0
+        costs = given.costs(stockout_needed=untargeted & ("overall_fill_rate" not in hints.values))
+        self.duplicates.add(keys_of(table, self.reading.columns), log)
+        is_made = self.is_log or (self.sales and self.sales.new_location)
+        return Part(given, costs, history, recorded, not is_made)
+
+    def needs(self, part: Part) -> list[str]:
+        """The fields without which nothing can be solved."""
+        is_targeted = (
+            part.given.ways("target_fill_rate") or "overall_fill_rate" in self.hints.values
+        )
+        return [
+            *(() if self.has_history else ("demand_mean",)),
+            "holding_cost",
+            *(() if is_targeted else ("stockout_cost",)),
+            "fixed_cost",
+        ]

@@ -8,24 +8,35 @@ import polars as pl
 
 from ssjax._log import InputError, Log, quoted
 from ssjax.catalog.reading._added import earlier_results
-from ssjax.catalog.reading._duplicates import Duplicates
-from ssjax.catalog.reading._history import fail_unreadable, find_span
-from ssjax.catalog.reading._matching import match_columns, missing, refuse_unknown_fields
-from ssjax.catalog.reading._names import LIMITS, PLAN, headings
-from ssjax.catalog.reading._quantities import SHARES, TEXT_FIELDS, Quantities
-from ssjax.catalog.reading._reading import Hints, Reading
+from ssjax.catalog.reading._hints import Hints
+from ssjax.catalog.reading._history import fail_unreadable
+from ssjax.catalog.reading._keys import Duplicates, keys_of
+from ssjax.catalog.reading._matching import (
+    candidates,
+    match_columns,
+    missing,
+    refuse_unknown_fields,
+)
+from ssjax.catalog.reading._quantities import Quantities
+from ssjax.catalog.reading._reading import reading_of
+from ssjax.catalog.reading._sample import Sample
+from ssjax.catalog.reading._selection import Condition, Selection
+from ssjax.catalog.reading._span import find_span
+from ssjax.catalog.reading.vocabulary import ITEM_TIERS, LIMITS, PLAN, headings, tier
 from ssjax.tables import (
     PER_YEAR,
     TIME_OF_DAY,
     Layout,
     NumberReader,
     Table,
-    month_number,
-    parse_dates,
+    month_numbers,
+    period_label,
     period_numbers,
+    read_dates,
     read_tables,
     spacing,
     time_unit,
+    unit_by_period,
     words,
 )
 
@@ -42,31 +53,44 @@ def _unused(name: str, table: Table) -> str:
 
 
 def _lengthened(
-    table: Table, columns_asked: str, order: str | None, numbers: NumberReader, log: Log
+    table: Table, text: str, hints: Hints, numbers: NumberReader, log: Log
 ) -> tuple[Table, dict[str, str], str | None]:
     """A row for each period of a wide table, its two new columns, and its period if dated."""
-    span = find_span(table, columns_asked, "--forecast", order, log)
+    span, spanned = find_span(Sample(table), text, "--forecast", hints, log)
     cells = numbers.read(table, {"forecast": span.columns})["forecast"]
     fail_unreadable(table, span.columns, cells)
-    for index in np.flatnonzero(cells.blank.any(axis=0)):
-        table.fail_cells(cells.blank[:, index], span.columns[index], "is empty")
-    new = {"date": _unused("period", table), "demand_mean": _unused("forecast", table)}
-    height, count = cells.values.shape
-    source = np.repeat(np.arange(height), count)
-    columns = {c.name: c.gather(source) for c in table.frame.drop(span.columns)}
-    columns[new["date"]] = pl.Series(span.columns).gather(np.tile(np.arange(count), height))
-    columns[new["demand_mean"]] = pl.Series(cells.values.ravel(), nan_to_null=True)
-    places = {name: -1 - index for index, name in enumerate(new.values())}
-    long = dataclasses.replace(
-        table,
-        frame=pl.DataFrame(columns),
-        rows=table.rows[source],
-        positions=table.positions | places,
-        faults={
-            row * count + t: fault for row, fault in table.faults.items() for t in range(count)
-        },
-        parsed={},
+    blank = cells.blank if (cells.values == 0).any() else cells.blank & ~cells.dashed
+    for index in np.flatnonzero(blank.any(axis=0)):
+        table.fail_cells(blank[:, index], span.columns[index], "is empty")
+    values, labels = (
+        span.in_periods(np.where(cells.blank & ~blank, 0.0, cells.values)),
+        span.columns,
     )
+    height, count = values.shape
+    if span.shares is not None and span.period:
+        dated = [] if span.numbers is None else span.numbers.tolist()
+        labels = [period_label(n, span.period) for n in dated] or list(
+            map(str, range(1, count + 1))
+        )
+    new = {"date": _unused("period", table), "demand_mean": _unused("forecast", table)}
+    others = table.columns(name for name in table.frame.columns if name not in spanned)
+    if not others.width:
+        others = pl.DataFrame({new["date"]: table.rows})
+    narrow = dataclasses.replace(
+        table,
+        frame=others,
+        parsed={},
+        stored_as_number={
+            name: mask for name, mask in table.stored_as_number.items() if name not in spanned
+        },
+    )
+    long = narrow.at(np.repeat(np.arange(height), count))
+    added = {
+        new["date"]: pl.Series(labels).gather(np.tile(np.arange(count), height)),
+        new["demand_mean"]: pl.Series(values.ravel(), nan_to_null=True),
+    }
+    long.frame = pl.DataFrame(long.frame.to_dict() | added)
+    long.positions = table.positions | {name: -1 - index for index, name in enumerate(new.values())}
     return long, new, span.period
 
 
@@ -88,9 +112,16 @@ def _period_numbers(
     """Consecutive periods as consecutive numbers, NaN if unreadable, and their length if known."""
     text, unit = table.text(column).str.replace(TIME_OF_DAY, ""), time_unit(column)
     labels = text.drop_nulls().unique(maintain_order=True).to_list()
-    found = parse_dates(labels, hints.date_order, regular=True, unit=unit)
+    found = read_dates(
+        labels,
+        hints.dates,
+        log,
+        column=column,
+        regular=True,
+        unit=unit or unit_by_period(labels, hints.period),
+    )
     period = spacing(found) or hints.period or next((d.unit for d in found if d), None)
-    months = pl.Series(list(map(month_number, labels)), dtype=pl.Float64)
+    months = pl.Series(month_numbers(labels, hints.dates), dtype=pl.Float64)
     counted = pl.Series(labels, dtype=pl.String).str.extract(r"^\D*(\d+)(?:\.0+)?$").cast(float)
     if is_dated := period and 2 * sum(map(bool, found)) > len(labels):
         numbered = period_numbers(found, period or "day").astype(float)
@@ -124,12 +155,14 @@ def _refuse_likely_keys(table: Table, unused: list[str], settled: set[str]) -> N
             )
 
 
-def _item_numbers(table: Table, column: str | None, log: Log) -> np.ndarray:
-    if column is None:
+def _item_numbers(table: Table, columns: dict[str, str], log: Log) -> np.ndarray:
+    """A number for each item at each location."""
+    if "item" not in columns:
         log.say("There is no item column, so all the rows are one item.")
+        columns = {"item": columns["location"]} if "location" in columns else {}
+    if (codes := keys_of(table, columns)) is None:
         return np.zeros(table.frame.height)
-    codes = table.text(column)
-    table.fail_cells(codes.is_null().to_numpy(), column, "is empty")
+    table.fail_cells(codes.is_null().to_numpy(), columns["item"], "is empty")
     return codes.rank("dense").fill_null(0).to_numpy().astype(np.int64)
 
 
@@ -145,24 +178,28 @@ def _arranged(
     return order, np.flatnonzero(np.append(True, ~same))[: items.size]
 
 
-def read_forecast(
-    source: Any, layout: Layout, hints: Hints, span: str | None, log: Log
-) -> Forecast:
-    """The forecast in the columns of `span`, or else in one column with a row a period."""
+def _selected(table: Table, hints: Hints, log: Log) -> Table:
+    selection = Selection(list(map(Condition.of, hints.where)), table)
+    kept = selection.rows(table)
+    selection.close(log)
+    return table if kept.all() else table.at(np.flatnonzero(kept))
+
+
+def _read(table: Table, hints: Hints, span: str | None, log: Log) -> Forecast:
     asked = dict(hints.columns)
     if "period" in asked:
         asked["date"] = asked.pop("period")
     refuse_unknown_fields(asked, [*PLAN, "period"])
-    table = Table.joined(list(read_tables(source, headings(PLAN, hints.columns), layout, log)))
     numbers, period = NumberReader(hints.decimal, log), None
     earlier = earlier_results(table, keep_demand=not span)
     for name in table.frame.columns:
         if name.strip().lower() in LIMITS.keys() - PLAN.keys():
             log.warn(f"Column {quoted(name)} is not used: a plan cannot keep to that limit.")
     if span:
-        table, new, period = _lengthened(table, span, hints.date_order, numbers, log)
+        table, new, period = _lengthened(table, span, hints, numbers, log)
         asked |= new
-    matched = match_columns(table, PLAN, asked, log, earlier)
+    sample, hints = Sample(table), hints._replace(columns=asked, is_priced=True)
+    matched = match_columns(sample, PLAN, hints, log, earlier)
     if "demand_mean" not in matched:
         hint = missing(table, {"demand_mean": "-"})
         raise InputError(f"{hint}. For one column a period, add --forecast FIRST:LAST")
@@ -170,22 +207,37 @@ def read_forecast(
     items, times = table.rows, None
     dated = None if span else matched.get("date")
     if not span:
+        if "item" in matched and "item" not in asked:  # "id" beside "SKU" numbers the rows
+            named = candidates(sample, PLAN, sample.names)["item"]
+            matched["item"] = min(named, key=lambda name: tier(name, ITEM_TIERS))
         unused = [n for n in table.frame.columns if n not in (*matched.values(), *earlier)]
         _refuse_likely_keys(table, unused, {*matched, *asked})
-        items = _item_numbers(table, matched.get("item"), log)
+        items = _item_numbers(table, matched, log)
         if dated:
             times, period = _period_numbers(table, dated, items, hints, log)
         else:
             log.say("There is no period column, so each item's rows are taken in the order given.")
-    elif "item" in matched:
-        duplicates = Duplicates(log)
-        duplicates.add(table.text(matched["item"]).gather(np.unique(items, return_index=True)[1]))
-        duplicates.report()
+    elif (keys := keys_of(table, matched)) is not None:
+        duplicates = Duplicates()
+        duplicates.add(keys.gather(np.unique(items, return_index=True)[1]), log)
+        duplicates.report(log)
+    if dated and period and hints.period not in (None, period):
+        log.doubt(
+            f"column {quoted(dated)} is in {period}s, and a row is a period: use --period {period}"
+        )
     if times is None:
         times, dated = np.arange(table.frame.height, dtype=float), None
-    groups = {field: [name] for field, name in matched.items() if field not in TEXT_FIELDS}
-    cells = numbers.read(table, groups, SHARES)
-    given = Quantities(table, Reading.of(matched, earlier, period, hints, log), cells, hints, log)
+    reading = reading_of(sample, PLAN, matched, hints, log, earlier=earlier, period=period)
+    given = Quantities(table, reading, numbers, hints, log)
+    given.costs()
     given.require("holding_cost", "stockout_cost", "fixed_cost")
-    order, starts = _arranged(table, items, times, dated)
-    return Forecast(table, given, order, starts)
+    return Forecast(table, given, *_arranged(table, items, times, dated))
+
+
+def read_forecast(
+    source: Any, layout: Layout, hints: Hints, span: str | None, log: Log
+) -> Forecast:
+    """The forecast in the columns of `span`, or else in one column with a row a period."""
+    with log.reading():
+        table = Table.joined(list(read_tables(source, headings(PLAN, hints.columns), layout, log)))
+        return _read(_selected(table, hints, log), hints, span, log)

@@ -1,93 +1,17 @@
 """Sales history as an (items, periods) array, oldest first, NaN where unobserved."""
 
-from pathlib import Path
-from typing import Any, NamedTuple
-
 import numpy as np
+import polars as pl
 
 from ssjax._log import InputError, Log, quoted
-from ssjax.catalog.reading._names import CATALOG, recognise
-from ssjax.tables import Cells, Layout, Table, gaps, letter, parse_dates, spacing, time_unit, words
+from ssjax.catalog.reading._calendar import first_day, say_periods
+from ssjax.catalog.reading._hints import Hints, Past, confirm_flag
+from ssjax.catalog.reading._sample import Sample
+from ssjax.catalog.reading._span import Span
+from ssjax.catalog.reading.vocabulary import wording
+from ssjax.tables import TIME_OF_DAY, Cells, DateStyle, Table, read_dates
 
-
-class Past(NamedTuple):
-    """Where a catalog's history is, and how to count it."""
-
-    source: Any  # FIRST:LAST, or a file or frame of lines
-    layout: Layout  # of that file
-    blank: str | None = None
-    train: int | None = None  # how many periods demand is fitted on, if not all
-
-
-class Span(NamedTuple):
-    """The columns that hold one period each."""
-
-    columns: list[str]  # in time order
-    period: str | None
-
-
-def is_span(history: Any) -> bool:
-    return isinstance(history, str) and ":" in history and not Path(history).exists()
-
-
-def _ends(table: Table, text: str, option: str) -> tuple[str, str]:
-    splits = [(text[:i].strip(), text[i + 1 :].strip()) for i, c in enumerate(text) if c == ":"]
-    if not splits:
-        raise InputError(f"{option} takes FIRST:LAST, but got {text!r}")
-    first, last = next((s for s in splits if all(map(table.find, s))), splits[0])
-    return table.require(first, option), table.require(last, option)
-
-
-def find_span(table: Table, text: str, option: str, order: str | None, log: Log) -> Span:
-    """The columns from FIRST to LAST, put in time order if their headers are dates."""
-    names = table.frame.columns
-    first, last = (names.index(name) for name in _ends(table, text, option))
-    columns = names[first : last + 1] if first <= last else names[last : first + 1][::-1]
-    for name in columns:
-        field, _ = recognise(name, CATALOG) or ("demand_mean", 0)
-        if field != "demand_mean" or {"total", "totals", "sum", "average"} & set(words(name)):
-            raise InputError(
-                f"{option} takes in column {letter(table.positions[name])}, {quoted(name)}, which "
-                "is not a period: narrow the range"
-            )
-
-    found = parse_dates(columns, order, regular=True)
-    period = spacing(found)
-    # "Jan 01", "Jan 02" are days without a year, not the Januaries of 2001 and 2002.
-    misread = period == "year" and any(date and date.unit != "year" for date in found)
-    if all(found) and len(set(found)) == len(found) and not misread:
-        ordered = [name for _, name in sorted(zip(found, columns, strict=True))]
-        if ordered != columns:
-            log.say("The dated columns are put in time order.")
-        if period and (absent := gaps(found, period)):
-            log.warn(
-                f"{absent} {period}s have no column, and are left out rather than counted as 0."
-            )
-        return Span(ordered, period)
-    units = {time_unit(name) for name in columns}
-    log.say("The periods are taken in the order given, oldest first, as not all have dates.")
-    return Span(columns, units.pop() if len(units) == 1 else None)
-
-
-def _ask_about_blanks(table: Table, row: int, column: str, count: int) -> InputError:
-    return InputError(
-        f"the history has {count:,} empty cells, the first in row {table.rows[row]}, column "
-        f"{quoted(column)}: add --blank zero if they mean no demand, or --blank skip if unobserved"
-    )
-
-
-def apply_blank_rule(
-    table: Table, columns: list[str], cells: Cells, rule: str | None, log: Log
-) -> np.ndarray:
-    blank = cells.blank & table.usable[:, None]
-    if blank.any() and rule is None:
-        row, column = np.argwhere(blank)[0]
-        raise _ask_about_blanks(table, row, columns[column], blank.sum())
-    log.count(
-        f"Empty history cells, {'counted as zero' if rule == 'zero' else 'skipped'}", blank.sum()
-    )
-    values = np.where(cells.unreadable, np.nan, cells.values)
-    return np.where(cells.blank, 0.0, values) if rule == "zero" else values
+_MANY_NEGATIVE = 0.4  # of the quantities that are not zero
 
 
 def fail_unreadable(table: Table, columns: list[str], cells: Cells) -> None:
@@ -96,11 +20,95 @@ def fail_unreadable(table: Table, columns: list[str], cells: Cells) -> None:
         table.fail_cells(unreadable[:, index], columns[index], "is not a number")
 
 
-def wide_history(table: Table, span: Span, cells: Cells, blank: str | None, log: Log) -> np.ndarray:
+def filled_in(
+    table: Table, columns: list[str], cells: Cells, counted: np.ndarray, rule: str | None, log: Log
+) -> np.ndarray:
+    """The cells' values, with the `--blank` rule applied to the empty ones that are `counted`."""
+    values = np.where(cells.unreadable, np.nan, cells.values)
+    blank = cells.blank & counted & table.usable[:, None]
+    # An accounting format shows every zero as a dash. Beside a plain 0, a dash is something else.
+    if rule is None and cells.dashed.any() and not (values == 0).any():
+        log.count("Dashes in the history, counted as zero", cells.dashed.sum())
+        values, blank = np.where(cells.dashed, 0.0, values), blank & ~cells.dashed
+    if rule is None and blank.any():
+        row, column = np.argwhere(blank)[0]
+        kind = "cells with only a dash" if cells.dashed[row, column] else "empty cells"
+        log.doubt(
+            f"the history has {blank.sum():,} {kind}, the first in row {table.rows[row]}, column "
+            f"{quoted(columns[column])}: add --blank zero if they mean no demand, or --blank skip "
+            "if unobserved"
+        )
+    elif rule:
+        log.count(
+            f"Empty history cells, {'counted as zero' if rule == 'zero' else 'skipped'}",
+            blank.sum(),
+        )
+    return np.where(cells.blank, 0.0, values) if rule == "zero" else values
+
+
+def negatives_doubt(values: np.ndarray, where: str, netted: np.ndarray | None = None) -> str | None:
+    """Whether negative quantities are too many to be returns, or those `netted` too large."""
+    negative, positive = values[values < 0], values[values > 0]
+    netted = values if netted is None else netted
+    many = negative.size >= _MANY_NEGATIVE * (negative.size + positive.size)
+    large = (netted < 0).sum() > 2 and -netted[netted < 0].sum() > netted[netted > 0].sum() / 2
+    if not negative.size or not (many or large):
+        return None
+    return (
+        f"{negative.size:,} of {negative.size + positive.size:,} quantities in {where} are "
+        "negative: add --negative-is-demand if they are issues from stock, as in a ledger, or "
+        "--negative-is-return if they are returns"
+    )
+
+
+def check_span(sample: Sample, span: Span, hints: Hints, log: Log) -> None:
+    """Say which columns hold the history, and doubt that they count units if they may not."""
+    first, last = span.columns[0], span.columns[-1]
+    if span.shares is None:
+        log.say(f"History: {len(span.columns)} periods, from {quoted(first)} to {quoted(last)}.")
+    elif span.numbers is not None and span.period:
+        log.say(f"History: {say_periods(span.numbers, span.period)}.")
+    odd = [n for n in span.columns if wording.counts_other_things(n) or wording.is_scaled(n)]
+    odd = odd or list(filter(sample.is_money, span.columns[:3]))
+    if odd and not hints.confirms(odd[0]):
+        log.doubt(
+            f"column {quoted(odd[0])} of the history seems not to count single units: give "
+            f"--history the columns that do, or add {confirm_flag(odd[0])} to take them as they are"
+        )
+
+
+def wide_history(
+    table: Table, span: Span, cells: Cells, existed: np.ndarray, past: Past, log: Log
+) -> np.ndarray:
+    """The history in a table's own columns. `existed` is false before an item's launch."""
     fail_unreadable(table, span.columns, cells)
-    first, last = quoted(span.columns[0]), quoted(span.columns[-1])
-    log.say(f"History: {len(span.columns)} periods, from {first} to {last}.")
-    return apply_blank_rule(table, span.columns, cells, blank, log)
+    counted = existed if span.shares is None or existed.ndim == 0 else existed @ (span.shares.T > 0)
+    values = filled_in(table, span.columns, cells, counted, past.blank, log)
+    if not past.negatives and (doubt := negatives_doubt(values, "the history")):
+        log.doubt(doubt)
+    return span.in_periods(0.0 - values if past.negatives == "demand" else values)
+
+
+def dates_in(text: pl.Series, name: str, style: DateStyle, log: Log) -> np.ndarray:
+    """A column of dates as ordinals, NaN where empty or unreadable."""
+    text = text.str.replace(TIME_OF_DAY, "")
+    labels = text.drop_nulls().unique().sort().to_list()
+    found = read_dates(labels, style, log, column=name)
+    days = {label: date.day.toordinal() for label, date in zip(labels, found, strict=True) if date}
+    return text.replace_strict(days, default=None, return_dtype=pl.Float64).to_numpy()
+
+
+def since_launch(
+    table: Table, name: str, numbers: np.ndarray, period: str, style: DateStyle, log: Log
+) -> np.ndarray:
+    """For each item and period, whether the item existed all through it."""
+    text = table.text(name)
+    launched = dates_in(text, name, style, log)
+    table.fail_cells(np.isnan(launched) & text.is_not_null().to_numpy(), name, "is not a date")
+    existed = ~(launched[:, None] > [first_day(number, period) for number in numbers.tolist()])
+    table.fail_cells(existed.sum(axis=1) == 0, name, f"leaves no whole {period} of history")
+    log.say(f"Periods that begin before the date in column {quoted(name)} are unobserved.")
+    return existed
 
 
 def tidy_history(table: Table, history: np.ndarray, log: Log) -> np.ndarray:

@@ -1,15 +1,23 @@
 """Turns columns and flags into per-period numbers, and says in words what it assumed."""
 
-import re
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from ssjax._log import InputError, Log, flag, quoted
+from ssjax._log import Log, flag, quoted
 from ssjax.catalog._options import LARGEST_YEARLY_SHARE
-from ssjax.catalog.reading._matching import missing
-from ssjax.catalog.reading._reading import Hints, Reading
-from ssjax.tables import DAYS, Cells, Table, length_in, rate_unit, time_unit
+from ssjax.catalog.reading._hints import Hints
+from ssjax.catalog.reading._lead_times import in_column_units, in_own_units, unitless_doubt
+from ssjax.catalog.reading._matching import WAYS, missing
+from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
+from ssjax.catalog.reading.vocabulary import wording
+from ssjax.tables import (
+    NumberReader,
+    Table,
+    as_numbers,
+    dated_run,
+    length_in,
+)
 
 SHARES = frozenset(
     [
@@ -23,20 +31,12 @@ SHARES = frozenset(
         "demand_cv",
     ]
 )
-TEXT_FIELDS = frozenset({"item", "lost_sales", "date", "lead_time_unit"})
-DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
-_WAYS = {
-    "holding_cost": ("holding_cost", "yearly_holding_cost", "holding_rate"),
-    "stockout_cost": ("stockout_cost", "critical_ratio"),
-    "discount_factor": ("discount_factor", "interest_rate"),
-    "demand_variance": ("demand_variance", "demand_sd"),
-}
 _OTHER_WAYS = {
     "holding_cost": ", or --holding-rate with a purchase cost",
     "stockout_cost": ", or --critical-ratio",
     "demand_mean": ", or --history",
 }
-_TRUTH = {
+TRUTH = {
     "true": True,
     "yes": True,
     "y": True,
@@ -48,21 +48,31 @@ _TRUTH = {
 }
 
 
+class Source(NamedTuple):
+    """Where a number came from."""
+
+    way: str  # the field of that column or flag
+    header: str | None  # None for the flag
+
+
 class Quantities:
     """The numeric fields of a table. A cell that cannot be used fails its own row."""
 
     def __init__(
-        self, table: Table, reading: Reading, cells: dict[str, Cells], hints: Hints, log: Log
+        self, table: Table, reading: Reading, numbers: NumberReader, hints: Hints, log: Log
     ) -> None:
         self.table, self.reading, self.log = table, reading, log
         self.matched, self.period = reading.columns, reading.period
-        self._hints, self._cells, self._merged = hints, cells, dict[str, np.ndarray]()
+        self.cells = numbers.read(table, reading.groups, SHARES)
+        self.periods_seen: int | None = None  # the length of any history
+        self._numbers, self._hints, self._merged = numbers, hints, dict[str, np.ndarray]()
+        self._origins: dict[str, tuple[list[Source], np.ndarray]] = {}
 
     def ways(self, field: str) -> list[str]:
         """The columns and flags that give a field."""
         return [
             way
-            for way in _WAYS.get(field, (field,))
+            for way in WAYS.get(field, (field,))
             if way in self.matched or self._flag(way) is not None
         ]
 
@@ -71,31 +81,44 @@ class Quantities:
         if self.ways("holding_cost") == ["holding_rate"] and not self.ways("purchase_cost"):
             absent.append("purchase_cost")
         if absent:
-            raise missing(self.table, {field: _OTHER_WAYS.get(field, "") for field in absent})
+            ways = {field: _OTHER_WAYS.get(field, "") for field in absent}
+            if "demand_mean" in ways and (run := dated_run(self.table.frame.columns)):
+                ways["demand_mean"] += f" {quoted(f'{run[0]}:{run[-1]}')} if those are past sales"
+            raise missing(self.table, ways)
+
+    def source(self, field: str, row: int) -> Source | None:
+        """The column or flag that gave a row its field."""
+        sources, chosen = self._origins.get(field, ([], np.zeros(0, int)))
+        return sources[chosen[row]] if sources else None
 
     def _flag(self, field: str) -> float | None:
         return self._hints.values.get(field)
 
     def _in_periods(self, unit: str | None, what: str) -> float:
         """How many periods one `unit` lasts."""
-        if unit is None:
+        if unit in (None, "period"):
             return 1.0
         if self.period is None:
-            raise InputError(
-                f"{what} counts in {unit}s: add --period day|week|month|quarter|year, the time "
-                "between reviews, which demand is counted over too"
-            )
-        return length_in(self.period, unit)
+            if not any("add --period" in doubt for doubt in self.log.doubts):
+                self.log.doubt(
+                    f"{what} counts in {unit}s: add --period day|week|month|quarter|year, the time "
+                    "between reviews, which demand is counted over too"
+                )
+            return 1.0
+        return length_in(self.period, str(unit))
 
     def _column(self, way: str) -> np.ndarray:
-        cells, name = self._cells[way], self.matched[way]
+        cells, name = self.cells[way], self.matched[way]
         self.table.fail_cells(cells.unreadable[:, 0], name, "is not a number")
         values = np.where(cells.unreadable[:, 0], np.nan, cells.values[:, 0])
-        if way in SHARES and "%" in name:
+        # A spreadsheet stores 25% as 0.25, where a person under such a header types 25.
+        if way in SHARES and "%" in name and name not in self.table.shown_as_percent:
             signed = self.table.text(name).str.contains("%").fill_null(False).to_numpy()
-            # A spreadsheet stores 25% as 0.25, where a person under such a header types 25.
-            typed = np.nanmax(values[~signed], initial=0) > 1
-            values = np.where(signed | (not typed), values, values / 100)
+            if self._numbers.exceeds_one(way):
+                self.log.say(f"Column {quoted(name)} is in percent, so 25 is 25%.")
+                values = np.where(signed, values, values / 100)
+            elif not signed.all():
+                self.log.say(f"Column {quoted(name)} has nothing above 1, so 0.25 is 25%.")
         if way in ("holding_rate", "interest_rate"):
             wrong = (values < 0) | (values > LARGEST_YEARLY_SHARE)
             self.table.fail_cells(wrong, name, "is not a yearly share, such as 0.25 or 25%")
@@ -111,12 +134,12 @@ class Quantities:
         """One way of giving a field, as that field per period, for the rows still `empty`."""
         source = f"column {quoted(header)}" if header else f"{flag(way)} {values[0]:g}"
         period = self.period or "period"
-        if way == "lead_time" and header and "lead_time_unit" in self.matched:
-            return np.round(values * self._periods_in_each_unit(values), 10)
         if way == "lead_time":
-            unit = self._lead_time_unit(header)
+            unit = self.reading.units.get(way) if header else self._hints.lead_time_unit
             self.log.say(f"Lead times ({source}) are in {unit or period}s.")
             return np.round(values * self._in_periods(unit, source), 10)
+        if way == "purchase_cost":
+            return values / self._price_units() if header else values
         if way == "critical_ratio":
             self.log.say(f"The stockout cost p makes p / (p + holding cost) equal to {source}.")
             return self.get("holding_cost") * values / (1 - values)
@@ -132,39 +155,54 @@ class Quantities:
             return values * self.get("purchase_cost", needed=empty) / periods
 
         unit = "year" if way == "yearly_holding_cost" else None
-        if way in ("holding_cost", "stockout_cost") or way in DEMAND_FIELDS:
-            unit = rate_unit(header or "") or (
-                self.reading.demand_unit if way in DEMAND_FIELDS else None
-            )
+        if header or way in DEMAND_FIELDS:
+            unit = unit or self.reading.units.get(way)
         periods = self._in_periods(unit, source)
         if periods != 1:
             self.log.say(f"The value of {source} is per {unit}, which is {periods:.4g} {period}s.")
         return (values**2 if way == "demand_sd" else values) / periods
 
-    def _periods_in_each_unit(self, lead_times: np.ndarray) -> np.ndarray:
-        name = self.matched["lead_time_unit"]
-        text, source = self.table.text(name).str.to_lowercase(), f"column {quoted(name)}"
-        initials = {unit[0]: unit for unit in DAYS}
-        units = {
-            label: initials.get(label) or (time_unit(label) if label.isalpha() else None)
-            for label in text.drop_nulls().unique()
-        }
-        lengths = {label: self._in_periods(unit, source) for label, unit in units.items() if unit}
-        periods = text.replace_strict(lengths, default=None, return_dtype=pl.Float64).to_numpy()
-        self.table.fail_cells(np.isnan(periods) & (lead_times > 0), name, "is not a unit of time")
-        self.log.say(f"Lead times are in the units of {source}.")
-        return np.nan_to_num(periods)
-
-    def _lead_time_unit(self, header: str | None) -> str | None:
-        stated, asked = time_unit(header or ""), self._hints.lead_time_unit
-        if not asked and re.search("(?i)work|business|hours?|hrs", header or ""):
-            raise InputError(
-                f"column {quoted(header)} is not in calendar time: convert it, or add "
-                "--lead-time-unit to take it as it is"
+    def _price_units(self) -> np.ndarray | float:
+        """How many units each price is for. An empty cell or a zero stands for the usual."""
+        usual, name = self._flag("price_unit") or 1.0, self.matched.get("price_unit")
+        if name or usual != 1:
+            self.log.say(
+                f"Prices are divided by {f'column {quoted(name)}' if name else f'{usual:g}'}."
             )
-        if stated and asked and stated != asked:
-            self.log.warn(f"Column {quoted(header)} is read in {asked}s, as --lead-time-unit says.")
-        return asked or stated
+        if not name:
+            return usual
+        text = self.table.text(name)
+        sizes = as_numbers(text.str.extract(r"(-?\d[\d.]*)").str.replace(r"\.(000)$", "${1}"))
+        sizes = np.where(text.str.contains(r"\d,000").fill_null(False), sizes * 1000, sizes)
+        bulk = [
+            label
+            for label in text.filter(np.isnan(sizes)).drop_nulls().unique()
+            if wording.is_bulk(label)
+        ]
+        unknown = text.is_in(bulk).fill_null(False).to_numpy() | (sizes < 0)
+        self.table.fail_cells(unknown, name, "is not a number of units")
+        return np.where(sizes > 0, sizes, usual)
+
+    def _lead_times(self, name: str) -> np.ndarray:
+        """A column of lead times in periods."""
+        table, cells, hints = self.table, self.cells["lead_time"], self._hints
+        unreadable = cells.unreadable[:, 0]
+        own = in_own_units(table, name, unreadable, self._in_periods, hints, self.log)
+        table.fail_cells(unreadable & np.isnan(own), name, "is not a number")
+        bare = np.where(unreadable, np.nan, cells.values[:, 0])
+        if units := self.matched.get("lead_time_unit"):
+            self.log.say(f"Lead times are in the units of column {quoted(units)}.")
+            bare = in_column_units(table, units, bare, self._in_periods)
+        elif not np.isnan(bare).all():
+            if "lead_time" not in self.reading.units:
+                mixed = bool(np.isfinite(own).any())
+                if doubt := unitless_doubt(name, bare, mixed, self.period, self.periods_seen):
+                    self.log.doubt(doubt)
+            bare = self._converted("lead_time", bare, name, unreadable)
+        periods = np.round(np.where(unreadable, own, bare), 10)
+        longer = (periods > (self.periods_seen or np.inf)).sum()
+        self.log.count("Items with a lead time longer than the history", longer)
+        return periods
 
     def _merge(self, field: str) -> np.ndarray:
         """The field from its first column that has a value, then from its flag, and else NaN."""
@@ -174,8 +212,9 @@ class Quantities:
             (way for way in ways if way in self.matched), key=lambda way: way not in asked
         )
         merged = np.full(self.table.frame.height, np.nan)
-        sources = [(way, self.matched[way]) for way in columns]
-        sources += [(way, None) for way in ways if self._flag(way) is not None]  # type: ignore[misc]
+        sources = [Source(way, self.matched[way]) for way in columns]
+        sources += [Source(way, None) for way in ways if self._flag(way) is not None]
+        self._origins[field] = sources, (chosen := np.zeros(merged.size, np.int8))
         for number, (way, header) in enumerate(sources):
             if number:
                 self.log.warn(
@@ -185,10 +224,14 @@ class Quantities:
                 )
                 if not np.isnan(merged).any():
                     continue
-            values = self._column(way) if header else np.full(1, self._flag(way), float)
+            empty = np.isnan(merged)
             with np.errstate(all="ignore"):
-                empty = np.isnan(merged)
-                merged = np.where(empty, self._converted(way, values, header, empty), merged)
+                if way == "lead_time" and header:
+                    values = self._lead_times(header)
+                else:
+                    values = self._column(way) if header else np.full(1, self._flag(way), float)
+                    values = self._converted(way, values, header, empty)
+            merged, chosen[empty] = np.where(empty, values, merged), number
         return merged
 
     def get(
@@ -205,7 +248,7 @@ class Quantities:
 
     def if_readable(self, field: str) -> np.ndarray:
         """A column that no row depends on, with NaN for any cell that is not a number."""
-        cells = self._cells[field]
+        cells = self.cells[field]
         return np.where(cells.unreadable[:, 0], np.nan, cells.values[:, 0])
 
     def lost_sales(self) -> np.ndarray:
@@ -213,7 +256,7 @@ class Quantities:
             return np.full(self.table.frame.height, bool(self._flag("lost_sales")))
         name = self.matched["lost_sales"]
         text = self.table.text(name).str.to_lowercase()
-        flags = text.replace_strict(_TRUTH, default=None)
+        flags = text.replace_strict(TRUTH, default=None)
         self.table.fail_cells(
             (flags.is_null() & text.is_not_null()).to_numpy(), name, "is not yes or no"
         )

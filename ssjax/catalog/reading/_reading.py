@@ -1,49 +1,81 @@
-"""What a table means: which column is what, and in which unit of time."""
+"""What a table means: which column is what, in which unit, and what is in doubt."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Collection
 
-from ssjax._log import InputError, Log
+from ssjax._log import Log, quoted
+from ssjax.catalog.reading._checks import default_doubts, formula_doubts, match_doubts
+from ssjax.catalog.reading._hints import Hints
+from ssjax.catalog.reading._lead_times import header_unit
+from ssjax.catalog.reading._matching import TEXT_FIELDS, point_out_near_misses, say_columns
+from ssjax.catalog.reading._sample import Sample
+from ssjax.catalog.reading._span import Span
+from ssjax.catalog.reading.vocabulary import Vocabulary, wording
 from ssjax.tables import rate_unit
 
-
-class Hints(NamedTuple):
-    """What the user says about a table's meaning."""
-
-    columns: dict[str, str]  # the header or letter asked for a field, or "" for none
-    values: Mapping[str, float]  # that stand in for a missing column or an empty cell
-    period: str | None = None
-    lead_time_unit: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
+DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
 
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
-    columns: dict[str, str]  # the header of each field that has one
-    period: str | None  # the time between reviews
-    demand_unit: str | None  # the time that demand is counted over, if its header says
-    earlier: list[str]  # columns that hold the results of an earlier run
+    """Made once for a catalog, and applied to each of its parts."""
 
-    @classmethod
-    def of(
-        cls,
-        columns: dict[str, str],
-        earlier: list[str],
-        dated_by: str | None,
-        hints: Hints,
-        log: Log,
-    ) -> "Reading":
-        """The reading of these columns, beside a history or forecast `dated_by` a period."""
-        if hints.period and dated_by and hints.period != dated_by:
-            raise InputError(
-                f"the columns are {dated_by}s, but --period is {hints.period}: demand is "
-                "reviewed once a column"
-            )
-        demand_unit = rate_unit(columns.get("demand_mean", ""))
-        # Yearly demand is a way of counting, and seldom the time between reviews.
-        period = hints.period or dated_by or (demand_unit if demand_unit != "year" else None)
-        if period:
-            log.say(f"Stock is reviewed once a {period}.")
-        return cls(columns, period, demand_unit, earlier)
+    headers: list[str]  # of all the columns
+    columns: dict[str, str]  # the header of each field that has one
+    units: dict[str, str]  # the time that a field is counted in or over, where that is stated
+    period: str | None  # the time between reviews
+    span: Span | None  # the columns of a history or forecast
+    earlier: list[str]  # columns that hold the results of an earlier run
+    doubts: list[str]  # any of these stops a run
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The columns that hold numbers, by their field."""
+        groups = {f: [name] for f, name in self.columns.items() if f not in TEXT_FIELDS}
+        return groups | ({"span": self.span.columns} if self.span else {})
+
+
+def _units(columns: dict[str, str], hints: Hints, log: Log) -> dict[str, str]:
+    units = {
+        field: rate_unit(columns.get(field, ""))
+        for field in ("holding_cost", "stockout_cost", *DEMAND_FIELDS)
+    }
+    units |= {field: units[field] or units["demand_mean"] for field in DEMAND_FIELDS}
+    if "lead_time" in columns and "lead_time_unit" not in columns:
+        units["lead_time"] = header_unit(columns["lead_time"], hints, log)
+    return {field: unit for field, unit in units.items() if unit}
+
+
+def reading_of(
+    sample: Sample,
+    vocabulary: Vocabulary,
+    columns: dict[str, str],
+    hints: Hints,
+    log: Log,
+    *,
+    span: Span | None = None,
+    earlier: Collection[str] = (),
+    period: str | None = None,
+) -> Reading:
+    """The reading in which `columns` hold those fields, checked against the whole sample."""
+    say_columns("Columns", columns, log)
+    used = [*columns.values(), *(span.columns if span else ())]
+    unused = [n for n in sample.names if n not in {*used, *earlier} and not hints.confirms(n)]
+    settled = {*columns, *hints.columns, *hints.values, *(set(DEMAND_FIELDS) - vocabulary.keys())}
+    for doubt in (
+        *formula_doubts(sample, used, hints),
+        *match_doubts(sample, columns, hints),
+        *default_doubts(sample, unused, settled),
+    ):
+        log.doubt(doubt)
+    point_out_near_misses(sample, unused, vocabulary, {*columns, *hints.columns}, log)
+    for name in filter(wording.is_spread_of_lead_time, unused):
+        log.warn(f"Column {quoted(name)} is not used: lead times are taken as fixed.")
+
+    units = _units(columns, hints, log)
+    # Yearly demand is a way of counting, and seldom the time between reviews.
+    counted = units.get("demand_mean") if units.get("demand_mean") != "year" else None
+    period = hints.period or period or (span and span.period) or counted
+    if period:
+        log.say(f"Stock is reviewed once a {period}.")
+    return Reading(sample.names, columns, units, period, span, list(earlier), list(log.doubts))

@@ -34,7 +34,7 @@ UNUSABLE = {
     "cut row": (GOOD + "C,5,1", "truncated"),
     "cut quote": (GOOD + '"C,5,1,9,64\nD,5,1,9,64\n', "row 4 opens a quote"),
     "cut utf-16": (GOOD.encode("utf-16")[:-1], "truncated"),
-    "stray cell": (workbook(["a"], far="XFD1048576"), "limit"),
+    "stray cell": (workbook(["a"], far="XFD1048576"), "no column for demand_mean"),
     "too wide": (GOOD + "," * 20_000 + "\n", "limit"),
     "ambiguous": (HEADER + 'A,"1,200",0.5,9,64\n', "'1,200' is ambiguous.*--decimal"),
     "ambiguous point": (HEADER.replace(",", ";") + "A;1.200;1;9;64\n", "--decimal"),
@@ -113,7 +113,9 @@ def test_a_spreadsheet_error_is_not_an_empty_cell(cli, write):
 
 
 def test_duplicates_and_near_misses_are_pointed_out(cli, write):
-    run = cli("solve", write(HEADER.strip() + ",lead_tme\nA,21,1,9,64,3\nA,6,1,4,5,3\n"))
+    path = write(HEADER.strip() + ",lead_tme\nA,21,1,9,64,3\nA,6,1,4,5,3\n")
+    assert cli("solve", path).status == 2
+    run = cli("solve", path, "--lead-time", 0)
     assert run.status == 0
     assert "Duplicate item codes, such as 'A'" in run.err
     assert "--column 'lead_time=lead_tme'" in run.err

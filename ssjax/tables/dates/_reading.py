@@ -1,18 +1,15 @@
 """Reads dates and the labels of periods: 2025-01-31, JAN96, 2025-W05, Q1 2025, 1. März 2025."""
 
-import calendar
 import datetime
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ssjax._log import Log, quoted
-from ssjax.tables._languages import DAY_SHAPES, Parts, Scan, folded, scan
+from ssjax.tables._languages import folded
+from ssjax.tables.dates._labels import DAY_SHAPES, Parts, Scan, scan
+from ssjax.tables.dates._periods import Dated, Dates, is_even, period_numbers, spacing, usual_step
 
-DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
-PER_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4, "year": 1}
 # To the end of the label, unless a year comes after it: "Mon Jan 6 10:00:00 UTC 2025".
 TIME_OF_DAY = r"[ T]\d{1,2}:\d\d(?:\S*|.*\D|.*[-+:]\d+)$"
 
@@ -22,26 +19,11 @@ _CLOCK = re.compile(
 )
 
 
-class Dated(NamedTuple):
-    day: datetime.date
-    unit: str  # the span that the label stands for
-
-
 class DateStyle(NamedTuple):
     """What the user has said of how dates are written."""
 
     order: str | None = None  # dmy or mdy
     language: str | None = None  # a code such as pl
-
-
-Dates = list[Dated | None]
-
-
-def length_in(period: str, unit: str) -> float:
-    """How many periods one `unit` lasts. A year is 365 days or 52 weeks, and a week 7 days."""
-    if {period, unit} == {"day", "week"}:
-        return DAYS[unit] / DAYS[period]
-    return PER_YEAR[period] / PER_YEAR[unit]
 
 
 def _year(digits: str) -> int:
@@ -146,6 +128,20 @@ def _dated(part: Parts, order: str, weeks: bool) -> Dated | None:
     return found if found and 1950 <= found.day.year <= 2100 else None
 
 
+def unit_by_period(labels: Sequence[str], period: str | None) -> str | None:
+    """The unit that --period gives to codes such as 202501. It leaves 2025-01 a month."""
+    codes = {re.sub(r"\D", "", label) for label in labels}
+    is_iso = all(re.fullmatch(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}", label) for label in labels)
+    years = {int(code[at : at + 4]) for code in codes if len(code) == 6 for at in (0, 2)}
+    has_twelve = any(
+        {form.format(year, 12), form.format(year + 1, 1)} <= codes
+        and form.format(year, 13) not in codes
+        for year in years
+        for form in ("{0}{1:02}", "{1:02}{0}")
+    )
+    return "week" if period == "week" and not (is_iso or has_twelve) else None
+
+
 def _are_weeks(parts: list[Parts], unit: str | None) -> bool:
     """Whether codes such as 202603 are weeks, as their header says or as they cannot be months."""
     counts = [int(p.numbers[p.shape == "4n"]) for p in parts if p.shape in ("4n", "n4")]
@@ -167,7 +163,7 @@ def _without_chance_dates(parts: list[Parts], dates: Dates, unit: str | None) ->
         spread = max(years) - min(years)
         if unworded and spacing(own) not in ("month", "quarter"):
             wrong |= set(short)
-        if may_be_days and (_step(own) > 200 or (spread > 20 and max(years) > 2026)):
+        if may_be_days and (usual_step(own) > 200 or (spread > 20 and max(years) > 2026)):
             wrong |= set(short)
     weeks = {i: d for i, d in enumerate(dates) if d and d.unit == "week"}
     numbers = set(period_numbers(list(weeks.values()), "week"))
@@ -192,12 +188,6 @@ def _year_comes_first(parts: list[Parts], ymd: Dates, rivals: list[Dates]) -> bo
         return reach < least
     is_recent = all(max(other).year < 2010 for other in others) and 2020 <= max(own).year < 2030
     return is_recent and not any(part.month for part in parts)
-
-
-def is_even(dates: Dates, slack: float = 0.25) -> bool:
-    """Whether dates are a period apart, but for a few that are missing."""
-    unit = spacing(dates)
-    return unit is not None and gaps(dates, unit) <= np.ceil(slack * sum(map(bool, dates)))
 
 
 def ambiguity(example: str, column: str | None = None) -> str:
@@ -277,17 +267,6 @@ def read_dates(
     return dates
 
 
-def parse_dates(
-    labels: Sequence[str], order: str | None, *, regular: bool = False, unit: str | None = None
-) -> list[Dated | None]:
-    """`read_dates`, raising its doubts at once."""
-    log = Log()
-    found = scan(labels, [date_text(label) for label in labels], None)
-    dates = dates_of(found, order, log, None, regular, unit)
-    log.flush()
-    return dates
-
-
 def month_numbers(labels: Sequence[str], style: DateStyle) -> list[int | None]:
     """Labels that are only a month's name as 1 to 12, unless languages disagree on them."""
     found = scan(labels, [date_text(label) for label in labels], style.language, bare=True)
@@ -299,40 +278,3 @@ def month_numbers(labels: Sequence[str], style: DateStyle) -> list[int | None]:
 
 def month_number(label: str) -> int | None:
     return month_numbers([label], DateStyle())[0]
-
-
-def period_numbers(dates: Sequence[Dated | None], period: str) -> np.ndarray:
-    """Consecutive periods have consecutive numbers. Weeks begin on Monday, and no date is -1."""
-
-    def number(day: datetime.date) -> int:
-        months = day.year * 12 + day.month - 1
-        counts = {"day": day.toordinal(), "week": (day.toordinal() - 1) // 7, "month": months}
-        return (counts | {"quarter": months // 3, "year": day.year})[period]
-
-    return np.array([number(date.day) if date else -1 for date in dates], np.int64)
-
-
-def period_label(number: int, period: str) -> str:
-    if period in ("day", "week"):
-        return str(datetime.date.fromordinal(number if period == "day" else 7 * number + 1))
-    if period == "month":
-        return f"{calendar.month_abbr[number % 12 + 1]} {number // 12}"
-    return f"Q{number % 4 + 1} {number // 4}" if period == "quarter" else str(number)
-
-
-def _step(dates: Sequence[Dated | None]) -> int:
-    """The days that usually separate these dates."""
-    steps = np.diff(np.unique([date.day.toordinal() for date in dates if date]))
-    return int(np.quantile(steps, 0.5, method="lower")) if steps.size else 0
-
-
-def spacing(dates: Sequence[Dated | None]) -> str | None:
-    """The period that usually separates these dates, if it is one that has a name."""
-    step = _step(dates)
-    return next((unit for unit, length in DAYS.items() if abs(step / length - 1) < 0.1), None)
-
-
-def gaps(dates: Sequence[Dated | None], period: str) -> int:
-    """How many periods between the first and the last have no date."""
-    numbers = np.unique(period_numbers([date for date in dates if date], period))
-    return int(numbers[-1] - numbers[0] + 1 - numbers.size)

@@ -1,41 +1,49 @@
-"""The names that people give their columns, and the units that those names carry."""
+"""The names that people give their columns. A name proposes a field, and the data must agree."""
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from ssjax.tables import (
-    CURRENCIES,
-    TIME_UNITS,
-    Headings,
-    squashed,
-    time_unit,
-    without_fillers,
-    without_measures,
-    words,
-)
+from ssjax.catalog.reading.vocabulary._plain import plain
+from ssjax.catalog.reading.vocabulary.wording import counts_other_things
+from ssjax.tables import Headings, squashed, time_unit, without_fillers, without_measures
 
 Vocabulary = dict[str, frozenset[str]]
 
 
+def _names(text: str) -> frozenset[str]:
+    return frozenset(plain(name).replace(" ", "") for name in text.split(",") if name)
+
+
 def _vocabulary(**names: str) -> Vocabulary:
-    return {
-        field: frozenset(map(squashed, [field, *filter(None, others.split(","))]))
-        for field, others in names.items()
-    }
+    return {field: _names(f"{field},{others}") for field, others in names.items()}
 
 
 def _joined(firsts: str, seconds: str) -> str:
     return ",".join(f"{a} {b},{b} {a}" for a in firsts.split(",") for b in seconds.split(","))
 
 
-_ITEM = "sku,part,article,material,product,code,id,pn," + _joined(
-    "item,sku,part,article,material,product,stock", "no,nr,number,num,code,id,ref,ref no,reference"
+_ITEM_CODE = (
+    "sku,pn,unique id,lineitem sku,variant sku,matnr,artikelnummer,artikelnr,materialnummer,"
+    + _joined(
+        "item,sku,part,article,material,product,stock",
+        "no,nr,number,num,code,id,ref,ref no,reference",
+    )
+)
+_ITEM_NOUN = "item,part,article,material,product,artikel,articulo,articolo,producto,produit,produkt"
+_ANY_CODE = "code,id"
+_ITEM = f"{_ITEM_CODE},{_ITEM_NOUN},{_ANY_CODE}"
+_PLACES = "location,loc,store,site,plant,warehouse,whse,branch,depot,dc,shop,outlet,facility"
+_LOCATION = (
+    f"{_PLACES},storage location,distribution center,distribution centre,filiale,werk,lager,"
+    "standort,magasin,entrepot,tienda,almacen,sucursal,negozio,magazzino,loja,winkel,"
+    + _joined(_PLACES, "no,nr,nbr,number,num,code,id,name")
 )
 _DEMAND = "demand,sales,usage,consumption"
 
 COSTS = _vocabulary(
     item=_ITEM,
+    location=_LOCATION,
     holding_cost="holding,holding costs,carrying cost,inventory cost,storage cost,"
     "inventory holding cost,unit holding cost",
     yearly_holding_cost="",
@@ -46,8 +54,10 @@ COSTS = _vocabulary(
     fixed_cost="order cost,ordering cost,setup cost,fixed order cost,fixed ordering cost,"
     "cost per order,reorder cost",
     purchase_cost="unit price,unit cost,price,cost price,purchase price,cost per unit,"
-    "standard cost,item cost,buy price",
-    lead_time="lt,supplier lead time,delivery time,replenishment lead time,delivery lead time",
+    "standard cost,item cost,buy price,price each",
+    price_unit="",
+    lead_time="lt,supplier lead time,delivery time,replenishment lead time,delivery lead time,"
+    "lead,planned delivery time,vendor lead time",
     lead_time_unit="lead time uom,lt unit,lt uom",
     discount_factor="",
     interest_rate="",
@@ -74,7 +84,11 @@ CURRENT = _vocabulary(
     current_max="max,maximum,max level,max stock,maximum stock,maximum level,order up to,"
     "order up to level,input order up to level,current order up to level,current maximum",
 )
-CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT
+_LAUNCH = _vocabulary(
+    launch_date="launch,launched,launched on,date launched,introduced,introduction date,"
+    "intro date,release date,first available,available from,go live,go live date"
+)
+CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date,"
     "fiscal week,fiscal period,fiscal month,week number,year week,year month",
@@ -86,50 +100,45 @@ PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     min_level="",
     max_level="",
 )
-HISTORY = _vocabulary(
-    history_item="item," + _ITEM,
-    date="day,week,month,period,timestamp,"
-    + _joined("date", "order,sale,sales,invoice,ship,posting"),
-    quantity="qty,units,sold,units sold,volume,"
-    + _DEMAND
-    + ","
-    + _joined("qty,quantity", "sold,sales,shipped,order"),
+
+# Where a log has several columns for a field, an earlier tier is the likelier.
+ITEM_TIERS = (_names(_ITEM_CODE), _names(_ITEM_NOUN), _names(_ANY_CODE))
+DATE_TIERS = (
+    _names("date,ds,datum,fecha,data"),
+    _names(
+        "timestamp,datetime,created at,ordered at,"
+        + _joined("date", "order,sale,sales,transaction,trans,demand,issue,usage")
+    ),
+    _names(_joined("date", "invoice,posting") + ",buchungsdatum"),
+    _names(_joined("date", "ship")),
+    *map(_names, ("day", "week,week start,week starting,week ending", "month", "period")),
 )
+UNITS_SOLD = _names(
+    "quantity,qty,units,units sold,pieces,pcs,unit sales,lineitem quantity,menge,anzahl,quantite,"
+    "cantidad,quantita,quantidade,aantal,"
+    + _joined(
+        "qty,quantity,units", "sold,sales,shipped,order,ordered,issued,out,used,consumed,invoiced"
+    )
+)
+HISTORY = {
+    "history_item": _names(_ITEM),
+    "history_location": _names(_LOCATION),
+    "date": frozenset().union(*DATE_TIERS),
+    "quantity": UNITS_SOLD | _names(f"sold,volume,y,issued,{_DEMAND}"),
+}
 
 CODES = ("item", "history_item")
 
 # A guess at one of these could change a policy unseen, so only the name itself counts.
-EXACT_ONLY = frozenset({"lost_sales", "min_level", *LIMITS})
+EXACT_ONLY = frozenset({"lost_sales", "min_level", "price_unit", *LIMITS})
 
-_BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
-_OTHER_MEASURE = re.compile(
-    rf"[$€£¥%]|\b({CURRENCIES}|value|cases?|boxes|packs?|pallets?|dozens?)\b", re.IGNORECASE
-)
-_SCALED = re.compile(
-    r"(per|/) ?1,?0+\b|\b000'?s?\b|\b(thousands?|millions?|cents?|pence)\b", re.IGNORECASE
-)
-_SPAN = re.compile(rf"\b(\d\d+|[2-9]) ?({TIME_UNITS})\b", re.IGNORECASE)
-
-
-def doubt_about(field: str, header: str) -> str | None:
-    """Why a header's numbers may not be the field as they stand."""
-    if _SCALED.search(header):
-        return "seems to be scaled"
-    if (
-        field == "demand_mean"
-        and _SPAN.search(header)
-        and not {"mean", "average", "avg", "per"} & set(words(header))
-    ):
-        return "seems to be a total of several periods"
-    if field.startswith("demand_") and _OTHER_MEASURE.search(header):
-        return "seems not to count single units"
-    return None
+BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
 
 
 def _keys(header: str) -> Iterator[str]:
     """Ever plainer readings of a header."""
-    for text in (header, _BRACKETS.sub(" ", header)):
-        text = " ".join(words(text))
+    for text in (header, BRACKETS.sub(" ", header)):
+        text = plain(text)
         yield text.replace(" ", "")
         text = without_measures(text)
         yield text.replace(" ", "")
@@ -144,7 +153,9 @@ def recognise(header: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
         for field, names in vocabulary.items():
             if key not in names or (field in EXACT_ONLY and header.strip().lower() != field):
                 continue
-            if field in CURRENT and (time_unit(header) or _OTHER_MEASURE.search(header)):
+            if key == "lead" and not time_unit(header):
+                continue  # a person or a metal
+            if field in CURRENT and (time_unit(header) or counts_other_things(header)):
                 continue  # days of cover, or money, and not units
             if field == "holding_cost" and "%" in header:
                 return "holding_rate", 2
@@ -152,23 +163,31 @@ def recognise(header: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
     return None
 
 
-def headings(vocabulary: Vocabulary, asked: dict[str, str]) -> Headings:
+def headings(vocabulary: Vocabulary, asked: Mapping[str, str]) -> Headings:
     """How to know a header among a file's first rows: by these names, or as the user named it."""
-    named = {squashed(header): field for field, header in reversed(asked.items())}
+    named = {squashed(header): field for field, header in asked.items()}
 
     def field(text: str) -> str | None:
         found = recognise(text, vocabulary)
         return named.get(squashed(text) or "-") or (found[0] if found else None)
 
-    return Headings(field, codes=CODES, texts=("date",))
+    return Headings(
+        field, codes=CODES, texts=("date", "location", "history_location", "launch_date")
+    )
+
+
+def tier(header: str, tiers: tuple[frozenset[str], ...]) -> int:
+    """The first tier that has this header's name, or one past the last."""
+    found = (n for key in _keys(header) for n, names in enumerate(tiers) if key in names)
+    return next(found, len(tiers))
 
 
 def resembles(header: str, names: frozenset[str]) -> bool:
-    """Whether a header is a slip or a few words away from one of these names."""
+    """Whether a header is one of these names, or one of the longer ones with a slip in it."""
     keys = set(_keys(header[:200]))
     return bool(keys & names) or any(
-        (len(name) >= 7 and name in key) or difflib.SequenceMatcher(None, key, name).ratio() >= 0.8
+        key[:1] == name[0] and difflib.SequenceMatcher(None, key, name).ratio() >= 0.87
         for key in keys
         for name in names
-        if len(name) >= 4
+        if len(name) >= 7
     )

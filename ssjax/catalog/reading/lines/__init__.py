@@ -1,0 +1,8 @@
+"""A log or a ledger: dated lines, summed into each item's history."""
+
+from ssjax.catalog.reading.lines._columns import is_log
+from ssjax.catalog.reading.lines._in_stock import Stockouts
+from ssjax.catalog.reading.lines._opening import read_log_alone, read_log_for
+from ssjax.catalog.reading.lines._sales import Sales
+
+__all__ = ["Sales", "Stockouts", "is_log", "read_log_alone", "read_log_for"]

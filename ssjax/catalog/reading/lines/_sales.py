@@ -1,0 +1,86 @@
+"""A log's sums by item and period, joined to the rows of a catalog."""
+
+import dataclasses
+
+import numpy as np
+import polars as pl
+
+from ssjax._log import InputError, Log, listed
+from ssjax.catalog.reading._keys import loose, named
+from ssjax.catalog.reading.lines._keys import spelling_doubt
+from ssjax.tables import Table
+
+MAX_HISTORY_CELLS = 5 * 10**8
+
+
+@dataclasses.dataclass(frozen=True)
+class Sales:
+    headers: list[str]  # of the log
+    columns: dict[str, str]  # the header of each of its fields
+    period: str
+    numbers: np.ndarray  # of the periods
+    owners: pl.DataFrame  # the key, item, location, lines and first fault of each, by its `owner`
+    sums: pl.DataFrame  # owner, place and quantity
+    match_codes: str | None
+    # The column to add to a catalog without one, for a row at each location of the log.
+    new_location: str | None = None
+
+    def _as_matched(self, codes: pl.Series) -> pl.Series:
+        return loose(codes) if self.match_codes == "loose" else codes
+
+    def at_each_location(self, table: Table, item: str) -> Table:
+        """The catalog with each row repeated for each location at which its item has lines."""
+        if self.new_location is None:
+            return table
+        places = self.owners.select("location", code=self._as_matched(self.owners["item"]))
+        rows = self._as_matched(table.text(item)).to_frame("code").with_row_index("row")
+        rows = rows.join(places, on="code", how="left", maintain_order="left_right")
+        table = table.at(rows["row"].to_numpy())
+        table.frame = table.frame.hstack([rows["location"].alias(self.new_location)])
+        table.positions = table.positions | {self.new_location: -1}
+        return table
+
+    def check(self, keys: pl.Series, log: Log) -> None:
+        """Compare the log's keys with those of the whole catalog."""
+        keys = self._as_matched(keys.drop_nulls().unique(maintain_order=True))
+        strays = self.owners.filter(~pl.col("key").is_in(keys.implode()))
+        idle = keys.filter(~keys.is_in(self.owners["key"].implode()))
+        if strays.is_empty() or keys.is_empty():
+            return
+        examples = listed(map(named, strays["key"].sort()))
+        alike = loose(strays["key"]).is_in(loose(keys).implode())
+        if alike.any() and not self.match_codes:
+            theirs = strays["key"].filter(alike)[:1]
+            log.doubt(spelling_doubt(keys.filter(loose(keys) == loose(theirs)[0])[0], theirs[0]))
+        elif idle.len() == keys.len():
+            raise InputError(
+                f"no item code of the history ({examples}) is among the catalog's "
+                f"({listed(map(named, keys), 3)})"
+            )
+        elif not self.match_codes and min(idle.len(), strays.height) > 2:
+            share = strays["lines"].sum() / self.owners["lines"].sum()  # type: ignore[operator]
+            if share > 0.5 and idle.len() > keys.len() / 2:  # type: ignore[operator]
+                log.doubt(
+                    f"{share:.0%} of the lines are of items that the catalog lacks ({examples}), "
+                    f"and most of its own have none ({listed(map(named, idle), 3)}): choose the "
+                    "columns of codes with --column item=HEADER and --column history_item=HEADER, "
+                    "or add --match-codes exact if that is so"
+                )
+        log.warn(f"The history has items that the catalog lacks: {examples}.")
+
+    def history(self, table: Table, keys: pl.Series, log: Log) -> np.ndarray:
+        if keys.len() * self.numbers.size > MAX_HISTORY_CELLS:
+            raise InputError(
+                f"{keys.len():,} items over {self.numbers.size:,} periods is more than "
+                f"{MAX_HISTORY_CELLS:,} cells: use a longer --period, or check the dates"
+            )
+        rows = self._as_matched(keys).to_frame("key").with_row_index("row")
+        rows = rows.join(self.owners.select("key", "owner", "fault"), on="key")
+        cells = rows.select("row", "owner").join(self.sums, on="owner")
+        history = np.zeros((keys.len(), self.numbers.size))
+        history[cells["row"].to_numpy(), cells["place"].to_numpy()] = cells["quantity"].to_numpy()
+        table.fail(keys.is_null().to_numpy(), lambda row: f"row {table.rows[row]} has no item code")
+        for row, fault in rows.select("row", "fault").drop_nulls().rows():
+            table.faults.setdefault(row, fault)
+        log.count("Items without a line of history", keys.len() - rows.height)
+        return history
