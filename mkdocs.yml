@@ -63,6 +63,8 @@ nav:
   - index.md
   - Guide:
       - catalogs.md
+      - history.md
+      - doubts.md
       - decisions.md
       - model.md
       - derivatives.md

@@ -33,7 +33,11 @@ class Inspection(NamedTuple):
 
 
 def _roles(
-    headers: list[str], columns: dict[str, str], units: dict[str, str], runs: dict[str, list[str]]
+    headers: list[str],
+    columns: dict[str, str],
+    units: dict[str, str],
+    runs: dict[str, list[str]],
+    chosen_by: list[str],
 ) -> list[Role]:
     roles, fields = [], {name: field for field, name in columns.items()}
     in_runs = {name: label for label, run in runs.items() for name in run}
@@ -41,7 +45,7 @@ def _roles(
         if name in fields:
             roles.append(Role(name, fields[name], units.get(fields[name], "")))
         elif name not in in_runs:
-            roles.append(Role(name, "not used"))
+            roles.append(Role(name, "--where" if name in chosen_by else "not used"))
         elif name == (run := runs[in_runs[name]])[0]:
             roles.append(Role(f"{name} to {run[-1]}", in_runs[name], f"{len(run)} columns"))
     return roles
@@ -71,8 +75,8 @@ def _own_roles(reader: CatalogReader) -> list[Role]:
         "earlier results": reading.earlier,
     }
     if reader.is_log and sales:
-        return _roles(sales.headers, reading.columns | sales.columns, units, {})
-    return _roles(reading.headers, reading.columns, units, runs)
+        return _roles(sales.headers, reading.columns | sales.columns, units, {}, sales.chosen_by)
+    return _roles(reading.headers, reading.columns, units, runs, reader.selection.columns)
 
 
 def _items(part: Part) -> pl.DataFrame:
@@ -148,7 +152,7 @@ def inspect_catalog(source: Any, settings: Settings, log: Log) -> Inspection:
     except InputError as error:
         lacking = str(error).partition(". The headers are")[0]
     sales = None if reader.is_log else reader.sales
-    others = _roles(sales.headers, sales.columns, {}, {}) if sales else []
+    others = _roles(sales.headers, sales.columns, {}, {}, sales.chosen_by) if sales else []
     return Inspection(
         _own_roles(reader),
         others,

@@ -2,7 +2,7 @@
 
 import dataclasses
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ssjax._log import Log
@@ -18,8 +18,8 @@ def _print_list(title: str, lines: Iterable[str]) -> None:
         print(textwrap.indent("\n".join(map(printable, lines)), "  "))
 
 
-def _print_roles(title: str, roles: list) -> None:
-    width = max((len(printable(role.columns)) for role in roles), default=0)
+def _print_roles(title: str, roles: Sequence[tuple[str, str, str]]) -> None:
+    width = max((len(printable(role[0])) for role in roles), default=0)
     _print_list(
         title,
         (

@@ -5,7 +5,6 @@ from ssjax.tables._header import Headings
 from ssjax.tables._numbers import Cells, NumberReader, as_numbers, has_currency
 from ssjax.tables._opening import Layout, kept, read_tables
 from ssjax.tables._parquet import parquet_files, partition_keys, partition_tables, required_files
-from ssjax.tables._runs import summed_columns
 from ssjax.tables._table import Table
 from ssjax.tables._words import (
     CURRENCIES,
@@ -50,6 +49,7 @@ from ssjax.tables.dates import (
     unit_by_period,
 )
 from ssjax.tables.formats import letter
+from ssjax.tables.sums import summed_columns
 
 __all__ = [
     "CURRENCIES",

@@ -5,9 +5,9 @@ import polars as pl
 
 from ssjax._log import InputError, Log, quoted
 from ssjax.tables._header import Header
-from ssjax.tables._sums import SumFinder
 from ssjax.tables._table import Table
 from ssjax.tables.formats import Grid, Mark, date_as_shown, filled, letter
+from ssjax.tables.sums import SumFinder
 
 _NUMBER_CELL = r"^-?(0|[1-9]\d{0,14})(\.\d*[1-9])?(e[+-]?\d+)?$"
 _WHOLE_NUMBER = r"^-?(0|[1-9][0-9]{0,14})$"

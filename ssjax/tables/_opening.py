@@ -16,7 +16,6 @@ from ssjax.tables._body import table_under
 from ssjax.tables._frames import frame_table, is_path
 from ssjax.tables._header import Headings, find_header
 from ssjax.tables._parquet import folder_tables, parquet_parts
-from ssjax.tables._sums import SumFinder
 from ssjax.tables._table import Table
 from ssjax.tables.formats import (
     WORKBOOK_STARTS,
@@ -37,6 +36,7 @@ from ssjax.tables.formats import (
     unpacked,
     utf8_blocks,
 )
+from ssjax.tables.sums import SumFinder
 
 STANDARD_INPUT = "-"
 _MOST_PACKINGS = 3
@@ -142,7 +142,7 @@ class _Reader:
         grid: Grid | None = next(parts)
         assert grid is not None
         header = find_header(grid, self.headings, self.layout.header_rows, self.log)
-        sums = None if self.layout.keep_sums else SumFinder(header.item, self.log)
+        sums = None if self.layout.keep_sums else SumFinder(header.item, self.log, header.cells)
         while grid:
             yield table_under(header, grid, sums, self.log)
             grid = next(parts, None)

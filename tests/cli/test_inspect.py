@@ -113,7 +113,7 @@ def test_a_plan_is_made_for_each_location(cli, write):
 
 
 def test_a_sheets_row_limit_is_noticed_before_solving(cli, write, tmp_path, monkeypatch):
-    monkeypatch.setattr("ssjax.tables._writing._SHEET_ROWS", 900)
+    monkeypatch.setattr("ssjax.tables.formats._sheet_writing.SHEET_ROWS", 900)
     monkeypatch.setattr("ssjax.tables.formats._decoding.BLOCK_BYTES", 4096)
     monkeypatch.delattr("ssjax.catalog._solving.find_policies")
     file = write("item,demand_mean\n" + "".join(f"item {n},5\n" for n in range(1000)))

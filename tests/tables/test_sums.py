@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from ssjax._log import Log
-from ssjax.catalog.reading._names import CATALOG, headings
+from ssjax.catalog.reading.vocabulary import CATALOG, headings
 from ssjax.tables import Layout, read_tables, summed_columns
-from ssjax.tables._sums import SumFinder
+from ssjax.tables.sums import SumFinder
 
 RANDOM = np.random.default_rng
 
@@ -240,7 +240,7 @@ def test_sums_across_parts(tree, above, part):
 @pytest.mark.parametrize("tree", [3500, [1400, 2100]])
 @pytest.mark.parametrize("above", [False, True])
 def test_sums_in_a_large_file(tree, above, part, monkeypatch):
-    monkeypatch.setattr("ssjax.tables._sums._SEARCHED_ROWS", 1000)
+    monkeypatch.setattr("ssjax.tables.sums._finding._SEARCHED_ROWS", 1000)
     assert_found(report(tree, "{name}", above, width=3), part=part)
 
 
@@ -252,7 +252,7 @@ def test_a_large_part_without_sums_is_not_searched(monkeypatch):
         return search_part(self, cells, *rest)
 
     monkeypatch.setattr(SumFinder, "_search", counted)
-    monkeypatch.setattr("ssjax.tables._sums._SEARCHED_ROWS", 1000)
+    monkeypatch.setattr("ssjax.tables.sums._finding._SEARCHED_ROWS", 1000)
     assert_found(report(4000, "", width=3)[:-1], part=2000)
     assert max(heights) < 1000
 

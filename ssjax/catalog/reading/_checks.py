@@ -66,7 +66,7 @@ def _spread_doubts(
 
 def _holding_doubts(sample: Sample, columns: dict[str, str], name: str) -> Iterator[str]:
     """A holding cost that is the same share of every price is yearly. One that is not is a rate."""
-    if "purchase_cost" not in columns or rate_unit(name) or name == "holding_cost":
+    if "purchase_cost" not in columns or rate_unit(name):
         return
     holding, price = sample.numbers(name), sample.numbers(columns["purchase_cost"])
     known = (holding > 0) & (price > 0)
@@ -90,10 +90,12 @@ def factors(sample: Sample, name: str) -> Iterator[tuple[str, str]]:
     others = [other for other in sample.names[:60] if other != name]
     for price in (n for n in others if wording.is_price(n) and sample.is_numeric(n)):
         each = sample.numbers(price)
-        telling = (np.abs(total) > 0) & (each > 0) & (each != 1)
-        for count in others:
-            product = sample.numbers(count) * each
-            if count != price and mostly(np.isclose(product, total, 1e-3, 0.011), telling):
+        for count in (other for other in others if other != price):
+            counts = sample.numbers(count)
+            telling = (np.abs(total) > 0) & (each > 0) & (each != 1) & (np.abs(counts) != 1)
+            agrees = mostly(np.isclose(counts * each, total, 1e-3, 0.006) & (counts != 0), telling)
+            # One or two products may be chance.
+            if agrees and (np.unique(total[telling]).size > 2 or "sales" in plain(name)):
                 yield count, price
 
 
@@ -106,13 +108,14 @@ def formula_doubts(sample: Sample, used: list[str], hints: Hints) -> Iterator[st
 
 
 def match_doubts(sample: Sample, columns: dict[str, str], hints: Hints) -> Iterator[str]:
-    """Doubts about the columns that were matched by their names."""
+    """Doubts about the columns that were matched by names other than their fields' own."""
     guessed = {
         field: name
         for field, name in columns.items()
-        if field not in (*hints.columns, *TEXT_FIELDS, *CURRENT) and not hints.confirms(name)
+        if field not in (name, *hints.columns, *TEXT_FIELDS, *CURRENT) and not hints.confirms(name)
     }
-    if not price_matters(columns, hints) or "price_unit" in hints.values:
+    is_used = price_matters(columns, hints) or wording.is_scaled(columns.get("purchase_cost", ""))
+    if not is_used or "price_unit" in hints.values:
         guessed.pop("purchase_cost", None)
     for field, name in guessed.items():
         why = misgiving(sample, field, name)

@@ -47,7 +47,9 @@ def candidates(
 
 def price_matters(fields: Collection[str], hints: Hints) -> bool:
     """Whether a policy could depend on the purchase cost, given the fields that have a column."""
-    return hints.is_priced or bool(_USES_OF_A_PRICE & {*fields, *hints.values})
+    given = {*fields, *hints.values}
+    lacks_holding_cost = not given & {"holding_cost", "yearly_holding_cost"}
+    return hints.is_priced or lacks_holding_cost or bool(given & _USES_OF_A_PRICE)
 
 
 def contenders(sample: Sample, field: str, names: list[str]) -> list[str]:
@@ -142,9 +144,9 @@ def match_columns(
             matched[field] = chosen
     if len(lone := CURRENT.keys() & matched.keys()) == 1 and not lone & hints.columns.keys():
         del matched[lone.pop()]  # half a policy cannot be priced
-    if priced and "purchase_cost" in matched and not hints.settles("price_unit"):
+    if "purchase_cost" in matched and not hints.settles("price_unit"):
         unused = [name for name in free if name not in matched.values()]
-        if size := _price_unit(sample, unused, matched["purchase_cost"], log):
+        if size := _price_unit(sample, unused, matched["purchase_cost"], log if priced else Log()):
             matched["price_unit"] = size
     return matched
 

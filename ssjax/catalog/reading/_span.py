@@ -1,5 +1,7 @@
 """A run of columns that hold one period each, or that add up to periods."""
 
+import re
+import statistics
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,7 +57,9 @@ def _between(table: Table, text: str, option: str) -> list[str]:
 
 def _without_sums(sample: Sample, columns: list[str], hints: Hints, log: Log) -> list[str]:
     top = Sample(sample.table.at(np.arange(min(sample.height, _ROWS_FOR_SUMS))))
-    found = summed_columns(np.column_stack([top.numbers(name) for name in columns]))
+    forms = [re.sub(r"\d+", "9", re.sub(r"[^\W\d]+\.?", "a", name)) for name in columns]
+    unlike = (np.array(forms) != statistics.mode(forms)) & (len(forms) > 3)
+    found = summed_columns(np.column_stack([top.numbers(name) for name in columns]), unlike)
     sums = [n for n, is_sum in zip(columns, found, strict=True) if is_sum and not hints.confirms(n)]
     if sums:
         log.say(f"Columns that are sums of others are left out: {listed(sums)}.")

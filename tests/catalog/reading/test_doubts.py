@@ -281,8 +281,12 @@ def test_a_folder_whose_files_differ_in_a_field_is_refused(cli, tmp_path):
         ("demand,SD,Price\n50,2,2", "row 2, column 'SD': '2' gives a demand variance that must"),
     ],
 )
-@pytest.mark.parametrize("command", ["solve", "plan"])
-def test_notes_speak_of_the_users_columns(cli, write, command, text, note):
+def test_notes_speak_of_the_users_columns(cli, write, text, note):
     rate = ["--holding-rate", 0.25] if "rice" in text else []
-    run = cli(command, write(text + "\n"), "--period", "month", *rate, *COSTS)
+    run = cli("solve", write(text + "\n"), "--period", "month", *rate, *COSTS)
     assert run.rows[0]["note"].startswith(note)
+
+
+def test_a_plans_note_points_to_the_periods_own_row(cli, write):
+    run = cli("plan", write("Forecast\n5\n-5\n"), "--holding-cost", 1, *COSTS)
+    assert run.column("note") == ["row 3, column 'Forecast': '-5' must not be negative"] * 2

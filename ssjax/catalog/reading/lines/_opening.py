@@ -185,7 +185,9 @@ class _Reader:
             }
         ).filter(pl.col("lines") > 0)
         headers, numbers = self._sample.names, np.array(times.numbers)
-        return Sales(headers, columns, times.period, numbers, known, sums, past.match_codes), times
+        return Sales(
+            headers, columns, self._chosen, times.period, numbers, known, sums, past.match_codes
+        ), times
 
 
 def _item_alone(sample: Sample, date: list[str], hints: Hints, log: Log) -> str | None:

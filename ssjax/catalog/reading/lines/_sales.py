@@ -17,6 +17,7 @@ MAX_HISTORY_CELLS = 5 * 10**8
 class Sales:
     headers: list[str]  # of the log
     columns: dict[str, str]  # the header of each of its fields
+    chosen_by: list[str]  # the columns that --where chose its lines by
     period: str
     numbers: np.ndarray  # of the periods
     owners: pl.DataFrame  # the key, item, location, lines and first fault of each, by its `owner`

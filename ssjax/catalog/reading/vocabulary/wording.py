@@ -129,7 +129,7 @@ _HARMLESS = (
     r"per|pro|je|par|por|in|of|the|a|p|to|and|or|on|for|from|order|periods?|"
     r"avg|average|mean|est|estimated?|expected|forecast|actual|planned|plan|current|new|latest|"
     r"last|past|next|this|rolling|historical|history|calendar|cal|net|std|standard|total|"
-    r"supplier|vendor|stk|stuck|h|k|c|s|demand|sales|usage|cost"
+    r"supplier|vendor|stk|stuck|h|k|c|s|demand|sales|usage|cost|lead|time|" + _SPREAD
 )
 
 

@@ -319,8 +319,13 @@ def find_sums(values: np.ndarray, looks: Looks, known: set[int], is_last: bool =
     return sums._replace(likely=sums.likely & ~sums.sure)
 
 
-def summed_columns(values: np.ndarray) -> np.ndarray:
-    """Which columns of (rows, columns) values are sums of a run of their neighbours."""
+def summed_columns(values: np.ndarray, unlike: np.ndarray | None = None) -> np.ndarray:
+    """Which columns of (rows, columns) values are sums of a run of their neighbours.
+
+    Less evidence is asked of those whose header is `unlike` most of the others.
+    """
     rows = np.flatnonzero((abs(values) > 0).any(axis=1))
-    rows = rows[:: 1 + len(rows) // 1000]
-    return find_sums(values[rows].T.astype(float), Looks.plain(values.shape[1]), set()).sure
+    rows, looks = rows[:: 1 + len(rows) // 1000], Looks.plain(values.shape[1])
+    if unlike is not None:
+        looks = looks._replace(unlike=unlike, telling=unlike)
+    return find_sums(values[rows].T.astype(float), looks, set()).sure
