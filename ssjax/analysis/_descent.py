@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Float
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
@@ -22,6 +21,7 @@ from ssjax.analysis._surface import (
     surface_needs,
 )
 from ssjax.batching import Job, run, status_if
+from ssjax.numerics import scan
 from ssjax.stationary import (
     Problem,
     Solution,
@@ -134,7 +134,7 @@ def _path(start: _Start, tables: Tables) -> Array:
         return (point, state), point
 
     first = allowed(jnp.stack([start.reorder_point, start.order_up_to_level]))
-    _, path = lax.scan(step, (first, optimizer.init(first)), length=start.steps)
+    _, path = scan(step, (first, optimizer.init(first)), length=start.steps)
     return jnp.concatenate([first[None], path])
 
 

@@ -24,7 +24,7 @@ from ssjax._arrays import Array, Bools, Floats, Ints
 from ssjax._records import Inputs, Record, setting
 from ssjax.batching import Job, run, status_if
 from ssjax.classical._bounds import Basin, answer, basin_needs, known_levels
-from ssjax.numerics import convolve, first_where, indexes, pick, take
+from ssjax.numerics import convolve, first_where, indexes, pick, scan, take
 from ssjax.stationary import (
     Problem,
     Solution,
@@ -203,7 +203,7 @@ def _each_size(
 
     empty = jnp.zeros_like(costs)
     start: tuple[Array, ...] = empty.at[..., 0].set(1.0), costs, empty, jnp.zeros_like(least)
-    return tuple(field.T for field in lax.scan(widen, start, indexes(costs.shape[-1]))[1])
+    return tuple(field.T for field in scan(widen, start, indexes(costs.shape[-1]))[1])
 
 
 def _listed(survey: _Survey, counts: Array, rows: int) -> Array:

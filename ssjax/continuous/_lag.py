@@ -18,14 +18,13 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from ssjax import _rules as rules
 from ssjax._arrays import Array, Numbers
 from ssjax._records import Inputs
 from ssjax._rules import Rule
 from ssjax.demand import Poisson
-from ssjax.numerics import running_sum, take
+from ssjax.numerics import running_sum, scan, take
 
 # With less interest between two demands than this, rounding would decide the policy.
 _LEAST_INTEREST = 1e-12
@@ -131,7 +130,7 @@ class Lag(NamedTuple):
         def add(total: jax.Array, penalty: jax.Array) -> tuple[jax.Array, jax.Array]:
             return total + (penalty - loss * total), total
 
-        _, totals = lax.scan(add, jnp.zeros_like(loss), jnp.roll(penalties, -1, axis=-1).T)
+        _, totals = scan(add, jnp.zeros_like(loss), jnp.roll(penalties, -1, axis=-1).T)
         return cls(problem, rate, lowest[..., None], slope, tails, penalties, totals.T, complete)
 
     @property

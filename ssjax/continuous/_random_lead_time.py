@@ -17,7 +17,6 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, OptionalNumbers
@@ -27,7 +26,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.demand import Exposure, Poisson
-from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick
+from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick, scan
 from ssjax.stationary import never_order_verdict, require_lost_sales_flag, tolerance
 
 _Pair = tuple[Array, Array]
@@ -168,7 +167,7 @@ def _erlang(load: Array, window: int) -> tuple[Array, Array]:
         return (load * lost / total, (stock + 1) * level / total), state
 
     start: _Pair = jnp.ones_like(load), jnp.zeros_like(load)
-    _, (lost, stock) = lax.scan(grow, start, indexes(window) + 1)
+    _, (lost, stock) = scan(grow, start, indexes(window) + 1)
     return lost.T, stock.T
 
 

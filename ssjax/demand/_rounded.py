@@ -22,7 +22,7 @@ from ssjax.demand._base import (
     convolution_power,
 )
 from ssjax.demand._counts import variance_needs_mean
-from ssjax.numerics import convolve, indexes, shift, steady_floor, stirling_error
+from ssjax.numerics import convolve, indexes, scan, shift, steady_floor, stirling_error
 
 # Past this many units above its lowest value, a density is either negligible or smooth.
 _HEAD = 64
@@ -228,5 +228,5 @@ def _integral(shape: Array, start: Array, end: Array, nodes: int) -> Array:
     def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
         return total + node[1] * _log_gamma_decay(shape, start + half * (1 + node[0])), None
 
-    total, _ = lax.scan(add, jnp.zeros_like(half), np.polynomial.legendre.leggauss(nodes))
+    total, _ = scan(add, jnp.zeros_like(half), np.polynomial.legendre.leggauss(nodes))
     return total * half * _log_gamma_peak(shape)

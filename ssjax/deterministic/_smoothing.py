@@ -20,7 +20,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
-from ssjax.numerics import indexes, pick, take
+from ssjax.numerics import indexes, pick, scan, take
 
 # The sorted marginal costs, the period that makes each of those units, and what each has made.
 _Lists = tuple[jax.Array, jax.Array, jax.Array]
@@ -94,7 +94,7 @@ def _production(items: Tabulated) -> tuple[Array, Array]:
         jnp.multiply(0, items.demand),
     )
     by_period = (jnp.moveaxis(field, 1, 0) for field in (items.demand, making, keeping))
-    (_, _, made), met = lax.scan(step, start, (jnp.arange(periods), *by_period))
+    (_, _, made), met = scan(step, start, (jnp.arange(periods), *by_period))
     return made, jnp.all(met, axis=0)
 
 

@@ -22,7 +22,7 @@ from ssjax._records import Inputs, series
 from ssjax._rules import Rule
 from ssjax.batching import Job, run
 from ssjax.deterministic._plan import Plan, Tabulated, demand_status, tabulated_rules
-from ssjax.numerics import indexes, pick, take
+from ssjax.numerics import indexes, pick, scan, take
 
 _TIE = 1e-14
 
@@ -122,8 +122,8 @@ def _cheapest(demand: Array, ordering: _Charge, holding: _Charge) -> Plan:
         return (start, lot), jnp.where(period == start, lot, 0.0)
 
     empty, zero = jnp.zeros_like(demand), jnp.zeros_like(demand[..., 0])
-    (_, _, cost), last_lots = lax.scan(extend, (empty, empty, zero), (periods, demand.T))
-    _, orders = lax.scan(trace_back, (zero + jnp.inf, zero), (periods, *last_lots), reverse=True)
+    (_, _, cost), last_lots = scan(extend, (empty, empty, zero), (periods, demand.T))
+    _, orders = scan(trace_back, (zero + jnp.inf, zero), (periods, *last_lots), reverse=True)
     return Plan(orders.T, cost, demand_status(demand.sum(axis=-1)))
 
 

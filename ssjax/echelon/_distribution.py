@@ -32,7 +32,7 @@ from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demand, Exposure, demand_rules, duration_rules, require_demand
 from ssjax.echelon._rationing import Queue, draw, simulate
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
-from ssjax.numerics import convolve, indexes, renewal, take
+from ssjax.numerics import convolve, indexes, renewal, scan, take
 from ssjax.stationary import (
     TABLE_PER_WINDOW,
     Cycle,
@@ -204,7 +204,7 @@ def _pooled(tables: Array) -> tuple[jax.Array, jax.Array]:
         return (none * table[..., :1], some), None
 
     start = jnp.ones_like(tables[:, 0, :1]), jnp.zeros_like(tables[:, 0])
-    return lax.scan(add, start, jnp.moveaxis(tables, 1, 0))[0]
+    return scan(add, start, jnp.moveaxis(tables, 1, 0))[0]
 
 
 class _Outlets(NamedTuple):

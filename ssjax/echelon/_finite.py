@@ -34,7 +34,7 @@ from ssjax.demand import Demand, demand_rules, require_demand
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER, after_demand, best_offers, with_orders
-from ssjax.numerics import first_true, indexes, pick, running_sum
+from ssjax.numerics import first_true, indexes, pick, running_sum, scan
 from ssjax.stationary import holding_rule, never_order_rule, require_problem
 
 _BELOW_ZERO = 4  # one level in this many of a window is negative
@@ -192,7 +192,7 @@ def _brought_forward(
         return lax.cond(jnp.any(count < lead_time), earlier, lambda _, *s: s, count, *state), None
 
     start = costs, jnp.zeros_like(costs.values[0])
-    return lax.scan(step, start, indexes(len(costs.values)))[0]
+    return scan(step, start, indexes(len(costs.values)))[0]
 
 
 class _Choice(NamedTuple):
@@ -251,7 +251,7 @@ def _kernel(start: _Start, window: int) -> SerialSolution:
             return _choose(goal, levels, price, fixed_cost, ample)
 
         end = _Line(jnp.zeros_like(early), jnp.zeros_like(price))
-        value, choice = lax.scan(back, end, (costs, chances, ample), reverse=True)
+        value, choice = scan(back, end, (costs, chances, ample), reverse=True)
         proved = jnp.all(choice.proved, axis=0) | idle
         proved &= (position >= levels[0]) & (position <= levels[-1])
         cost = pick(value.values + early, position - levels[0])
@@ -263,7 +263,7 @@ def _kernel(start: _Start, window: int) -> SerialSolution:
     fixed_cost = jnp.zeros_like(holding).at[-1].set(problem.fixed_cost)
     positions = jnp.cumsum(start.initial_stock.T, axis=0)
     stages = holding, problem.purchase_cost.T, fixed_cost, problem.lead_time.T, positions
-    _, (lows, highs, costs, proved) = lax.scan(
+    _, (lows, highs, costs, proved) = scan(
         climb, _scaled(dearness, chances.expected(backlog)), stages
     )
     resting = (holding * positions).sum(axis=0) * (discount ** np.arange(len(ample))).sum(axis=-1)

@@ -9,10 +9,9 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.numerics import first_where, indexes, invert, pick, running_sum, take, uniforms
+from ssjax.numerics import first_where, indexes, invert, pick, running_sum, scan, take, uniforms
 from ssjax.stationary import follow
 
 _KEY_STEPS = 1e10  # savings are ranked this finely, so that rounding does not reorder ties
@@ -79,5 +78,5 @@ def simulate(
     arrived = take(bought, indexes(total.shape[-1]) - lead_time[..., None])
     stock = opening[..., None] + arrived - (jnp.cumsum(total, axis=-1) - total)
     by_period = stock.T, jnp.moveaxis(demands, -1, 0)
-    _, positions = lax.scan(ship, jnp.zeros_like(demands[..., 0]), by_period)
+    _, positions = scan(ship, jnp.zeros_like(demands[..., 0]), by_period)
     return jnp.moveaxis(positions, 0, -1), stock

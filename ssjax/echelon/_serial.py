@@ -27,6 +27,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
+from ssjax.numerics import scan
 from ssjax.stationary import (
     TABLE_PER_WINDOW,
     Cycle,
@@ -162,14 +163,14 @@ def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
 
     mean, zero = demand.expectation(), jnp.zeros_like(problem.stockout_cost)
     backlog = Curve(zero, zero, steepness[0], steepness[0][..., None] * jnp.ones(size))
-    curve, (levels, found) = lax.scan(climb, backlog, (holding, lead_times, review, steepness[1:]))
+    curve, (levels, found) = scan(climb, backlog, (holding, lead_times, review, steepness[1:]))
     top = top_policy(curve, Cycle.of(demand, zero + 1, window), problem.fixed_cost)
 
     def inherit(above: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
         level = jnp.where(stage[0] > 0, stage[1], above)
         return level, level
 
-    _, inner = lax.scan(inherit, top.order_up_to_level, (holding[:-1], levels[:-1]), reverse=True)
+    _, inner = scan(inherit, top.order_up_to_level, (holding[:-1], levels[:-1]), reverse=True)
     highs = jnp.concatenate([inner, top.order_up_to_level[None]])
     lows = jnp.concatenate([inner - 1, top.reorder_point[None]])
     proved = jnp.all((found | (holding == 0))[:-1], axis=0) & (top.status == Status.SOLVED)

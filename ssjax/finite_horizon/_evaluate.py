@@ -25,6 +25,7 @@ from ssjax.finite_horizon._problem import (
 )
 from ssjax.finite_horizon._recursion import Curve, after_orders, look_ahead
 from ssjax.finite_horizon._solve import job
+from ssjax.numerics import scan
 from ssjax.stationary import level_rules
 
 
@@ -98,7 +99,7 @@ def _kernel(plan: _Plan, window: int) -> Evaluation:
         return after_orders(period, keep, orders, (top - lowest)[..., None]), straight
 
     policy = by_period((jnp.where(active, plan.reorder_point, -jnp.inf), plan.order_up_to_level))
-    first, straight = lax.scan(step, Curve.zero(horizon), (horizon.periods, *policy), reverse=True)
+    first, straight = scan(step, Curve.zero(horizon), (horizon.periods, *policy), reverse=True)
     later = first.at(horizon, start[..., None])[..., 0] - horizon.periods.purchase_cost[0] * start
     proved = straight.all(axis=0) & (lowest <= -depth) & (height <= horizon.top)
     return Evaluation(horizon.total_cost(later, start), status_if(proved))

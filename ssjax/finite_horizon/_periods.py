@@ -19,7 +19,7 @@ from ssjax._arrays import Array
 from ssjax._records import expand
 from ssjax.demand import Demand, Exposure
 from ssjax.finite_horizon._problem import Problem, arrives_in_time, limits, period_count
-from ssjax.numerics import convolve, indexes, running_sum, shift, take
+from ssjax.numerics import convolve, indexes, running_sum, scan, shift, take
 
 # Costs within this share of an item's scale, some hundred roundings, count as equal.
 _TIE = 1e-13
@@ -102,7 +102,7 @@ def _running_totals(pmf: Array, restarts: Array, *, reverse: bool) -> Array:
         total = jnp.where(restart[..., None], own, convolve(total, own))
         return total, total
 
-    return lax.scan(add, jnp.zeros_like(pmf[0]), (pmf, restarts), reverse=reverse)[1]
+    return scan(add, jnp.zeros_like(pmf[0]), (pmf, restarts), reverse=reverse)[1]
 
 
 def _exposures(pmf: Array, lead_time: Array) -> tuple[Array, Array]:
@@ -196,7 +196,7 @@ class Horizon(NamedTuple):
             return jnp.where(counts, cost + discount * total, total), None
 
         opening = by_period((early, costs, problem.discount_factor))
-        return lax.scan(prepend, later, opening, reverse=True)[0]
+        return scan(prepend, later, opening, reverse=True)[0]
 
 
 class PeriodCost(NamedTuple):

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Int
 
 from ssjax._arrays import Array, Ints
@@ -27,7 +26,7 @@ from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
 from ssjax.finite_horizon._problem import NEVER, Problem, period_count
 from ssjax.finite_horizon._recursion import admissible
 from ssjax.finite_horizon._solve import job
-from ssjax.numerics import first_true, indexes, pick
+from ssjax.numerics import first_true, indexes, pick, scan
 
 
 class Findings(NamedTuple):
@@ -172,7 +171,7 @@ def _planning_horizons(periods: Period, findings: Findings, least_demand: Array)
 
     state = jnp.full_like(least_demand, -jnp.inf), jnp.full_like(least_demand, count - 1)
     inputs = (indexes(count), periods, findings.max_order_up_to_level, least_demand, constant)
-    found = lax.scan(advance, state, inputs)[0][1]
+    found = scan(advance, state, inputs)[0][1]
     return jnp.where(findings.veinott | findings.scarf, found, count - 1).astype(jnp.int64)
 
 
@@ -181,7 +180,7 @@ def _kernel(question: Question, window: int) -> Shape:
     lowest = sizing.lowest_level(window, sizing.depth_of_orders(problem))
     horizon = Horizon.of(problem, lowest, window, lagged=question.lagged)
     nothing, holds = jnp.full_like(lowest, jnp.inf), jnp.ones(lowest.shape, bool)
-    _, (findings, least_demand, proved) = lax.scan(
+    _, (findings, least_demand, proved) = scan(
         lambda later, period: _examine(horizon, later, period),
         _Later(nothing, nothing, holds, holds),
         horizon.periods,

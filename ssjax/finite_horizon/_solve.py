@@ -30,7 +30,7 @@ from ssjax.finite_horizon._recursion import (
     settled_above,
     settled_below,
 )
-from ssjax.numerics import first_true, indexes, pick, take
+from ssjax.numerics import first_true, indexes, pick, scan, take
 
 # A spare unit must cost at least this share of the largest cost, or rounding would decide.
 _LEAST_SLOPE = 1e-10
@@ -153,7 +153,7 @@ def _optimise(
     lost = horizon.periods.backlog == 0
     lost = jnp.concatenate([lost[:1] & jnp.all(positions >= 0, axis=-1), lost[:-1]])
     inputs = (horizon.periods, jnp.where(lost, 0.0, -jnp.inf))
-    decided = by_period(lax.scan(step, Curve.zero(horizon), inputs, reverse=True)[1])
+    decided = by_period(scan(step, Curve.zero(horizon), inputs, reverse=True)[1])
 
     highest = jnp.minimum(positions.max(axis=-1), sizing.straight_above(problem))
     proved = decided.proved.all(axis=-1) & horizon.reaches_table() & (highest <= horizon.top)

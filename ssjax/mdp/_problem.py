@@ -134,7 +134,8 @@ def busiest(problem: Problem | MarkovProblem) -> Problem:
     xp, absent = namespace(problem), problem.demand.is_absent()
     mean, variance = (xp.where(absent, 0.0, m).max(axis=-1) for m in problem.demand.rough_moments())
     costs = {name: value for name, value in vars(problem).items() if name != "transition_matrix"}
-    return Problem(**costs | {"demand": NegativeBinomial(mean, xp.maximum(variance, mean))})
+    costs["demand"] = NegativeBinomial(mean, xp.maximum(variance, mean))
+    return Problem(**costs)
 
 
 def task_rules(task: Task) -> Iterator[Rule]:

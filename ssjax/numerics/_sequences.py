@@ -1,6 +1,7 @@
 """Running sums and indexing along the last axis, with no long sequential loop."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,10 @@ from jax import lax
 from ssjax._arrays import Array
 
 _BLOCK = 16
+
+# JAX's own signature wants the slices of an array to have the type of the whole, which a step
+# that takes NumPy and JAX arrays alike does not promise.
+scan: Callable[..., tuple[Any, Any]] = lax.scan
 
 
 def indexes(size: int) -> jax.Array:
@@ -31,7 +36,7 @@ def running_sum(values: Array) -> Array:
 
 
 def _block_products(factors: Array) -> tuple[jax.Array, jax.Array]:
-    total, before = lax.scan(
+    total, before = scan(
         lambda product, factor: (product * factor, product),
         jnp.ones_like(factors[..., 0]),
         jnp.moveaxis(factors, -1, 0),

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from ssjax._arrays import Array, Numbers
 from ssjax._records import Inputs, series, setting
@@ -20,7 +19,7 @@ from ssjax.finite_horizon import (
     period_count,
     plan_rules,
 )
-from ssjax.numerics import indexes, take, uniforms
+from ssjax.numerics import indexes, scan, take, uniforms
 from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width
 from ssjax.stationary import after_ordering
 
@@ -63,7 +62,7 @@ def _kernel(trial: PlanTrial, window: int) -> Runs:
     low = jnp.where(is_open, trial.reorder_point, -jnp.inf)
     fields = (low, trial.order_up_to_level, problem.survival_fraction, problem.backlog_fraction)
     first = jnp.repeat(trial.initial_position[:, None], trial.runs, axis=1)
-    last, (*paths, proved) = lax.scan(
+    last, (*paths, proved) = scan(
         step, first, (jnp.arange(count), *by_period((problem.demand, fields)))
     )
     demand, orders, levels = (jnp.moveaxis(path, 0, -1) for path in paths)

@@ -10,7 +10,6 @@ from typing import TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from ssjax._arrays import Array, Numbers, OptionalNumbers
 from ssjax._records import Inputs, setting
@@ -18,7 +17,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, status_if
 from ssjax.demand import Exposure
-from ssjax.numerics import indexes, invert, running_sum, uniforms
+from ssjax.numerics import indexes, invert, running_sum, scan, uniforms
 from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width
 from ssjax.stationary import (
     Cycle,
@@ -118,7 +117,7 @@ def _kernel(trial: Trial, window: int) -> Runs:
         jnp.zeros((8, *first.shape)),
     )
     count = -(-(trial.periods + memory) // _STRETCH)
-    (_, _, totals), paths = lax.scan(stretch, start, jnp.arange(count))
+    (_, _, totals), paths = scan(stretch, start, jnp.arange(count))
     served, demand, unshort, stock, short, orders = totals[2:] / trial.periods
     paths = jax.tree.map(
         lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths

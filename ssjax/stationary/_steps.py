@@ -2,9 +2,9 @@
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from ssjax._arrays import Array
+from ssjax.numerics import scan
 
 
 def after_ordering(
@@ -32,5 +32,5 @@ def follow(
         left = jnp.maximum(level - demand, 0.0) if lost_sales else level - demand
         return left, (level - position, level)
 
-    position, (orders, levels) = lax.scan(step, position, jnp.asarray(demand))
+    position, (orders, levels) = scan(step, position, jnp.asarray(demand))
     return position, orders, levels
