@@ -34,6 +34,10 @@ class Log:
         if text not in self.doubts:
             self.doubts.append(text)
 
+    def asks_for(self, words: str) -> bool:
+        """Whether a doubt has these words, so that those which follow from it can be left out."""
+        return any(words in doubt for doubt in self.doubts)
+
     def refusal(self, *causes: str) -> InputError:
         """One error for all the doubts so far, and for any causes that ended the reading."""
         causes = (*self.doubts, *causes)

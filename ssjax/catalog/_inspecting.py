@@ -8,8 +8,8 @@ import polars as pl
 
 from ssjax._log import InputError, Log
 from ssjax.catalog._settings import Settings
-from ssjax.catalog.reading import CatalogReader, Part, catalog_tables, open_catalog
-from ssjax.tables import Table, dated_run, kept, letter
+from ssjax.catalog.reading import CatalogReader, Part, catalog_tables, open_catalog, past_run
+from ssjax.tables import Table, kept, letter
 
 _ITEMS_SHOWN = 5
 _PERIODS_SHOWN = 6
@@ -64,7 +64,8 @@ def _own_roles(reader: CatalogReader) -> list[Role]:
             "stockout_cost",
         )
     }
-    units |= dict.fromkeys(("holding_rate", "interest_rate", "yearly_holding_cost"), "per year")
+    yearly = "holding_rate", "interest_rate", "yearly_holding_cost"
+    units |= {field: f"per {reading.units.get(field, 'year')}" for field in yearly}
     units |= {"fixed_cost": "per order", "lead_time": f"{reading.units.get('lead_time', period)}s"}
     if "lead_time_unit" in reading.columns:
         units["lead_time"] = f"as in {reading.columns['lead_time_unit']}"
@@ -102,7 +103,7 @@ def _items(part: Part) -> pl.DataFrame:
             "mean": np.nansum(history, axis=1) / np.where(seen, seen, np.nan),
         }
     numbers |= {
-        field: values
+        field: np.where(given.table.usable, values, np.nan)
         for field, values in part.costs.items()
         if given.ways(field) or field == "lead_time"
     }
@@ -117,7 +118,7 @@ def _found_history(source: Any, settings: Settings) -> str | None:
     if settings.past.source is not None or hints.settles("demand_mean"):
         return None
     table = next(catalog_tables(source, settings.layout, hints, log))
-    if not (run := dated_run(table.frame.columns)):
+    if not (run := past_run(table.frame.columns)):
         return None
     past = settings.past._replace(needed_by=None, in_stock=None)
     reader, _ = open_catalog(lambda: iter([table]), hints._replace(where=()), past, log)

@@ -129,7 +129,8 @@ def _solve_file(path: Path, source: Path, staging: Path, task: _Task, blank: Tal
             summary.add(answer)
             if (keys := keys_of(answer.table, answer.keys)) is not None:
                 codes.append(keys.drop_nulls().hash().to_numpy())
-            yield answer.frame().drop(partition_keys(path), strict=False)
+            own = (cells for cells in answer.frame() if cells.name not in partition_keys(path))
+            yield pl.DataFrame({cells.name: cells for cells in own})
 
     (staging / path).parent.mkdir(parents=True, exist_ok=True)
     with replacing(staging / path) as file:

@@ -84,6 +84,8 @@ class Answer:
                 log.say(f"The file's own column {quoted(name)} is kept as {quoted(new)}.")
         if earlier:
             log.say("The results of an earlier run are replaced.")
+        if rate := given.reading.rate_by_its_signs:
+            table.keep_percent_signs(rate)
         keys = {field: given.matched[field] for field in _KEYS if field in given.matched}
         return cls(table, pl.DataFrame(added), kept, keys)
 

@@ -38,7 +38,7 @@ def print_table(frame: pl.DataFrame) -> None:
         )
     for row in frame.iter_rows(named=True):
         table.add_row(*(Text(_cell(name, value)) for name, value in row.items()))
-    Console().print(table)
+    Console(width=None if sys.stdout.isatty() else 250).print(table)
 
 
 class ProgressBar:

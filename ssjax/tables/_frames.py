@@ -8,6 +8,7 @@ import polars as pl
 
 from ssjax._log import InputError
 from ssjax.tables._table import Table
+from ssjax.tables.formats import number_text
 
 
 def is_path(source: Any) -> bool:
@@ -29,7 +30,10 @@ def _wrapped(source: Any) -> Any:
 
 def _as_polars(column: Any) -> pl.Series:
     try:
-        return column.to_polars()
+        cells = column.to_polars()
+        if cells.dtype == pl.Duration:
+            return number_text(cells.dt.total_seconds() / 86_400) + " days"
+        return cells
     except (ValueError, TypeError):  # pandas lets one column mix numbers and text
         cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
         return pl.Series([None if empty else str(cell) for cell, empty in cells], dtype=pl.String)

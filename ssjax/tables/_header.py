@@ -78,6 +78,8 @@ def _continues_header(row: Row, fields: dict[int, str], headings: Headings, abov
     items = [i for i, field in fields.items() if field in headings.codes]
     valued = [i for i, field in fields.items() if field not in (*headings.codes, *headings.texts)]
     named = [i for i, cell in enumerate(above) if cell]
+    if not any(row[named[0] :]):  # the heading of a report's first group, left of the headers
+        return False
     if not row[(items or named)[0]]:
         if valued:
             return 2 * numeric[valued].sum() < len(valued) or not any(row[i] for i in valued)

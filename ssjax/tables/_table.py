@@ -11,7 +11,7 @@ import polars as pl
 from ssjax._log import InputError, listed, quoted
 from ssjax.tables._words import squashed
 from ssjax.tables.dates import month_number
-from ssjax.tables.formats import as_text, letter, letter_index
+from ssjax.tables.formats import as_text, letter, letter_index, number_text
 
 
 def _folded(text: str) -> str:
@@ -144,6 +144,13 @@ class Table:
         if cells.dtype.is_float() and (cells.fill_nan(None) % 1 == 0).all():
             cells = cells.fill_nan(None).cast(pl.Int64, strict=False)
         return cells.cast(pl.String).str.strip_chars().replace("", None)
+
+    def keep_percent_signs(self, name: str) -> None:
+        """Make a column one of text such as 25%, in whatever format the table is written."""
+        self.parsed.pop(name, None)
+        if name in self.shown_as_percent and (cells := self.column(name)).dtype.is_numeric():
+            signed = number_text((cells * 100.0).round(10)) + "%"
+            self.frame = pl.DataFrame(self.frame.to_dict() | {name: signed})
 
     def _matches(self, wanted: str) -> Iterator[list[str]]:
         """The columns that `wanted` could mean, from the strictest reading to the loosest."""

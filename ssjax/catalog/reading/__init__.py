@@ -10,7 +10,7 @@ from ssjax.catalog.reading._notes import in_users_terms
 from ssjax.catalog.reading._opening import Tables, catalog_tables, open_catalog
 from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
-from ssjax.catalog.reading._span import is_span
+from ssjax.catalog.reading._span import is_span, past_run
 from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT, PLAN
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "is_span",
     "keys_of",
     "open_catalog",
+    "past_run",
     "read_forecast",
     "say_periods",
 ]

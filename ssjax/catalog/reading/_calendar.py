@@ -110,10 +110,12 @@ def covered(days: np.ndarray, unit: str, period: str, window: Window, log: Log) 
     before = is_cut(range(first_day(first, period), start), bool(window.first))
     after = is_cut(range(end + 1, first_day(last + 1, period)), bool(window.last))
     if first + before > last - after:
-        log.doubt(
-            f"the history runs from {shown(start)} to {shown(end)}, and covers no whole {period}: "
-            "use a shorter --period, or give its true ends with --history-from and --history-to"
-        )
+        if not log.asks_for("--date-order"):
+            log.doubt(
+                f"the history runs from {shown(start)} to {shown(end)}, and covers no whole "
+                f"{period}: use a shorter --period, or give its true ends with --history-from and "
+                "--history-to"
+            )
         return range(first, last + 1)
     if before:
         log.say(f"The first {period} is left out, as the history begins on {shown(start)}.")

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ssjax._log import quoted
+from ssjax._log import listed, quoted
 from ssjax.catalog.reading._hints import Hints, column_flag, confirm_flag
 from ssjax.catalog.reading._lead_times import has_own_units
 from ssjax.catalog.reading._matching import TEXT_FIELDS, price_matters
 from ssjax.catalog.reading._sample import Sample, mostly
+from ssjax.catalog.reading._selection import Condition, where_flag
 from ssjax.catalog.reading.vocabulary import BRACKETS, CURRENT, plain, wording
 from ssjax.tables import rate_unit
 
@@ -27,9 +28,14 @@ def _strange_word(field: str, header: str) -> str | None:
     return next(iter(wording.strange_words(notes)), None)
 
 
+def is_scaled(field: str, header: str) -> bool:
+    is_of_several = field == "purchase_cost" and wording.is_of_packs(header)
+    return is_of_several or wording.is_scaled(header)
+
+
 def misgiving(sample: Sample, field: str, name: str) -> str | None:
     """Why a column's numbers may not be the field as they stand."""
-    if wording.is_scaled(name):
+    if is_scaled(field, name):
         return "seems to be scaled"
     if field in _COUNTED and (wording.counts_other_things(name) or sample.is_money(name)):
         return "seems not to count single units"
@@ -115,7 +121,7 @@ def match_doubts(sample: Sample, columns: dict[str, str], hints: Hints) -> Itera
         if field not in (name, *hints.columns, *TEXT_FIELDS, *CURRENT) and not hints.confirms(name)
     }
     is_used = price_matters(columns, hints) or wording.is_scaled(columns.get("purchase_cost", ""))
-    if not is_used or "price_unit" in hints.values:
+    if not is_used or "price_unit" in {*columns, *hints.values}:
         guessed.pop("purchase_cost", None)
     for field, name in guessed.items():
         why = misgiving(sample, field, name)
@@ -152,8 +158,42 @@ def default_doubts(sample: Sample, unused: list[str], settled: set[str]) -> Iter
             )
     if not settled & {"demand_variance", "demand_sd", "demand_cv"}:
         for name in filter(sample.may_matter, filter(wording.is_spread_of_demand, unused)):
+            use = f"add {column_flag('demand_sd', name)} if it is a standard deviation, or"
+            if not wording.is_a_standard_deviation(name):
+                use = "make a column of standard deviations from it, or add"
             yield (
-                f"column {quoted(name)} may be the spread of demand: add "
-                f"{column_flag('demand_sd', name)} if it is a standard deviation, or "
+                f"column {quoted(name)} may be the spread of demand: {use} "
                 f"{column_flag('demand_sd')} to take demand as Poisson"
             )
+
+
+def mixture_doubts(
+    sample: Sample, columns: dict[str, str], unused: list[str], period: str | None, hints: Hints
+) -> Iterator[str]:
+    """Doubts from unused columns that say that rows are in other units, or are not demand."""
+    chosen = {sample.table.find(Condition.of(text).header) for text in hints.where}
+    keys = [columns[field] for field in ("item", "location", "date") if field in columns]
+    repeats = "item" in columns and sample.distinct(*keys) <= 0.6 * sample.height
+    is_priced = "purchase_cost" in columns and price_matters(columns, hints)
+    for name in (name for name in unused[:200] if name not in chosen):
+        values, confirm = sample.values(name)[:20].to_list(), confirm_flag(name)
+        if "demand_mean" in columns and wording.is_unit_of_demand(name):
+            if others := sorted(sample.time_units(name) - {period}):
+                yield (
+                    f"column {quoted(name)} says that demand is per {others[0]}: use --period "
+                    f"{others[0]}, with --where for the rows that are, or add {confirm} if it is "
+                    "per period"
+                )
+        elif is_priced and wording.is_currency_of_prices(name) and len(values) > 1:
+            yield (
+                f"column {quoted(name)} has prices in {listed(values)}: solve one currency at a "
+                f"time, as with {where_flag(name, values[:1])}, or add {confirm} if each row's "
+                "costs are all in one"
+            )
+        elif repeats and len(values) < 20:
+            odd = list(filter(wording.is_another_series, values))
+            if odd and (sales := [v for v in values if v not in odd and wording.is_sales(v)]):
+                yield (
+                    f"column {quoted(name)} gives an item rows of {listed(odd)} too: add "
+                    f"{where_flag(name, sales[:1])} for its demand, or {confirm} to solve every row"
+                )

@@ -22,6 +22,7 @@ from ssjax.catalog.reading._reading import reading_of
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._selection import Condition, Selection
 from ssjax.catalog.reading._span import find_span
+from ssjax.catalog.reading.lines import date_labels, with_year
 from ssjax.catalog.reading.vocabulary import ITEM_TIERS, LIMITS, PLAN, headings, tier
 from ssjax.tables import (
     PER_YEAR,
@@ -107,10 +108,11 @@ def _unwrapped(numbers: np.ndarray, items: np.ndarray, unit: str | None) -> np.n
 
 
 def _period_numbers(
-    table: Table, column: str, items: np.ndarray, hints: Hints, log: Log
+    table: Table, columns: list[str], items: np.ndarray, hints: Hints, log: Log
 ) -> tuple[np.ndarray | None, str | None]:
     """Consecutive periods as consecutive numbers, NaN if unreadable, and their length if known."""
-    text, unit = table.text(column).str.replace(TIME_OF_DAY, ""), time_unit(column)
+    column = columns[-1]
+    text, unit = date_labels(table, columns).str.replace(TIME_OF_DAY, ""), time_unit(column)
     labels = text.drop_nulls().unique(maintain_order=True).to_list()
     found = read_dates(
         labels,
@@ -187,8 +189,9 @@ def _selected(table: Table, hints: Hints, log: Log) -> Table:
 
 def _read(table: Table, hints: Hints, span: str | None, log: Log) -> Forecast:
     asked = dict(hints.columns)
-    if "period" in asked:
-        asked["date"] = asked.pop("period")
+    for alias, field in (("period", "date"), ("forecast", "demand_mean")):
+        if alias in asked:
+            asked[field] = asked.pop(alias)
     refuse_unknown_fields(asked, [*PLAN, "period"])
     numbers, period = NumberReader(hints.decimal, log), None
     earlier = earlier_results(table, keep_demand=not span)
@@ -214,7 +217,7 @@ def _read(table: Table, hints: Hints, span: str | None, log: Log) -> Forecast:
         _refuse_likely_keys(table, unused, {*matched, *asked})
         items = _item_numbers(table, matched, log)
         if dated:
-            times, period = _period_numbers(table, dated, items, hints, log)
+            times, period = _period_numbers(table, with_year(sample, dated), items, hints, log)
         else:
             log.say("There is no period column, so each item's rows are taken in the order given.")
     elif (keys := keys_of(table, matched)) is not None:

@@ -61,7 +61,29 @@ def negatives_doubt(values: np.ndarray, where: str, netted: np.ndarray | None = 
     )
 
 
-def check_span(sample: Sample, span: Span, hints: Hints, log: Log) -> None:
+def _keep_rising(values: np.ndarray) -> bool:
+    """Whether rows grow from near nothing and never fall, unless together at a new year."""
+    steps = np.diff(values[values.any(axis=1)], axis=1)
+    if steps.shape[0] < 3 or steps.shape[1] < 5:
+        return False
+    resets = (steps < 0).mean(axis=0) > 0.5
+    rest = steps[:, ~resets]
+    is_uneven = np.ptp(rest, axis=1).any() if rest.size else False  # made-up data rises in a line
+    grows = values.sum(axis=0).max() > 4 * values.sum(axis=0).min()
+    is_rising = (rest > 0).sum() >= max(20, 50 * (rest < 0).sum())
+    return bool(resets.sum() <= 1 + resets.size // 12 and is_rising and grows and is_uneven)
+
+
+def _idle_end(values: np.ndarray) -> int:
+    """How many last columns are zero for every item, where no other is and chance cannot be why."""
+    active = (values != 0).sum(axis=0)
+    busy = np.trim_zeros(active, "b")
+    idle = active.size - busy.size
+    is_odd = busy.size > 2 and busy.all() and busy.mean() >= 3 and busy.mean() * idle >= 12
+    return idle if is_odd else 0
+
+
+def check_span(sample: Sample, span: Span, hints: Hints, past: Past, log: Log) -> None:
     """Say which columns hold the history, and doubt that they count units if they may not."""
     first, last = span.columns[0], span.columns[-1]
     if span.shares is None:
@@ -74,6 +96,19 @@ def check_span(sample: Sample, span: Span, hints: Hints, log: Log) -> None:
         log.doubt(
             f"column {quoted(odd[0])} of the history seems not to count single units: give "
             f"--history the columns that do, or add {confirm_flag(odd[0])} to take them as they are"
+        )
+    values = np.nan_to_num(np.column_stack([sample.numbers(name) for name in span.columns]))
+    if (wording.is_cumulative(first) or _keep_rising(values)) and not hints.confirms(first):
+        log.doubt(
+            f"the history from column {quoted(first)} on seems to be cumulative: give --history "
+            f"the demand of each period, or add {confirm_flag(first)} if that is what it holds"
+        )
+    is_stated = past.blank == "zero" or not np.isnan(sample.numbers(last)).all()
+    if (idle := _idle_end(values)) and is_stated and not hints.confirms(last):
+        log.doubt(
+            f"no item has demand after column {quoted(span.columns[-idle - 1])}: end --history "
+            f"there if the later periods are yet to come, or add {confirm_flag(last)} if they had "
+            "none"
         )
 
 

@@ -1,5 +1,6 @@
 """Decides which column holds which field, and doubts where two could."""
 
+import itertools
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -16,7 +17,7 @@ from ssjax.catalog.reading.vocabulary import (
     resembles,
     wording,
 )
-from ssjax.tables import Table
+from ssjax.tables import Table, time_unit
 
 TEXT_FIELDS = frozenset(
     {"item", "location", "lost_sales", "date", "lead_time_unit", "launch_date", "price_unit"}
@@ -81,7 +82,7 @@ def _prices(sample: Sample, named: list[str], free: list[str]) -> list[str]:
 
 
 def _is_plain_cost(header: str) -> bool:
-    names = {"cost", "inputcost", "averagecost", "avgcost", "stdcost", "landedcost"}
+    names = {"cost", "inputcost", "averagecost", "avgcost", "stdcost", "landedcost", "landed"}
     return recognise(header, {"cost": frozenset(names)}) is not None
 
 
@@ -102,6 +103,16 @@ def _price_unit(sample: Sample, free: list[str], price: str, log: Log) -> str | 
                 f"{column_flag('price_unit', name)} to divide by it, or "
                 f"{column_flag('price_unit')} if prices are for one unit"
             )
+    return None
+
+
+def _lead_time_unit(sample: Sample, free: list[str], lead: str) -> str | None:
+    """A column of days and weeks that stands beside the lead time, or is named for a time."""
+    for name in free:
+        is_beside = sample.names.index(name) == sample.names.index(lead) + 1
+        is_named = plain(name) in ("time unit", "unit of time", "time uom")
+        if (is_beside or is_named) and wording.may_be_a_unit(name) and sample.time_units(name):
+            return name
     return None
 
 
@@ -148,6 +159,12 @@ def match_columns(
         unused = [name for name in free if name not in matched.values()]
         if size := _price_unit(sample, unused, matched["purchase_cost"], log if priced else Log()):
             matched["price_unit"] = size
+    lead = matched.get("lead_time")
+    has_unit = hints.lead_time_unit or "lead_time_unit" in {*matched, *hints.columns}
+    if lead and not (has_unit or time_unit(lead)):
+        unused = [name for name in free if name not in matched.values()]
+        if unit := _lead_time_unit(sample, unused, lead):
+            matched["lead_time_unit"] = unit
     return matched
 
 
@@ -165,7 +182,10 @@ def point_out_near_misses(
     settled = settled.union(
         TEXT_FIELDS - {"lost_sales"}, *(w for w in WAYS.values() if settled & set(w))
     )
-    for name in unused[:200]:
+    halves = {f for f in CURRENT if f in settled or any(resembles(n, CURRENT[f]) for n in unused)}
+    if halves != CURRENT.keys():
+        settled |= CURRENT.keys()
+    for name in itertools.filterfalse(wording.is_sum_of_periods, unused[:200]):
         alike = (
             f for f, names in vocabulary.items() if f not in settled and resembles(name, names)
         )

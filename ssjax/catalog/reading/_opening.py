@@ -82,7 +82,7 @@ def _catalog_reader(sample: Sample, hints: Hints, past: Past, log: Log) -> Catal
     if is_span(past.source):
         window = Window.of(past.first, past.last, hints.dates)
         span, spanned = find_span(sample, past.source, "--history", hints, log, window)
-        check_span(sample, span, hints, log)
+        check_span(sample, span, hints, past, log)
         ignored = earlier + spanned
     if is_fitted and not span:
         columns = match_columns(sample, _without(vocabulary, *_KEYS), hints, log, ignored)

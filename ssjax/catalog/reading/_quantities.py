@@ -10,13 +10,15 @@ from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._lead_times import in_column_units, in_own_units, unitless_doubt
 from ssjax.catalog.reading._matching import WAYS, missing
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
+from ssjax.catalog.reading._sample import Sample
+from ssjax.catalog.reading._span import past_run
 from ssjax.catalog.reading.vocabulary import wording
 from ssjax.tables import (
     NumberReader,
     Table,
     as_numbers,
-    dated_run,
     length_in,
+    time_unit,
 )
 
 SHARES = frozenset(
@@ -46,6 +48,16 @@ TRUTH = {
     "n": False,
     "0": False,
 }
+
+
+def _sign_of_history(sample: Sample) -> str:
+    """What to add to "or --history", for a table that seems to hold one."""
+    if run := past_run(sample.names):
+        return f" {quoted(f'{run[0]}:{run[-1]}')} if those are past sales"
+    is_log = any(
+        sample.is_dated(n) or time_unit(n, abroad=True) == "day" for n in sample.names[:60]
+    )
+    return ", or --column date=HEADER --column quantity=HEADER if the rows are sales" * is_log
 
 
 class Source(NamedTuple):
@@ -82,8 +94,8 @@ class Quantities:
             absent.append("purchase_cost")
         if absent:
             ways = {field: _OTHER_WAYS.get(field, "") for field in absent}
-            if "demand_mean" in ways and (run := dated_run(self.table.frame.columns)):
-                ways["demand_mean"] += f" {quoted(f'{run[0]}:{run[-1]}')} if those are past sales"
+            if "demand_mean" in ways:
+                ways["demand_mean"] += _sign_of_history(Sample(self.table))
             raise missing(self.table, ways)
 
     def source(self, field: str, row: int) -> Source | None:
@@ -99,7 +111,7 @@ class Quantities:
         if unit in (None, "period"):
             return 1.0
         if self.period is None:
-            if not any("add --period" in doubt for doubt in self.log.doubts):
+            if not self.log.asks_for("add --period"):
                 self.log.doubt(
                     f"{what} counts in {unit}s: add --period day|week|month|quarter|year, the time "
                     "between reviews, which demand is counted over too"
@@ -144,12 +156,13 @@ class Quantities:
             self.log.say(f"The stockout cost p makes p / (p + holding cost) equal to {source}.")
             return self.get("holding_cost") * values / (1 - values)
         if way in ("holding_rate", "interest_rate"):
-            periods = self._in_periods("year", source)
+            over = self.reading.units.get(way, "year") if header else "year"
+            periods = self._in_periods(over, source)
             if way == "interest_rate":
-                self.log.say(f"Later costs are discounted at a yearly interest of {source}.")
+                self.log.say(f"Later costs are discounted at an interest of {source} a {over}.")
                 return (1 + values) ** (-1 / periods)
             self.log.say(
-                f"Holding a unit for a year of {periods:.4g} {period}s costs its purchase cost "
+                f"Holding a unit for a {over} of {periods:.4g} {period}s costs its purchase cost "
                 f"times {source}."
             )
             return values * self.get("purchase_cost", needed=empty) / periods
@@ -171,7 +184,7 @@ class Quantities:
             )
         if not name:
             return usual
-        text = self.table.text(name)
+        text = self.table.text(name).str.to_uppercase().replace({"C": "100", "M": "1000"})
         sizes = as_numbers(text.str.extract(r"(-?\d[\d.]*)").str.replace(r"\.(000)$", "${1}"))
         sizes = np.where(text.str.contains(r"\d,000").fill_null(False), sizes * 1000, sizes)
         bulk = [

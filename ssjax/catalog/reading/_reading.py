@@ -4,13 +4,19 @@ import dataclasses
 from collections.abc import Collection
 
 from ssjax._log import Log, quoted
-from ssjax.catalog.reading._checks import default_doubts, formula_doubts, match_doubts
+from ssjax.catalog.reading._checks import (
+    default_doubts,
+    formula_doubts,
+    is_scaled,
+    match_doubts,
+    mixture_doubts,
+)
 from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._lead_times import header_unit
 from ssjax.catalog.reading._matching import TEXT_FIELDS, point_out_near_misses, say_columns
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._span import Span
-from ssjax.catalog.reading.vocabulary import Vocabulary, wording
+from ssjax.catalog.reading.vocabulary import CATALOG, Vocabulary, recognise, wording
 from ssjax.tables import rate_unit
 
 DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
@@ -29,6 +35,13 @@ class Reading:
     doubts: list[str]  # any of these stops a run
 
     @property
+    def rate_by_its_signs(self) -> str | None:
+        """A holding rate that would be read as a cost, if a result lost its percent signs."""
+        name = self.columns.get("holding_rate", "")
+        field, _ = recognise(name, CATALOG) or ("", 0)
+        return name if field == "holding_cost" else None
+
+    @property
     def groups(self) -> dict[str, list[str]]:
         """The columns that hold numbers, by their field."""
         groups = {f: [name] for f, name in self.columns.items() if f not in TEXT_FIELDS}
@@ -38,7 +51,13 @@ class Reading:
 def _units(columns: dict[str, str], hints: Hints, log: Log) -> dict[str, str]:
     units = {
         field: rate_unit(columns.get(field, ""))
-        for field in ("holding_cost", "stockout_cost", *DEMAND_FIELDS)
+        for field in (
+            "holding_cost",
+            "holding_rate",
+            "interest_rate",
+            "stockout_cost",
+            *DEMAND_FIELDS,
+        )
     }
     units |= {field: units[field] or units["demand_mean"] for field in DEMAND_FIELDS}
     if "lead_time" in columns and "lead_time_unit" not in columns:
@@ -69,6 +88,11 @@ def reading_of(
     ):
         log.doubt(doubt)
     point_out_near_misses(sample, unused, vocabulary, {*columns, *hints.columns}, log)
+    for field in ("demand_mean", "purchase_cost"):
+        is_sized = field == "purchase_cost" and "price_unit" in {*columns, *hints.values}
+        if hints.columns.get(field) and is_scaled(field, columns.get(field, "")) and not is_sized:
+            cure = " Add --price-unit N if it is for N units." * (field == "purchase_cost")
+            log.warn(f"Column {quoted(columns[field])} seems scaled, but is taken as it is.{cure}")
     for name in filter(wording.is_spread_of_lead_time, unused):
         log.warn(f"Column {quoted(name)} is not used: lead times are taken as fixed.")
 
@@ -76,6 +100,8 @@ def reading_of(
     # Yearly demand is a way of counting, and seldom the time between reviews.
     counted = units.get("demand_mean") if units.get("demand_mean") != "year" else None
     period = hints.period or period or (span and span.period) or counted
-    if period:
+    for doubt in mixture_doubts(sample, columns, unused, counted or period, hints):
+        log.doubt(doubt)
+    if period and not log.asks_for("needs --period"):
         log.say(f"Stock is reviewed once a {period}.")
     return Reading(sample.names, columns, units, period, span, list(earlier), list(log.doubts))

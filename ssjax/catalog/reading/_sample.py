@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import Log
-from ssjax.tables import DateStyle, Table, as_numbers, has_currency, read_dates
+from ssjax.tables import DateStyle, Table, as_numbers, has_currency, read_dates, unit_named
 
 SAMPLE_ROWS = 20_000
 
@@ -71,6 +71,13 @@ class Sample:
             return False
         found = read_dates(labels, DateStyle(), Log(), column=name)
         return 2 * sum(date is not None for date in found) > len(labels)
+
+    def time_units(self, name: str) -> set[str]:
+        """The units of time in a column that has nothing else. By itself, M is metres."""
+        labels = [text.lower().removeprefix("per ") for text in self.values(name)[:12]]
+        if self.is_numeric(name) or set(labels) <= {"m"} or not all(map(unit_named, labels)):
+            return set()
+        return set(filter(None, map(unit_named, labels)))
 
     def agree(self, one: str, other: str) -> bool:
         """Whether two columns say the same."""

@@ -11,12 +11,13 @@ from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._calendar import Window, covered, days_around, first_day, periods_of
 from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._sample import Sample
-from ssjax.catalog.reading.vocabulary import CATALOG, recognise
+from ssjax.catalog.reading.vocabulary import CATALOG, recognise, wording
 from ssjax.tables import (
     DAYS,
     Table,
     Timeline,
     arrange_periods,
+    dated_runs,
     length_in,
     letter,
     summed_columns,
@@ -43,6 +44,24 @@ class Span(NamedTuple):
 
 def is_span(history: Any) -> bool:
     return isinstance(history, str) and ":" in history and not Path(history).exists()
+
+
+def past_run(names: list[str]) -> list[str]:
+    """The periods among these headers that are likeliest to hold past demand, if any may."""
+    counts = [n for n in names if not (wording.is_money(n) or wording.is_a_subtotal(n))]
+    runs = [
+        r for r in dated_runs(counts) or dated_runs(names) if not wording.is_another_series(r[0])
+    ]
+    return max(runs, key=lambda run: wording.is_sales(run[0]), default=[])
+
+
+def _without_money(columns: list[str], log: Log) -> list[str]:
+    """Where each period has a quantity and an amount, the quantities."""
+    counts = [name for name in columns if not wording.is_money(name)]
+    if not 1 < len(counts) <= len(columns) - len(counts) + 1:
+        return columns
+    log.say(f"Columns of money are left out: {listed(n for n in columns if n not in counts)}.")
+    return counts
 
 
 def _between(table: Table, text: str, option: str) -> list[str]:
@@ -125,7 +144,7 @@ def find_span(
 ) -> tuple[Span, list[str]]:
     """The columns from FIRST to LAST as periods in time order, and all that the range took in."""
     every = _between(sample.table, text, option)
-    columns = _without_sums(sample, every, hints, log)
+    columns = _without_sums(sample, _without_money(every, log), hints, log)
     _refuse_other_columns(sample.table, columns, option)
     timeline = arrange_periods(
         columns, hints.dates, log, period=hints.period, time_order=hints.time_order

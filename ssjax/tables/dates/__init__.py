@@ -1,6 +1,6 @@
 """Dates and the labels of periods, in any language."""
 
-from ssjax.tables.dates._finding import dated_run
+from ssjax.tables.dates._finding import dated_run, dated_runs
 from ssjax.tables.dates._periods import (
     DAYS,
     PER_YEAR,
@@ -30,6 +30,7 @@ __all__ = [
     "Timeline",
     "arrange_periods",
     "dated_run",
+    "dated_runs",
     "gaps",
     "length_in",
     "month_number",

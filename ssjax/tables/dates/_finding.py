@@ -56,19 +56,26 @@ def _are_periods(labels: Sequence[str], captions: Sequence[tuple[tuple[str, ...]
     return in_step and (is_named or any(time_unit(word, abroad=True) for word in stem))
 
 
-def dated_run(names: Sequence[str]) -> list[str]:
-    """The longest run of at least three neighbouring headers that are periods, if there is one."""
+def dated_runs(names: Sequence[str]) -> list[list[str]]:
+    """The runs of at least three neighbouring headers that are periods, the longest first."""
+    runs: list[list[str]] = []
     texts = header_texts(names)
     captions = list(map(_caption, texts))
     # The digits alone group the months of a language too rare for `_caption`.
     digits = [tuple(len(n) // 3 for n in re.findall(r"\d+", text)) or text for text in texts]
     for group in sorted(dict.fromkeys(_groups(captions) + _groups(digits)), key=len, reverse=True):
         first, end = group.start, group.stop
-        if _are_periods(names[first:end], captions[first:end]):
+        is_new = not any(name in run for run in runs for name in names[first:end])
+        if is_new and _are_periods(names[first:end], captions[first:end]):
             # A year above the weeks may begin a few columns late.
             while first and digits[first - 1] == (0,) and 1 in digits[group.start]:
                 if not is_next_week(texts[first - 1], texts[first]):
                     break
                 first -= 1
-            return list(names[first:end])
-    return []
+            runs.append(list(names[first:end]))
+    return runs
+
+
+def dated_run(names: Sequence[str]) -> list[str]:
+    """The longest such run, if there is one."""
+    return next(iter(dated_runs(names)), [])

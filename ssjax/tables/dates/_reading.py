@@ -36,6 +36,7 @@ def date_text(label: str) -> str:
     text = folded(label[:100]).strip()
     if number := re.fullmatch(r"(\d{5}|\d{9,10})[.,]\d+|(\d+)\.0+", text):
         return number[1] or number[2]
+    text = re.sub(r"^0(\d\d[./]\d{4})$|^(\d{4}[./])0(\d\d)$", r"\1\2\3", text)  # 001.2025
     if clock := _CLOCK.search(text):
         before, after = text[: clock.start()], text[clock.end() :]
         if re.search(r"\d{4}|\d\D+\d", before):

@@ -9,7 +9,7 @@ from ssjax.tables.formats._json_lines import is_json, json_parts
 from ssjax.tables.formats._number_formats import date_as_shown
 from ssjax.tables.formats._packed import ZIP_START, on_disk, only_member, unpacked
 from ssjax.tables.formats._sheet_writing import check_sheet_size, write_sheet
-from ssjax.tables.formats._sheets import chosen_grid
+from ssjax.tables.formats._sheets import chosen_grid, number_text
 from ssjax.tables.formats._web_page import declared_encoding, is_markup, markup_sheets
 from ssjax.tables.formats._workbook import WORKBOOK_STARTS, is_workbook, read_sheet
 
@@ -35,6 +35,7 @@ __all__ = [
     "looks_guarded",
     "markup_sheets",
     "naming",
+    "number_text",
     "on_disk",
     "only_member",
     "read_sheet",

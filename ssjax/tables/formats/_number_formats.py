@@ -3,6 +3,8 @@
 import datetime
 import re
 
+from ssjax.tables._words import unit_named
+
 # Those that a workbook names only by number. "date" is shown as the user's computer chooses.
 BUILT_IN = {
     **dict.fromkeys([14, *range(18, 23), *range(27, 37), 45, 46, 47, *range(50, 59)], "date"),
@@ -38,6 +40,12 @@ def code_template(code: str) -> str | None:
         return None
     plain = re.sub(rf'{_DECORATION}|["\\]', "", code.split(";")[0]).strip()
     return plain if re.fullmatch(r"([^\W\d]+[ -]?)?0+([-./]0+)*", plain) else None
+
+
+def unit_shown(code: str) -> str | None:
+    """The unit of time that a format puts after a number, as 0 "days" does."""
+    found = re.fullmatch(r'(?:[#0.,]+|General)[ \\]*" ?([^\W\d]{2,}|d|w)"', code.split(";")[0])
+    return found[1] if found and unit_named(found[1]) else None
 
 
 def as_code(number: int, template: str) -> str:

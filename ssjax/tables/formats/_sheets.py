@@ -9,7 +9,13 @@ import polars as pl
 
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.tables.formats._grid import Grid, Mark
-from ssjax.tables.formats._number_formats import as_code, code_template, is_date, is_percent
+from ssjax.tables.formats._number_formats import (
+    as_code,
+    code_template,
+    is_date,
+    is_percent,
+    unit_shown,
+)
 
 MAX_SHEET_CELLS = 10**8
 TOP_ROWS = 20
@@ -106,6 +112,11 @@ def _as_read(
         shown = pl.Series([as_code(int(values[i]), templates[styles[i]]) for i in codes])
         text = text.scatter(codes, shown)
         is_number[codes] = shown.str.contains(r"^\d+$").to_numpy()
+    timed = np.flatnonzero(styled(unit_shown))
+    if timed.size:
+        units = pl.Series([f" {unit_shown(formats[style])}" for style in styles[timed]])
+        text = text.scatter(timed, text[timed] + units)
+        is_number[timed] = False
     marks[is_number] |= np.uint8(Mark.NUMBER)
     marks[styled(is_percent)] |= np.uint8(Mark.PERCENT)
     return text, marks

@@ -1,8 +1,16 @@
 """A log or a ledger: dated lines, summed into each item's history."""
 
-from ssjax.catalog.reading.lines._columns import is_log
+from ssjax.catalog.reading.lines._columns import date_labels, is_log, with_year
 from ssjax.catalog.reading.lines._in_stock import Stockouts
 from ssjax.catalog.reading.lines._opening import read_log_alone, read_log_for
 from ssjax.catalog.reading.lines._sales import Sales
 
-__all__ = ["Sales", "Stockouts", "is_log", "read_log_alone", "read_log_for"]
+__all__ = [
+    "Sales",
+    "Stockouts",
+    "date_labels",
+    "is_log",
+    "read_log_alone",
+    "read_log_for",
+    "with_year",
+]

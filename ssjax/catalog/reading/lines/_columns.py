@@ -48,12 +48,17 @@ def date_columns(sample: Sample, hints: Hints, log: Log) -> list[str]:
         raise InputError(f"no column for date: add --column date=HEADER. {sample.table.headers()}")
     if len(names) > 1:
         ask_which("date", names, log)
-    by_name = {plain(name): name for name in sample.names}
-    unit = time_unit(names[0])
-    if unit and "year" in by_name and not sample.text(names[0]).str.contains(r"\d{4}").any():
+    return with_year(sample, names[0])
+
+
+def with_year(sample: Sample, name: str) -> list[str]:
+    """This column of periods, after those of its year and month if it needs them."""
+    by_name = {plain(own).removeprefix("fiscal "): own for own in sample.names}
+    unit, year = time_unit(name), by_name.get("year", name)
+    if unit and year != name and not sample.text(name).str.contains(r"\d{4}").any():
         month = [by_name["month"]] if unit == "day" and "month" in by_name else []
-        return [by_name["year"], *month, names[0]]
-    return names[:1]
+        return [year, *month, name]
+    return [name]
 
 
 def date_labels(table: Table, columns: list[str]) -> pl.Series:
@@ -136,7 +141,7 @@ def quantity_column(
             ask_which("quantity", names, log)
         return names[0]
     others = [n for n in sample.names if n not in (*keys, *named) and sample.is_numeric(n)]
-    others = [n for n in others if not (wording.is_money(n) or wording.is_price(n))] or others
+    others = [name for name in others if not wording.is_no_count_of_sales(name)]
     choices = f", such as {listed(others)}" if others else ""
     if not named:
         raise InputError(f"no column for quantity: add --column quantity=HEADER{choices}")

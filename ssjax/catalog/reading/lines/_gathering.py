@@ -90,9 +90,11 @@ def gather(
         wanted = in_scope & selection.rows(table, keys)
         cells = numbers.read(table, {"quantity": [quantity]})["quantity"]
         fail_unreadable(table, [quantity], cells)
-        values = filled_in(table, [quantity], cells, wanted[:, None], blank, log)[:, 0]
+        labels = date_labels(table, date).str.replace(TIME_OF_DAY, "")
+        counted = wanted & labels.is_not_null().to_numpy()
+        values = filled_in(table, [quantity], cells, counted[:, None], blank, log)[:, 0]
         arrays.append((values, table.rows.astype(np.uint32), wanted, in_scope))
-        dates.append(coded(date_labels(table, date).str.replace(TIME_OF_DAY, "")))
+        dates.append(coded(labels))
         for name, parts in texts.items():
             parts.append(coded(table.text(name)))
         faults |= {count + row: fault for row, fault in table.faults.items()}

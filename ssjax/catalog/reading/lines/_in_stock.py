@@ -119,7 +119,10 @@ class Stockouts(NamedTuple):
         unknown = ~keys.is_in(self.keys.implode()).fill_null(False)
         if table.is_whole and keys.len() and unknown.all():
             codes = listed(map(named, self.keys.drop_nulls()), 3)
-            raise InputError(f"--in-stock: none of its codes ({codes}) is among the catalog's")
+            raise InputError(
+                f"--in-stock: none of its codes ({codes}) is among the catalog's. If they differ "
+                "only in case, spaces or leading zeros, add --match-codes loose"
+            )
         cells = keys.to_frame("key").with_row_index("row").join(self.outs, on="key")
         out = np.zeros((keys.len(), periods), bool)
         out[cells["row"].to_numpy(), cells["place"].to_numpy()] = True

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import Log, listed, quoted
+from ssjax.catalog.reading._checks import possible_lead_times
 from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._reading import DEMAND_FIELDS
 from ssjax.catalog.reading._sample import Sample
@@ -22,7 +23,12 @@ def item_columns(
 ) -> list[str]:
     """The columns of a log that may say something of an item, such as its price."""
     named = [asked(sample, hints, field) for field in _OF_AN_ITEM]
-    tests = wording.is_cost_of_a_unit, wording.is_price_unit, wording.is_description
+    tests = (
+        wording.is_cost_of_a_unit,
+        wording.is_price_unit,
+        wording.is_description,
+        wording.is_currency_of_prices,
+    )
 
     def describes(name: str) -> bool:
         known = recognise(sample.header(name), _OF_AN_ITEM) or any(test(name) for test in tests)
@@ -30,7 +36,7 @@ def item_columns(
         if known and wording.is_price(name) and in_proportion(sample, name, quantity, item):
             log.say(f"Column {quoted(name)} is not used, as it is the amount of a whole line.")
             return False
-        return bool(known) or wording.is_lead_time(name, has_units=True)
+        return bool(known) or bool(possible_lead_times(sample, [name]))
 
     return [name for name in sample.names if name in named or (name in free and describes(name))]
 

@@ -36,8 +36,19 @@ def _stand_first_only(columns: list[Coded], dates: Coded) -> bool:
     return combinations(*filled, dates.codes) == heads.size
 
 
+def _undo_groups(lines: Lines, item: Coded, log: Log) -> None:
+    """Read a report that is grouped by date, or that gives each item a heading row."""
+    if item.codes.min() >= 0 and _stand_first_only([lines.dates], item):
+        lines.dates = _filled_down(lines.dates)
+        log.say("An empty date is taken to repeat the one above it.")
+    is_bare = (lines.dates.codes < 0) & ~(np.abs(lines.quantity) > 0) & (item.codes >= 0)
+    lines.wanted &= ~(is_bare & np.append(item.codes[1:] < 0, False))
+
+
 def fill_blank_codes(lines: Lines, names: list[str], rule: str | None, log: Log) -> None:
     """Give lines without a code the one above, if they are meant to have it."""
+    if names and lines.dates.codes.min(initial=0) < 0 and rule != "skip":
+        _undo_groups(lines, lines.columns[names[0]], log)
     gappy = [name for name in names if (lines.columns[name].codes[lines.wanted] < 0).any()]
     if not gappy or rule == "skip":
         return
@@ -48,9 +59,11 @@ def fill_blank_codes(lines: Lines, names: list[str], rule: str | None, log: Log)
     for name in gappy:
         empty = lines.columns[name].codes[lines.wanted] < 0
         if empty.mean() > MANY_LINES and empty.sum() > 1:
+            pooled = f", or {column_flag('location')} to add all locations up" * (name != names[0])
             log.doubt(
                 f"column {quoted(name)} is empty on {empty.sum():,} of {empty.size:,} lines: add "
                 "--blank-codes above if they belong to the code above them, or --blank-codes skip"
+                + pooled
             )
 
 

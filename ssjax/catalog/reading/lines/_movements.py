@@ -1,33 +1,11 @@
-"""Which lines are demand: signs, reversals, receipts and cancelled orders."""
-
-from collections.abc import Iterator
+"""Which lines are demand: signs, reversals and receipts."""
 
 import numpy as np
 import polars as pl
 
-from ssjax._log import InputError, Log, listed, quoted
-from ssjax.catalog.reading._hints import confirm_flag
+from ssjax._log import InputError, Log, quoted
 from ssjax.catalog.reading._history import negatives_doubt
-from ssjax.catalog.reading._quantities import TRUTH
-from ssjax.catalog.reading._sample import Sample
-from ssjax.catalog.reading._selection import where_flag
 from ssjax.catalog.reading.lines._gathering import Coded, combinations
-from ssjax.catalog.reading.vocabulary import plain, wording
-
-_MOST_KINDS = 60
-
-
-def kind_columns(sample: Sample, free: list[str]) -> list[str]:
-    """The columns that may say what kind of line each is, a ledger's movement type first."""
-    tests = wording.is_kind_of_movement, wording.is_status, wording.is_unit_of_measure
-
-    def tells(name: str) -> bool:
-        values = sample.values(name)
-        few = values.len() <= _MOST_KINDS
-        says = few and (any(test(name) for test in tests) or any(map(wording.is_cancelled, values)))
-        return says or wording.is_cancelled(name)
-
-    return sorted(filter(tells, free), key=lambda name: not wording.is_kind_of_movement(name))
 
 
 def reversed_pairs(keys: np.ndarray, days: np.ndarray, quantity: np.ndarray) -> np.ndarray:
@@ -100,46 +78,3 @@ def as_demand(
     log.count("Reversals, each cancelling the earlier line that it matches", paired.sum() // 2)
     log.count("History lines with returns, netted within their period", (netted < 0).sum())
     return netted
-
-
-def _suspects(name: str, values: list[str]) -> list[str]:
-    """The values of a column that may mark lines as no demand."""
-    if wording.is_cancelled(name):
-        return [value for value in values if TRUTH.get(value.lower(), True)]
-    if not (wording.is_status(name) or wording.is_kind_of_movement(name)):
-        return list(filter(wording.is_cancelled, values))
-    undone = list(filter(wording.is_undone, values))
-    if wording.is_kind_of_movement(name) and len(values) > 1:
-        others = [
-            v for v in values if v in undone or wording.is_supply(v) or not wording.is_a_sale(v)
-        ]
-    else:
-        others = [v for v in values if wording.is_supply(v) and "status" not in plain(name)]
-    every = [value for value in values if value in (*undone, *others)]
-    # A shop's own word for its sales may be "purchase".
-    is_sales = len(every) == len(values) and not wording.is_kind_of_movement(name)
-    return undone if is_sales else every
-
-
-def kind_doubts(columns: dict[str, Coded], keys: np.ndarray, counted: np.ndarray) -> Iterator[str]:
-    """Doubts about the lines that are `counted` as demand, from what these columns call them."""
-    for name, column in columns.items():
-        values, confirm = column.present(counted), confirm_flag(name)
-        if wording.is_unit_of_measure(name):
-            units = column.each(column.labels.str.to_lowercase().rank("dense"), 0)
-            stated = counted & (units > 0)
-            if combinations(keys[stated], units[stated]) > combinations(keys[stated]):
-                yield (
-                    f"column {quoted(name)} counts one item in several units ({listed(values)}): "
-                    f"convert them, or add {confirm} to add them up as they are"
-                )
-        elif odd := _suspects(name, values):
-            rest = [value for value in values if value not in odd]
-            if wording.is_cancelled(name):
-                choice = where_flag(name, [*rest, ""])
-            else:
-                choice = where_flag(name, odd, keeps=False) if rest else where_flag(name, odd[:1])
-            yield (
-                f"column {quoted(name)} marks some lines as {listed(odd)}, which may not be "
-                f"demand: choose those that are, as with {choice}, or add {confirm} to count all"
-            )

@@ -24,16 +24,17 @@ from ssjax.catalog.reading.lines._columns import (
 )
 from ssjax.catalog.reading.lines._gathering import Coded, Lines, gather
 from ssjax.catalog.reading.lines._items import item_columns, item_table
-from ssjax.catalog.reading.lines._movements import (
-    as_demand,
+from ssjax.catalog.reading.lines._kinds import (
+    copy_doubts,
     kind_columns,
     kind_doubts,
-    tells_signs_apart,
+    stock_flag_doubts,
 )
+from ssjax.catalog.reading.lines._movements import as_demand, tells_signs_apart
 from ssjax.catalog.reading.lines._pairing import Pairing
 from ssjax.catalog.reading.lines._sales import Sales
 from ssjax.catalog.reading.lines._timing import Timing, timing
-from ssjax.catalog.reading.vocabulary import CATALOG, ITEM_TIERS, recognise, tier, wording
+from ssjax.catalog.reading.vocabulary import CATALOG, ITEM_TIERS, kinds, recognise, tier, wording
 from ssjax.tables import NumberReader, Table
 
 
@@ -52,21 +53,23 @@ class _Reader:
     """Takes the lines of one log through the steps from its columns to its sums."""
 
     def __init__(self, sample: Sample, roles: _Roles, hints: Hints, past: Past, log: Log) -> None:
-        self.roles, self._sample, self._hints, self._past, self._log = (
-            roles,
-            sample,
-            hints,
-            past,
-            log,
-        )
+        self.roles, self._sample, self._hints, self._log = roles, sample, hints, log
         free = roles.free(sample, hints)
-        self._kinds = kind_columns(sample, free)
+        # Beside a column of receipts, a line without an issue is one of those.
+        is_paired = kinds.is_an_outflow(roles.quantity) and any(map(kinds.is_an_inflow, free))
+        self._past = past._replace(blank=past.blank or ("zero" if is_paired else None))
+        self._kinds = kind_columns(sample, free, roles.item, roles.quantity)
         self._named, self._unnamed = list[str](), list[str]()
         if not (roles.location or {"location", "history_location"} & hints.columns.keys()):
             self._named = [name for name in named_like(sample, "history_location") if name in free]
             unknown = [n for n in free if n not in self._kinds and not recognise(n, CATALOG)]
-            self._unnamed = keys.possible_places(sample, unknown)
-        for doubt in formula_doubts(sample, [*roles.date, roles.quantity], hints):
+            if roles.item or "item" in hints.columns:
+                self._unnamed = keys.possible_places(sample, unknown)
+        for doubt in (
+            *formula_doubts(sample, [*roles.date, roles.quantity], hints),
+            *copy_doubts(sample, free),
+            *(stock_flag_doubts(sample, free) if past.in_stock is None else ()),
+        ):
             log.doubt(doubt)
 
     def gather(
@@ -101,6 +104,7 @@ class _Reader:
 
     def find_location(self) -> None:
         """In a log by itself, take the column that splits items' lines for their location."""
+        self._named = [name for name in self._named if self.lines.columns[name].labels.len()]
         found = keys.splitting(self.lines, self._item, self._named)
         if len(found) > 1:
             ask_which(
@@ -137,14 +141,16 @@ class _Reader:
         quantity = np.where(lines.wanted & (times.days >= 0), lines.quantity, 0.0)
         # A user who lists the movement types that count has left the receipts out already.
         has_receipts = not any(tells_signs_apart(lines.columns[n], quantity) for n in self._listed)
-        kind = lines.columns[self._kinds[0]] if self._kinds else None
+        kind = next((lines.columns[name] for name in self._kinds), None)
         name = self.roles.quantity
         demand = as_demand(
             quantity, owners, times.days, kind, past.negatives, has_receipts, name, self._log
         )
-        unsettled = {name: lines.columns[name] for name in self._kinds if name not in self._chosen}
-        for doubt in kind_doubts(unsettled, owners, (demand > 0) & (times.places >= 0)):
-            self._log.doubt(doubt)
+        counted = np.where(times.places >= 0, demand, 0.0)
+        for name, refills in self._kinds.items():
+            if name not in (*self._chosen, self.roles.location):
+                for doubt in kind_doubts(name, lines.columns[name], refills, owners, counted):
+                    self._log.doubt(doubt)
         return demand
 
     def _faults(self, owners: np.ndarray, times: Timing) -> dict[int, str]:
@@ -201,6 +207,8 @@ def _item_alone(sample: Sample, date: list[str], hints: Hints, log: Log) -> str 
         return names[0]
     others = [n for n in sample.names if n not in (*date, *named_like(sample, "quantity"))]
     others = [n for n in others if not (recognise(n, CATALOG) or wording.is_money(n))]
+    others = [n for n in others if not (sample.is_dated(n) or (sample.numbers(n) % 1 > 0).any())]
+    others.sort(key=wording.is_not_a_place)  # customers and documents come last
     if others := [n for n in others if 1 < sample.distinct(n) < sample.height or not sample.is_all]:
         log.doubt(
             f"no column is named like an item: add --column item=HEADER if one of {listed(others)} "

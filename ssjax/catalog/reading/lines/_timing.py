@@ -53,6 +53,12 @@ def _check_gaps(
     counts = np.bincount(places)
     busy = np.flatnonzero(counts)
     if busy.size < 2 or (longest := int(np.diff(busy).max()) - 1) <= max(3, counts.size // 4):
+        idle = np.flatnonzero(counts[busy[0] :] == 0)
+        if idle.size and period != "day" and np.median(counts) >= 10:
+            log.warn(
+                f"No item has a line in {idle.size} of the {period}s, which count as zero. Is a "
+                "part of the log missing?"
+            )
         return
     cut = busy[np.argmax(np.diff(busy))]
     before, after = days[places <= cut], days[places > cut]

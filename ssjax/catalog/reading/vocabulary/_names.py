@@ -25,13 +25,18 @@ def _joined(firsts: str, seconds: str) -> str:
 
 _ITEM_CODE = (
     "sku,pn,unique id,lineitem sku,variant sku,matnr,artikelnummer,artikelnr,materialnummer,"
+    "artikelcode,codice articolo,codigo articulo,codigo producto,code article,品番,"
+    "商品コード,"
     + _joined(
         "item,sku,part,article,material,product,stock",
-        "no,nr,number,num,code,id,ref,ref no,reference",
+        "no,nr,nbr,number,num,code,id,ref,ref no,reference",
     )
 )
-_ITEM_NOUN = "item,part,article,material,product,artikel,articulo,articolo,producto,produit,produkt"
-_ANY_CODE = "code,id"
+_ITEM_NOUN = (
+    "item,part,article,material,product,product/service,artikel,articulo,articolo,producto,"
+    "produit,produkt,produto,prodotto,towar"
+)
+_ANY_CODE = "code,id,codigo,codice"
 _ITEM = f"{_ITEM_CODE},{_ITEM_NOUN},{_ANY_CODE}"
 _PLACES = "location,loc,store,site,plant,warehouse,whse,branch,depot,dc,shop,outlet,facility"
 _LOCATION = (
@@ -54,10 +59,11 @@ COSTS = _vocabulary(
     fixed_cost="order cost,ordering cost,setup cost,fixed order cost,fixed ordering cost,"
     "cost per order,reorder cost",
     purchase_cost="unit price,unit cost,price,cost price,purchase price,cost per unit,"
-    "standard cost,item cost,buy price,price each",
+    "standard cost,item cost,buy price,price each,moving price,moving average price,"
+    "standard price,gleitender preis,standardpreis",
     price_unit="",
     lead_time="lt,supplier lead time,delivery time,replenishment lead time,delivery lead time,"
-    "lead,planned delivery time,vendor lead time",
+    "lead,planned delivery time,vendor lead time,planned deliv time,planlieferzeit,l/t",
     lead_time_unit="lead time uom,lt unit,lt uom",
     discount_factor="",
     interest_rate="",
@@ -86,7 +92,8 @@ CURRENT = _vocabulary(
 )
 _LAUNCH = _vocabulary(
     launch_date="launch,launched,launched on,date launched,introduced,introduction date,"
-    "intro date,release date,first available,available from,go live,go live date"
+    "intro date,release date,first available,available from,go live,go live date,"
+    "date introduced,first sale date,first sold"
 )
 CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
@@ -104,18 +111,27 @@ PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
 # Where a log has several columns for a field, an earlier tier is the likelier.
 ITEM_TIERS = (_names(_ITEM_CODE), _names(_ITEM_NOUN), _names(_ANY_CODE))
 DATE_TIERS = (
-    _names("date,ds,datum,fecha,data"),
+    _names("date,ds,datum,fecha,data,日付,日期"),
     _names(
         "timestamp,datetime,created at,ordered at,"
-        + _joined("date", "order,sale,sales,transaction,trans,demand,issue,usage")
+        + _joined("date", "order,sale,sales,transaction,trans,demand,issue,usage,purchase")
     ),
-    _names(_joined("date", "invoice,posting") + ",buchungsdatum"),
+    _names(_joined("date", "invoice,posting") + ",buchungsdatum,budat"),
     _names(_joined("date", "ship")),
-    *map(_names, ("day", "week,week start,week starting,week ending", "month", "period")),
+    *map(
+        _names,
+        (
+            "day",
+            "week,week start,week starting,week ending,year week",
+            "month,year month",
+            "period",
+        ),
+    ),
 )
 UNITS_SOLD = _names(
     "quantity,qty,units,units sold,pieces,pcs,unit sales,lineitem quantity,menge,anzahl,quantite,"
-    "cantidad,quantita,quantidade,aantal,"
+    "cantidad,quantita,quantidade,aantal,ilość,数量,qty in un of entry,sum of qty,"
+    "sum of quantity,items sold,net items sold,net quantity,net qty,quantity purchased,"
     + _joined(
         "qty,quantity,units", "sold,sales,shipped,order,ordered,issued,out,used,consumed,invoiced"
     )

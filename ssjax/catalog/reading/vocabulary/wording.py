@@ -2,14 +2,8 @@
 
 import re
 
-from ssjax.catalog.reading.vocabulary._plain import plain
+from ssjax.catalog.reading.vocabulary._plain import is_just, plain, says
 from ssjax.tables import CURRENCIES, TIME_UNITS, is_currency, time_unit, unit_named, words
-
-
-def _says(pattern: str, header: str) -> bool:
-    """Whether some whole words of the header match."""
-    return bool(re.search(rf"\b({pattern})\b", plain(header[:200])))
-
 
 _MONEY = (
     rf"{CURRENCIES}|value|revenue|turnover|amount|amt|dollars?|profit|margin|tax|vat|discount|"
@@ -20,31 +14,42 @@ _PRICE = r"price|cost|rate|\w*preis|prix|precio|prezzo|preco|prijs"
 
 
 def is_money(header: str) -> bool:
-    return bool(re.search("[$€£¥₹]", header)) or _says(_MONEY, header)
+    return bool(re.search("[$€£¥₹]", header)) or says(_MONEY, header)
 
 
 def is_price(header: str) -> bool:
-    return _says(_PRICE, header)
+    return says(_PRICE, header)
 
 
 def counts_other_things(header: str) -> bool:
     """Whether a column counts money, shares or packs, and not single units."""
-    return "%" in header or is_money(header) or _says(_PACKS, header)
+    return "%" in header or is_money(header) or says(_PACKS, header)
 
 
 def is_scaled(header: str) -> bool:
-    scale = r"(per|/|je|pro) ?1[,.]?0+\b|\b000'?s?\b|\b(thousands?|millions?|cents?|pence)\b"
+    scale = (
+        r"(per|je|pro|(price|cost) ?/) ?1[,.]?0+\b|/ ?1[,.]?00+\b|\b000'?s?\b|"
+        rf"\b(thousands?|millions?|cents?|pence)\b|\bper (\d\d+|[2-9]) ?({TIME_UNITS})\b"
+    )
     return bool(re.search(scale, header, re.IGNORECASE))
+
+
+def is_of_packs(header: str) -> bool:
+    return says(_PACKS, header)
+
+
+def is_cumulative(header: str) -> bool:
+    return says(r"ytd|cum|cumul\w*|kum|kumul\w*|acumulado|running total", header)
 
 
 def is_sum_of_periods(header: str) -> bool:
     several = re.search(rf"\b(\d\d+|[2-9]) ?({TIME_UNITS}|[dwm])\b", header, re.IGNORECASE)
-    total = several or _says("total|ytd|mtd|ltm|ttm|cumulative", header)
-    return bool(total) and not _says("mean|average|avg|per|daily|weekly|monthly|annual", header)
+    total = several or says("total|ytd|mtd|ltm|ttm|cumulative", header)
+    return bool(total) and not says("mean|average|avg|per|daily|weekly|monthly|annual", header)
 
 
 def is_selling_price(header: str) -> bool:
-    return _says("sell|selling|sales?|retail|list|rrp|msrp|customer", header)
+    return says("sell|selling|sales?|retail|list|rrp|msrp|customer", header)
 
 
 def is_cost_of_a_unit(header: str) -> bool:
@@ -54,33 +59,33 @@ def is_cost_of_a_unit(header: str) -> bool:
         r"short\w*|stockouts?|back\w*|freight|ship\w*|handling|cent(er|re)|code|type|date|method|"
         r"annual|value|of|change|variance|current cost|rule|realised|derivative|elasticity"
     )
-    named = _says(r"cost|cogs|ek|einkaufspreis|cout|costo|coste|custo|kostprijs", header)
-    paid = _says(r"purchas\w*|buy\w*|wholesale|supplier|vendor|standard|std|moving", header)
-    return (named or (paid and is_price(header))) and not _says(other, header) and "%" not in header
+    named = says(r"cost|cogs|landed$|ek|einkaufspreis|cout|costo|coste|custo|kostprijs", header)
+    paid = says(r"purchas\w*|buy\w*|wholesale|supplier|vendor|standard|std|moving", header)
+    return (named or (paid and is_price(header))) and not says(other, header) and "%" not in header
 
 
 def is_price_unit(header: str) -> bool:
     """Whether a column may say how many units a price is for."""
     size = "units?|uom|um|qty|quantity|per|basis|base|factor|divisor|multiplier"
-    whole = rf"(pric(e|ed|ing)|cost|costing) ({size})( of measure)?|per|peinh|preiseinheit|pe"
-    return bool(
-        re.fullmatch(rf"{whole}|(units|qty|quantity) per price|unite de prix", plain(header))
-    )
+    whole = rf"(pric(e|ed|ing)|cost|costing) ({size})( of measure| qty| quantity)?"
+    others = "per|peinh|preiseinheit|pe|(units|qty|quantity) per price|unite de prix"
+    return is_just(f"{whole}|{others}", header)
 
 
 def is_bulk(unit: str) -> bool:
     """Whether a price's unit stands for several pieces. C and M are a hundred and a thousand."""
-    return _says(rf"\d{{2,}}|[2-9]|c|m|hundred|thousand|{_PACKS}", unit)
+    return says(rf"\d{{2,}}|[2-9]|c|m|hundred|thousand|{_PACKS}", unit)
 
 
 _SPREAD = r"sd|std|stdev|stddev|dev|deviation|var|variance|variability|sigma|cv|mad|rmse"
 _SUPPLY = (
     r"del|deliv\w*|transit|ship\w*|supplier|vendor|replen\w*|procure\w*|purchas\w*|eta|wait\w*|"
     r"arriv\w*|receipt|resupply|restock\w*|production|manufactur\w*|order|liefer\w*|livraison|"
-    r"entrega|consegna|lever\w*|dostaw\w*|dodac\w*|поставки|доставки"
+    r"entrega|consegna|lever\w*|dostaw\w*|dodac\w*|поставки|доставки|tedarik|repos\w*|reaprov\w*|aro"
 )
 _LEAD = (
-    r"lead ?t\w*|l per t|lt|plt|plifz|wbz|\w*(liefer|beschaffungs|vorlauf)(zeit|frist|dauer|tage)|"
+    r"lead ?t\w*|l per t|lt|plt|pdt|plifz|wbz|"
+    r"\w*(liefer|beschaffungs|vorlauf)(zeit|frist|dauer|tage)|"
     r"delais?|plazo|prazo|levertijd|leveranstid|leveringstid|ledtid|toimitusaika|turnaround|"
     r"\w*(納期|リードタイム|交期|交货期|提前期|리드타임)\w*"
 )
@@ -93,32 +98,75 @@ _OTHER_TIMES = (
 
 def is_lead_time(header: str, has_units: bool) -> bool:
     """Whether a column may be a lead time. `has_units` says that its cells read like "2 weeks"."""
-    if _says(_OTHER_TIMES, header) or "%" in header:
+    if says(_OTHER_TIMES, header) or "%" in header:
         return False
-    if _says(_LEAD, header) or plain(header) in ("lead", "delivery", "transit", "eta", "days"):
+    if says(_LEAD, header) or plain(header) in ("lead", "delivery", "transit", "eta", "days"):
         return True
-    if not _says(f"{_SUPPLY}|lead", header):
+    if not says(f"{_SUPPLY}|lead", header):
         return False
-    timed = _says(r"time|duration|zeit|tiempo|tempo|czas|doba|срок", header)
+    timed = says(r"time|duration|zeit|tiempo|tempo|czas|doba|lhuta|suresi|срок", header)
     return has_units or timed or bool(time_unit(header, abroad=True))
 
 
 def is_spread_of_lead_time(header: str) -> bool:
-    return _says(_SPREAD, header) and _says(_LEAD, header)
+    return says(_SPREAD, header) and says(_LEAD, header)
 
 
 def is_spread_of_demand(header: str) -> bool:
-    about = _says("demand|usage|consumption", header) and _says(_SPREAD, header)
-    return about or plain(header) in ("sigma", "σ", "cv", "st dev", "deviation")
+    about = says("demand|usage|consumption", header) and says(_SPREAD, header)
+    alone = r"sigma|σ|cv|st dev|deviation|(forecast |fcst )?(mad|mae|rmse)|forecast error"
+    return about or is_just(alone, header)
+
+
+def is_a_standard_deviation(header: str) -> bool:
+    """Whether a spread could be one, and is not a ratio or a mean of absolute errors."""
+    return not says("cv|mad|mae", header) and "%" not in header
+
+
+def may_be_a_unit(header: str) -> bool:
+    return says(r"units?|uom|um|einheit|in|column \w+", header) and not is_unit_of_demand(header)
+
+
+def is_unit_of_demand(header: str) -> bool:
+    about = says("demand|usage|consumption|sales|forecast", header)
+    return about and says("units?|uom|period|basis|per|bucket", header)
+
+
+def is_currency_of_prices(header: str) -> bool:
+    return is_just(r"((price|cost|purchase) )?(currency|curr|ccy|crcy|wahrung)( code)?", header)
+
+
+def is_sales(text: str) -> bool:
+    return says(r"sales?|sold|demand|usage|consum\w*|issue[sd]?|actuals?|history|shipped", text)
+
+
+def is_another_series(text: str) -> bool:
+    """Whether a label names a figure of an item that is not its past demand."""
+    return says(
+        r"forecast|fcst|budget|plan|target|stock|inventory|on hand|balance|receipts?|received|"
+        r"purchases|production|returns|revenue|value",
+        text,
+    )
+
+
+def is_a_subtotal(header: str) -> bool:
+    return says(r"(sub)?total|sum|summe|gesamt|ytd", header) or is_just(
+        r"((fy ?)?\d{2,4} )?([qh] ?\d|qtr ?\d)( (fy ?)?\d{2,4})?|fy ?\d+", header
+    )
+
+
+def is_no_count_of_sales(header: str) -> bool:
+    other = r"id|no|nr|number|code|on ?hand|stock|balance|ytd|zip|year|weight|lead"
+    return counts_other_things(header) or is_price(header) or says(other, header)
 
 
 def is_a_duration(header: str) -> bool:
     """Whether a column is measured in time, as "Std dev (days)", and not counted over it."""
-    return _says(r"(?<!per )(?<!\d )(days|weeks|wks|months|d)", header)
+    return says(r"(?<!per )(?<!\d )(days|weeks|wks|months|d)", header)
 
 
 def is_not_calendar_time(header: str) -> bool:
-    return _says(
+    return says(
         r"work\w*|business|bus|bd|wd|hours?|hrs?|h|arbeitstage?n?|werktage?n?|ouvr\w+|habiles",
         header,
     )
@@ -148,76 +196,20 @@ def strange_words(text: str) -> list[str]:
 
 def is_projection(header: str, others: list[str]) -> bool:
     """Whether "Forecast" stands among the columns of a stock report, where it is stock to come."""
-    stocked = any(_says("on ?hand", other) for other in others)
-    moving = any(_says("to order|incoming|outgoing", other) for other in others)
+    stocked = any(says("on ?hand", other) for other in others)
+    moving = any(says("to order|incoming|outgoing", other) for other in others)
     return plain(header) == "forecast" and stocked and moving
 
 
 def is_description(header: str) -> bool:
-    return _says("desc|description|bezeichnung|(item|product|part|material) name", header)
+    return says("desc|description|bezeichnung|(item|product|part|material) name", header)
 
 
 def is_not_a_place(header: str) -> bool:
     """Whether a column that splits a log's lines is known to be something else than a location."""
-    return _says(
+    return says(
         r"customer|cust|client|account|buyer|kunde|channel|invoice|order|document|doc|line|"
         r"transaction|receipt|sales ?(person|rep|man)|rep|user|cashier|employee|payment|shift|"
         r"time|hour|status|type|batch|lot|serial|promo\w*|segment|currency|bin|shelf|country",
         header,
-    )
-
-
-def is_kind_of_movement(header: str) -> bool:
-    """Whether a column tells a ledger's issues from its receipts and transfers."""
-    kinds = r"(movement|mvmt|mvt|move|transaction|trans|txn|tran|entry) (type|code|kind)"
-    return (
-        _says(rf"{kinds}|mvt|bwart|bewegungsart|direction|in per out|debit per credit", header)
-        or plain(header) == "movement"
-    )
-
-
-def is_status(header: str) -> bool:
-    named = _says(
-        r"\w*status|state|type|kind|event|action|reason|typ|art|estado|statut|tipo", header
-    )
-    return named and not _says(r"payment type|ship\w*|customer|product|item|store|card", header)
-
-
-def is_cancelled(text: str) -> bool:
-    """Whether a header or a cell says that a line never became a sale."""
-    pattern = r"(is |order )?(cancell?ed|void|voided|storniert|storno|annulee?|anulado|cancelado)"
-    return bool(re.fullmatch(rf"(wc )?{pattern}( at| on| date| flag)?", plain(text)))
-
-
-def is_undone(value: str) -> bool:
-    """Whether a cell of a status or type column says that its line is no sale, or not yet."""
-    return is_cancelled(value) or _says(
-        r"cancel\w*|void\w*|(?<!partially )refund\w*|return\w*|rejected|failed|draft|quote|"
-        r"quotation|deleted|credit (note|memo)|retoure|gutschrift|devolucion",
-        value,
-    )
-
-
-def is_supply(value: str) -> bool:
-    """Whether a cell of a type column says that its line moves stock without using it."""
-    return _says(
-        r"(?<!sales )receipt|received|purchase|(?<!bank )transfer\w*|adjust\w*|opening|inbound|"
-        r"^in$|^gr$|restock\w*|wareneingang|zugang|eingang|entrada|entree",
-        value,
-    )
-
-
-def is_a_sale(value: str) -> bool:
-    return _says(r"sales?|sold|issue[sd]?|consum\w*|shipment|usage|invoice|^out$", value)
-
-
-def is_unit_of_measure(header: str) -> bool:
-    return plain(header) in (
-        "uom",
-        "u per m",
-        "um",
-        "unit",
-        "unit of measure",
-        "sales unit",
-        "einheit",
     )
