@@ -8,7 +8,7 @@ from pathlib import Path
 
 import jax
 
-SECTIONS = ("stationary", "decisions", "dynamic", "continuous_review", "files")
+SECTIONS = ("stationary", "decisions", "dynamic", "continuous_review", "files", "forecasts")
 
 
 def main():

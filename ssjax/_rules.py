@@ -160,3 +160,12 @@ def enforce(rules: Iterable[Rule], shape: Shape) -> None:
     with np.errstate(all="ignore"):
         rules = list(rules)
     raise_first(rules, np.asarray(statuses(rules, shape)) != Status.SOLVED)
+
+
+def count(name: str, value: object, least: int, most: int) -> int:
+    """An argument that must be a plain whole number."""
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise ValueError(
+            f"{name} must be a whole number from {least} to {most:,}, but is {value!r}"
+        )
+    return int(value)

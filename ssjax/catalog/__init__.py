@@ -11,15 +11,14 @@ _EXPORTS = {
     "_inspecting": "inspect_catalog",
     "_items": "Items",
     "_library": "solve_catalog",
-    "_options": "OUTPUT BacktestOptions LimitOptions Options PlanOptions SolveOptions",
     "_partitions": "solve_folder",
     "_parts": "Watch read_parts",
-    "_planning": "plan_answer",
+    "_planning": "forecast_to_plan plan_answer",
     "_results": "Answer",
-    "_saved": "as_toml with_saved",
-    "_settings": "catalog_settings file_settings",
+    "_settings": "catalog_settings",
     "_solving": "answers solve_items",
-    "reading": "read_forecast",
+    "options": "OUTPUT BacktestOptions LimitOptions Options PlanOptions SolveOptions as_toml "
+    "with_saved",
 }
 
 if TYPE_CHECKING:
@@ -27,24 +26,23 @@ if TYPE_CHECKING:
     from ssjax.catalog._inspecting import inspect_catalog as inspect_catalog
     from ssjax.catalog._items import Items as Items
     from ssjax.catalog._library import solve_catalog as solve_catalog
-    from ssjax.catalog._options import OUTPUT as OUTPUT
-    from ssjax.catalog._options import BacktestOptions as BacktestOptions
-    from ssjax.catalog._options import LimitOptions as LimitOptions
-    from ssjax.catalog._options import Options as Options
-    from ssjax.catalog._options import PlanOptions as PlanOptions
-    from ssjax.catalog._options import SolveOptions as SolveOptions
     from ssjax.catalog._partitions import solve_folder as solve_folder
     from ssjax.catalog._parts import Watch as Watch
     from ssjax.catalog._parts import read_parts as read_parts
+    from ssjax.catalog._planning import forecast_to_plan as forecast_to_plan
     from ssjax.catalog._planning import plan_answer as plan_answer
     from ssjax.catalog._results import Answer as Answer
-    from ssjax.catalog._saved import as_toml as as_toml
-    from ssjax.catalog._saved import with_saved as with_saved
     from ssjax.catalog._settings import catalog_settings as catalog_settings
-    from ssjax.catalog._settings import file_settings as file_settings
     from ssjax.catalog._solving import answers as answers
     from ssjax.catalog._solving import solve_items as solve_items
-    from ssjax.catalog.reading import read_forecast as read_forecast
+    from ssjax.catalog.options import OUTPUT as OUTPUT
+    from ssjax.catalog.options import BacktestOptions as BacktestOptions
+    from ssjax.catalog.options import LimitOptions as LimitOptions
+    from ssjax.catalog.options import Options as Options
+    from ssjax.catalog.options import PlanOptions as PlanOptions
+    from ssjax.catalog.options import SolveOptions as SolveOptions
+    from ssjax.catalog.options import as_toml as as_toml
+    from ssjax.catalog.options import with_saved as with_saved
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""From a catalog with history to a replay of three policies for each item."""
+"""From a catalog with history to a replay of each item's policy and its rivals."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,8 +14,8 @@ from ssjax.catalog._parts import Watch, read_parts
 from ssjax.catalog._results import Answer, Results
 from ssjax.catalog._settings import Settings
 from ssjax.catalog._solving import find_policies
-from ssjax.catalog.reading import REPLAYED, RULE
-from ssjax.simulation import replay, usual_levels
+from ssjax.catalog.reading import PROMISED, REPLAYED, RULE, SMOOTHED
+from ssjax.simulation import Promise, Schedule, promise, promised, replay, stacked, usual_levels
 from ssjax.stationary import Problem
 
 
@@ -29,40 +29,61 @@ def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
     )
 
 
-def _replay_items(items: Items, log: Log) -> Answer:
-    assert items.recorded is not None and items.history is not None
-    train = items.history.shape[1]
+def _stage(items: Items) -> tuple[np.ndarray, tuple[np.ndarray, ...], Promise]:
+    """The status, the levels and the promise of each row's policy at one origin."""
     solved = Results(items.given, [*POLICY, "cost", *MEASURES])
     find_policies(items, solved)
-    compared = has_current(items)
-    names = [*POLICY, "realised_demand", *REPLAYED[:3], *RULE, *REPLAYED[3:6]]
-    results = Results(
-        items.given, [*names, *([*REPLAYED[6:], "saving", "saving_rank"] if compared else [])]
-    )
-    values, results.status = results.values, solved.status
-    values |= {name: solved.values[name] for name in POLICY}
-    current = current_policies(items) if compared else None
+    is_set = solved.status <= Status.NO_DEMAND
+    low, top = (np.where(is_set, solved.values[name], np.nan) for name in POLICY)
+    cost, fill_rate = (np.where(is_set, solved.values[n], np.nan) for n in ("cost", "fill_rate"))
+    for rows, problem in items.groups(is_set & (items.costs["discount_factor"] < 1)):
+        packs = items.limits.pack_size[rows]
+        cost[rows] = promise(
+            problem, low[rows], top[rows], packs if (packs > 1).any() else None
+        ).cost
+    return solved.status, (low, top), Promise(cost, fill_rate)
 
-    for rows, problem in items.groups(solved.status == Status.SOLVED):
-        priced = _priced_like_target(problem, items.limits.fill_rate[rows])
-        usual = usual_levels(items.history[rows], priced)
-        policies: dict[str, Any] = {
-            "realised": (*(values[name][rows] for name in POLICY), items.limits.pack_size[rows]),
-            "rule": usual,
-        }
+
+def _replay_items(items: Items, log: Log) -> Answer:
+    assert items.recorded is not None and items.history is not None
+    schedule = Schedule(items.history.shape[1], items.recorded.shape[1], items.fit.refit)
+    statuses, stages, promises = zip(*map(_stage, items.refitted()), strict=True)
+    compared = has_current(items)
+    names = [*POLICY, "realised_demand", *REPLAYED["realised"], *RULE, *REPLAYED["rule"]]
+    names += [*REPLAYED["current"], "saving", "saving_rank"] if compared else []
+    names += [*PROMISED, *(name for rival in SMOOTHED for name in REPLAYED[rival])]
+    results, own = Results(items.given, names), stacked(stages)
+    # A row that fails at any origin fails as a whole, and one with demand at any is replayed.
+    worst, best = np.max(statuses, axis=0), np.min(statuses, axis=0)
+    values, results.status = results.values, np.where(worst > Status.NO_DEMAND, worst, best)
+    values |= dict(zip(POLICY, stages[0], strict=True))
+    current = stacked([current_policies(items)]) if compared else None
+
+    for rows, problem in items.groups(results.status == Status.SOLVED):
+        history, target = items.recorded[rows], items.limits.fill_rate[rows]
+        policies = usual_levels(history, schedule, _priced_like_target(problem, target))
+        inherited = policies["rule"] if schedule.refit else None
+        policies["realised"] = own[0][rows], own[1][rows]
         if current:
             policies["current"] = current[0][rows], current[1][rows]
         for policy, levels in policies.items():
-            found = replay(items.recorded[rows], train, problem, *levels).result
-            for measure in ("cost", "fill_rate", "stock_value"):
-                values[f"{policy}_{measure}"][rows] = getattr(found, measure)
+            packs = items.limits.pack_size[rows] if policy == "realised" else np.ones(rows.size)
+            found = replay(history, schedule, problem, levels, inherited, packs).result
+            for name in REPLAYED[policy]:
+                values[name][rows] = getattr(found, name.removeprefix(f"{policy}_"))
             if policy == "realised":
                 values["realised_demand"][rows] = found.demand
-        for name, level in zip(RULE, usual, strict=True):
-            values[name][rows] = np.where(np.isnan(values["rule_cost"][rows]), np.nan, level)
+        for name, level in zip(RULE, policies["rule"], strict=True):
+            values[name][rows] = np.where(np.isnan(values["rule_cost"][rows]), np.nan, level[:, 0])
+    for name, each in zip(PROMISED, promised(items.recorded, schedule, promises), strict=True):
+        values[name] = np.where(results.status == Status.SOLVED, each, np.nan)
     if compared:
         values["saving"] = values["current_cost"] - values["realised_cost"]
         count_uncompared(results, log)
+        log.warn(
+            "If the current min and max were set during or after the scored periods, they had "
+            "those sales in view, and the replay flatters them."
+        )
     idle = results.status == Status.NO_DEMAND
     log.count("Items without demand in the fitted periods, which are not replayed", idle.sum())
     return items.answer(results.columns(whole=[*POLICY, *RULE]), log)
@@ -72,7 +93,13 @@ def backtest_answers(source: Any, settings: Settings, log: Log, watch: Watch) ->
     if settings.past.train is None:
         raise InputError("a backtest needs --train N, the number of periods to fit on")
     settings = settings._replace(past=settings.past._replace(needed_by="a backtest"))
-    log.say("Each item starts the history at its order-up-to level. Costs are not discounted.")
+    start = "Each item starts the history at its order-up-to level."
+    if refit := settings.fit.refit:
+        start = (
+            f"All sides inherit the rule of thumb's stock, and are refitted every {refit} periods. "
+            "The levels and demand shown are the first."
+        )
+    log.say(f"{start} Costs are not discounted.")
     parts = read_parts(source, settings, log, watch)
     yield from ranked(_replay_items(items, log) for items in parts)
     log.close()

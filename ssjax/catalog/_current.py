@@ -37,6 +37,8 @@ def price_current(items: Items, results: Results, log: Log) -> None:
         values["current_fill_rate"][rows] = report.fill_rate
     saving = values["current_cost"] - values["cost"]
     values["saving"] = np.where(abs(saving) < 1e-10 * abs(values["cost"]), 0.0, saving)
+    values["saving"][items.unsold] = np.nan
+    log.count("Items without a sale, for which no saving is counted", items.unsold.sum())
     count_uncompared(results, log)
 
 

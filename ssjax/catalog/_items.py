@@ -1,25 +1,28 @@
 """A catalog's rows as problems that are ready to solve."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
 from ssjax._log import InputError, Log
 from ssjax._status import MAX_LEVELS
+from ssjax.catalog._forecasting import UNSOLD, Models, histories, learnt, origins, say_forecast
 from ssjax.catalog._limits import Limits
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit
 from ssjax.catalog.reading import Part
-from ssjax.demand import Demand, Gamma, NegativeBinomial, Normal
-from ssjax.forecast import fit_demand, fit_table
+from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal
+from ssjax.forecast import fit_demand, fit_table, has_sold
 from ssjax.stationary import Problem
 
 _FAMILIES = {"counts": NegativeBinomial, "normal": Normal, "gamma": Gamma}
 _TABLE_NAMES = {"empirical": "empirical", "compound": "compound poisson"}
 _TABLE_CELLS = 1 << 24
+_NO_SALES = "forecast without sales"
 
 
 def family(distribution: str, mean: np.ndarray, variance: np.ndarray) -> Demand:
@@ -37,63 +40,107 @@ class Items:
     """A part of a catalog as arrays: each row's demand, costs and limits."""
 
     def __init__(self, part: Part, fit: Fit, log: Log) -> None:
-        self.given, self.costs, self.history, self.recorded, self._has_own_rows = part
-        self.table, self._fit = part.given.table, fit
+        self.given, self.costs, self.history, self.recorded = part[:4]
+        self.table, self.part, self.fit = part.given.table, part, fit
         self.limits = Limits.of(self.given)
-        if self.history is not None and fit.distribution != "counts":
+        self.error: np.ndarray | None = None  # that persists, if demand is a `Forecast`
+        self.unsold = np.zeros(self.table.frame.height, bool)  # and so forecast from other items
+        self._models: Models = {}
+        if self.history is None:
+            self._take_moments()
+        elif fit.distribution != "counts":
             raise InputError("with a history, the distribution is chosen by --fit")
-        self._find_moments()
-        if self.history is not None:
+        elif fit.method == "forecast":
+            say_forecast(part, fit, log)
+        else:
             log.say(f"Demand is fitted by the {fit.method} method.")
+            if fit.season_length or fit.horizon:
+                log.warn("--season-length and --horizon count only with --fit forecast.")
         if "lost_sales" not in self.given.matched:
             log.say(f"Unmet demand is {'lost' if self.given.ways('lost_sales') else 'backlogged'}.")
 
-    def _find_moments(self) -> None:
+    def _take_moments(self) -> None:
+        self.mean = self.given.get("demand_mean")
+        has_spread = self.given.ways("demand_variance")
+        self.variance = self.given.get("demand_variance") if has_spread else self.mean
+        if self.given.ways("persistent_error"):
+            self.error = self.given.get("persistent_error", 0.0, needed=False)
+            if self.fit.distribution != "counts":  # the same variance over a lead time
+                self.variance = self.variance + (self.costs["lead_time"] + 1) * self.error**2
+                self.error = None
+            elif "distribution" in self.given.reading.earlier:
+                self.unsold = self.table.text("distribution").eq_missing(_NO_SALES).to_numpy()
+
+    def fitted(self, models: Models) -> Self:
+        """With demand fitted to any history. Without `models`, it learns from these rows."""
         if self.history is None:
-            self.mean = self.given.get("demand_mean")
-            has_spread = self.given.ways("demand_variance")
-            self.variance = self.given.get("demand_variance") if has_spread else self.mean
-            return
+            return self
+        periods = self.history.shape[1]
+        if self.fit.method == "forecast":
+            self._models = models if periods in models else learnt([self.part], self.fit)
+            items = histories(self.part, periods)
+            found = self._models[periods].forecast(items)
+            self.mean, self.variance = np.asarray(found.mean), np.asarray(found.variance)
+            self.error = np.asarray(found.persistent_error)
+            self.unsold = self.table.usable & ~has_sold(items.sales)
+            return self
         self.history[~self.table.usable] = np.nan
-        fitted: Any = fit_demand(
-            self.history, method="moments" if self._is_tabulated else self._fit.method
-        )
+        method: Any = "moments" if self._is_tabulated else self.fit.method
+        fitted: Any = fit_demand(self.history, method=method)
         self.mean, self.variance = fitted.mean, fitted.variance
         if self._is_tabulated:
             self.table.fail(
                 np.nanmax(self.history, axis=1, initial=0) >= MAX_LEVELS - 1,
                 lambda row: f"a quantity is above {MAX_LEVELS:,}: count the item in larger units",
             )
+        return self
+
+    def refitted(self) -> Iterator[Self]:
+        """These items as they were fitted first, and then at each later origin of a backtest."""
+        assert self.recorded is not None
+        yield self
+        for periods in origins(self.part, self.fit)[1:]:
+            later = copy.copy(self)
+            later.history = self.recorded[:, :periods]
+            yield later.fitted(self._models)
 
     @property
     def _is_tabulated(self) -> bool:
-        return self.history is not None and self._fit.method in _TABLE_NAMES
+        return self.history is not None and self.fit.method in _TABLE_NAMES
 
     def _demand_columns(self) -> dict[str, pl.Series]:
         """The distribution of each row, and its parameters if they were fitted."""
-        name = _TABLE_NAMES[self._fit.method] if self._is_tabulated else self._fit.distribution
+        name = _TABLE_NAMES[self.fit.method] if self._is_tabulated else self.fit.distribution
         names, choice = [name], np.zeros(self.mean.size, int)
-        if name == "counts":
+        if self.error is not None:
+            names, choice = ["forecast", _NO_SALES], self.unsold
+        elif name == "counts":
             names, choice = ["poisson", "negative binomial"], self.variance > self.mean * (1 + 1e-9)
         choice = np.where(self.table.usable, choice, len(names))
         columns = {"distribution": pl.Series([*names, None]).gather(choice)}
         if self.history is not None:
             columns["demand_mean"] = pl.Series(self.mean, nan_to_null=True)
             columns["demand_variance"] = pl.Series(self.variance, nan_to_null=True)
+            if self.error is not None:
+                columns["persistent_error"] = pl.Series(self.error, nan_to_null=True)
         return columns
 
     def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
+        log.count(UNSOLD, self.unsold.sum())
         answer = Answer.of(self.given, self._demand_columns() | columns, log)
         return dataclasses.replace(
             answer,
             demand=self.mean,
             purchase_cost=self.costs["purchase_cost"],
-            has_own_rows=self._has_own_rows,
+            has_own_rows=self.part.has_own_rows,
         )
 
     def _demands(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Demand]]:
+        if self.error is not None:
+            yield rows, Forecast(self.mean[rows], self.variance[rows], self.error[rows])
+            return
         if not self._is_tabulated or self.history is None:
-            yield rows, family(self._fit.distribution, self.mean[rows], self.variance[rows])
+            yield rows, family(self.fit.distribution, self.mean[rows], self.variance[rows])
             return
         # A few table sizes, so that one large quantity does not widen every item's table.
         largest = np.ceil(np.nanmax(self.history[rows], axis=1, initial=0))
@@ -103,7 +150,7 @@ class Items:
         for size in np.unique(sizes).astype(int).tolist():
             alike, step = rows[sizes == size], _TABLE_CELLS // size
             for part in np.split(alike, range(step, alike.size, step)):
-                yield part, fit_table(self.history[part], self._fit.method, size)
+                yield part, fit_table(self.history[part], self.fit.method, size)
 
     def groups(self, where: np.ndarray | bool = True) -> Iterator[Group]:
         lost, usable = self.given.lost_sales(), self.table.usable & where

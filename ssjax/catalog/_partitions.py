@@ -19,6 +19,7 @@ import polars as pl
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
 from ssjax.catalog._cluster import mapper
+from ssjax.catalog._forecasting import Models, learnt_ahead
 from ssjax.catalog._parts import items_of
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit, Settings
@@ -36,16 +37,32 @@ from ssjax.tables import (
     write_parquet,
 )
 
+_ROWS_TO_LEARN_FROM = 200_000
+
+
+def _some(partitions: list[Tables]) -> Iterator[Table]:
+    """Partitions from all over the catalog, until they have rows enough to learn from."""
+    rows = 0
+    for place in np.random.default_rng(0).permutation(len(partitions)).tolist():
+        for table in partitions[place]():
+            yield table
+            if (rows := rows + table.frame.height) >= _ROWS_TO_LEARN_FROM:
+                return
+
 
 class _Task(NamedTuple):
     """All that a worker needs, so that every partition is read and solved in the same way."""
 
     reader: CatalogReader
     fit: Fit
+    models: Models
     sloped: bool
 
     @classmethod
-    def of(cls, tables: Tables, settings: Settings, log: Log) -> Self:
+    def of(cls, partitions: list[Tables], settings: Settings, log: Log) -> Self:
+        def tables() -> Iterator[Table]:
+            return (table for partition in partitions for table in partition())
+
         if settings.goals.is_joint:
             raise InputError(
                 "a limit on the whole catalog needs it in one piece, not in partitions"
@@ -62,7 +79,8 @@ class _Task(NamedTuple):
                     "an item's lines may lie in any partition, so a log is solved in one piece: "
                     "write the result to one file"
                 )
-        return cls(reader.for_worker(Log()), settings.fit, settings.goals.sensitivity)
+        models = {} if log.doubts else learnt_ahead(reader, _some(partitions), settings.fit)
+        return cls(reader.for_worker(Log()), settings.fit, models, settings.goals.sensitivity)
 
     def _reader(self, tables: Tables, log: Log) -> CatalogReader:
         """The catalog's reader, or one for a file with other headers but the same fields."""
@@ -78,7 +96,9 @@ class _Task(NamedTuple):
 
     def answers(self, tables: Tables, log: Log) -> Iterator[Answer]:
         log.doubts += self.reader.reading.doubts
-        for items in items_of(self._reader(tables, log), tables(), self.fit, log):
+        for items in items_of(
+            self._reader(tables, log), tables(), self.fit, lambda: self.models, log
+        ):
             answer = solve_items(items, log, sloped=self.sloped)
             answer.added = answer.added.drop(
                 "saving_rank", strict=False
@@ -99,10 +119,15 @@ def _solve_frame(frame: Any, task: _Task, log: Log | None = None) -> Any:
 
 
 def solve_dask_frame(frame: Any, settings: Settings, log: Log) -> Any:
-    """A lazy result. Only the partitions that decide how to read the catalog are computed now."""
+    """A lazy result. Only the partitions that decide its reading and forecast are computed now."""
     from dask.dataframe.utils import make_meta
 
-    task = _Task.of(lambda: (_part(part.compute()) for part in frame.partitions), settings, log)
+    def computed(place: int) -> Iterator[Table]:
+        yield _part(frame.partitions[place].compute())
+
+    task = _Task.of(
+        [functools.partial(computed, n) for n in range(frame.npartitions)], settings, log
+    )
     empty = _solve_frame(make_meta(frame), task, log)
     return frame.map_partitions(functools.partial(_solve_frame, task=task), meta=empty)
 
@@ -158,7 +183,7 @@ def solve_folder(
     source, target = (folder.resolve() for folder in folders)
     files = required_files(source)
     _check_folders(source, target, files)
-    task = _Task.of(lambda: (t for p in files for t in partition_tables(source, p)), settings, log)
+    task = _Task.of([functools.partial(partition_tables, source, p) for p in files], settings, log)
     codes = []
     with mapper(scheduler) as mapped:
         target.mkdir(exist_ok=True)

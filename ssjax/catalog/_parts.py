@@ -1,9 +1,11 @@
 """A catalog's parts as items. None is given out while a doubt stands."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from ssjax._log import Log
+from ssjax.catalog._forecasting import Models, learnt_ahead
 from ssjax.catalog._items import Items
 from ssjax.catalog._settings import Fit, Settings
 from ssjax.catalog.reading import CatalogReader, catalog_tables, open_catalog
@@ -17,7 +19,14 @@ class Watch(NamedTuple):
     on_height: Callable[[int], None] | None = None  # all the rows, which may take an extra pass
 
 
-def items_of(reader: CatalogReader, tables: Iterator[Table], fit: Fit, log: Log) -> Iterator[Items]:
+def items_of(
+    reader: CatalogReader,
+    tables: Iterator[Table],
+    fit: Fit,
+    models: Callable[[], Models],
+    log: Log,
+) -> Iterator[Items]:
+    """`models` is asked only for a catalog in several parts, once the first is free of doubts."""
     while True:
         with log.reading():
             if (table := next(tables, None)) is None:
@@ -26,7 +35,7 @@ def items_of(reader: CatalogReader, tables: Iterator[Table], fit: Fit, log: Log)
             part.given.require(*reader.needs(part))
             items = Items(part, fit, log)
         log.flush()
-        yield items
+        yield items.fitted({} if table.is_whole else models())
     reader.duplicates.report(log)
 
 
@@ -41,7 +50,8 @@ def read_parts(
 
         with log.reading():
             reader, parts = open_catalog(tables, settings.hints, settings.past, log)
-        for items in items_of(reader, parts, settings.fit, log):
+        models = functools.cache(lambda: learnt_ahead(reader, tables(Log()), settings.fit))
+        for items in items_of(reader, parts, settings.fit, models, log):
             if on_height:
                 every = (
                     [items.table] if items.table.is_whole else map(reader.rows_of, tables(Log()))

@@ -1,6 +1,7 @@
 """From a forecast to a policy for each item and period."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,10 +9,59 @@ import polars as pl
 from ssjax import finite_horizon
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
+from ssjax.catalog._forecasting import UNSOLD, histories, learnt, say_forecast, season_length
 from ssjax.catalog._items import family
 from ssjax.catalog._results import Answer, Results
-from ssjax.catalog.reading import Forecast, Quantities
+from ssjax.catalog._settings import Settings
+from ssjax.catalog.reading import (
+    Forecast,
+    Quantities,
+    catalog_hints,
+    catalog_tables,
+    forecast_rows,
+    open_catalog,
+    read_forecast,
+)
 from ssjax.finite_horizon import solve_outcome
+from ssjax.forecast import has_sold
+from ssjax.tables import Table, kept, period_label
+
+_PLANNED = {1: 12, 7: 28}  # periods, where one season would be too few
+
+
+def _from_history(source: Any, settings: Settings, log: Log) -> Forecast:
+    hints, fit = catalog_hints(settings.hints), settings.fit
+    if "demand_cv" in settings.hints.values or fit.distribution != "counts":
+        raise InputError("with a history, the forecast gives the spread and the shape of demand")
+    with kept(source) as readable, log.reading():
+        table = Table.joined(list(catalog_tables(readable, settings.layout, hints, log)))
+        past = settings.past._replace(needed_by=settings.past.needed_by or "a plan")
+        reader, tables = open_catalog(lambda: iter([table]), hints, past, log)
+        part = reader.read(next(tables), log)
+        part.given.require("holding_cost", "stockout_cost", "fixed_cost")
+    length = season_length(part, fit)
+    count = fit.horizon or _PLANNED.get(length, length)
+    say_forecast(part, fit := fit._replace(horizon=count), log)
+    log.flush()
+    ((periods, model),) = learnt([part], fit).items()
+    items = histories(part, periods)
+    log.count(UNSOLD, (part.given.table.usable & ~has_sold(items.sales)).sum())
+    steps, period = range(1, count + 1), part.given.period
+    labels = list(map(str, steps))
+    if part.period_numbers is not None and period:
+        labels = [period_label(int(part.period_numbers[-1]) + step, period) for step in steps]
+    with log.reading():
+        return forecast_rows(part.given, labels, *model.by_period(items), settings.hints)
+
+
+def forecast_to_plan(source: Any, settings: Settings, span: str | None, log: Log) -> Forecast:
+    """The file's own forecast, or one from its past sales if a flag speaks of those."""
+    past = settings.past
+    if past.source is None and not past.needed_by and not settings.hints.columns.get("quantity"):
+        return read_forecast(source, settings.layout, settings.hints, span, log)
+    if span:
+        raise InputError(f"{past.needed_by} goes with a history, and not with --forecast")
+    return _from_history(source, settings, log)
 
 
 def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndarray:

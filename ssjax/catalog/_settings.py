@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from ssjax._log import InputError, flag
-from ssjax.catalog._options import FileOptions, Options, is_given
+from ssjax.catalog.options import FileOptions, HistoryOptions, is_given
 from ssjax.catalog.reading import CATALOG, DEMAND_FIELDS, PLAN, Hints, Past
 from ssjax.tables import DateStyle, Layout
 
@@ -14,6 +14,9 @@ class Fit(NamedTuple):
 
     method: Any  # for a history
     distribution: str  # for a mean and a variance
+    season_length: int | None = None
+    horizon: int | None = None
+    refit: int | None = None
 
 
 class Goals(NamedTuple):
@@ -38,7 +41,7 @@ class Settings(NamedTuple):
     goals: Goals
 
 
-def file_settings(options: FileOptions) -> tuple[Layout, Hints]:
+def _file_settings(options: FileOptions) -> tuple[Layout, Hints]:
     options.check()
     fields = {*CATALOG, *PLAN, "overall_fill_rate"} - {"lead_time_unit"}
     flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
@@ -57,8 +60,9 @@ def file_settings(options: FileOptions) -> tuple[Layout, Hints]:
     return Layout(options.sheet, options.header_rows, options.encoding, options.keep_sums), hints
 
 
-def _past(options: Options) -> Past:
-    needing = ("fit", "history_from", "history_to", "negative_is_demand", "in_stock")
+def _past(options: HistoryOptions) -> Past:
+    needing = "fit season_length horizon history_from history_to negative_is_demand in_stock"
+    given = [name for name in needing.split() if is_given(getattr(options, name, None))]
     negatives = "return" if options.negative_is_return else None
     return Past(
         source=options.history,
@@ -70,17 +74,20 @@ def _past(options: Options) -> Past:
         blank_codes=options.blank_codes,
         match_codes=options.match_codes,
         in_stock=options.in_stock,
-        needed_by=next((flag(name) for name in needing if is_given(getattr(options, name))), None),
+        needed_by=flag(given[0]) if given else None,
         train=getattr(options, "train", None),
     )
 
 
-def catalog_settings(options: Options) -> Settings:
-    layout, hints = file_settings(options)
+def catalog_settings(options: HistoryOptions) -> Settings:
+    layout, hints = _file_settings(options)
     given = [name for name in DEMAND_FIELDS if name in hints.values or hints.columns.get(name)]
     if options.history is not None and given:
         raise InputError(f"--history and {given[0]} both give the demand: keep one")
-    fit = Fit(options.fit or "adaptive", options.distribution or "counts")
+    method, refit = getattr(options, "fit", None) or "forecast", getattr(options, "refit", None)
+    fit = Fit(
+        method, options.distribution or "counts", options.season_length, options.horizon, refit
+    )
     goals = Goals(
         **{name: getattr(options, name) for name in Goals._fields if hasattr(options, name)}
     )

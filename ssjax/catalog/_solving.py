@@ -12,7 +12,7 @@ from ssjax.catalog._items import Items
 from ssjax.catalog._results import Answer, Results
 from ssjax.catalog._settings import Goals
 from ssjax.catalog._shared_limit import meet_shared_limit
-from ssjax.catalog.reading import COMPARED, SLOPES
+from ssjax.catalog.reading import COMPARED, ERROR_SLOPES, SLOPES
 from ssjax.stationary import Problem
 
 
@@ -20,7 +20,8 @@ def _add_sensitivities(results: Results, rows: np.ndarray, problem: Problem) -> 
     found = sensitivity(problem, throw=False)
     for kind, slopes in (("derivative", found.derivatives), ("elasticity", found.elasticities)):
         for field, values in slopes.items():
-            if (name := f"{kind}_{field.replace('.', '_')}") in results.values:
+            name = f"{kind}_{field.replace('demand.persistent', 'persistent').replace('.', '_')}"
+            if name in results.values:
                 results.values[name][rows] = values
 
 
@@ -48,7 +49,8 @@ def solve_items(
     items: Items, log: Log, where: np.ndarray | bool = True, sloped: bool = False
 ) -> Answer:
     """The rows `where`, solved, and with their sensitivities if `sloped`."""
-    results = _results(items, *(SLOPES if sloped else ()))
+    slopes = [*SLOPES, *(() if items.error is None else ERROR_SLOPES)] if sloped else []
+    results = _results(items, *slopes)
     find_policies(items, results, where)
     if sloped:
         log.count("Rows with limits, which get no sensitivities", items.limits.apply.sum())

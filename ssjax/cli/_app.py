@@ -85,10 +85,11 @@ def backtest(
 ) -> int:
     """Fit on the first periods of the history, and replay the rest.
 
-    Compares the realised cost, fill rate and stock value of ssjax's policies, of the lot size
-    with normal safety stock, and of the file's own min and max columns if it has them:
+    Compares the realised cost, fill rate and stock value of ssjax's policies with what they
+    promised, with the lot size and normal safety stock on four usual forecasts, and with the
+    file's own min and max columns if it has them:
 
-        ssjax backtest export.xlsx --history Jan24:Dec25 --train 16 \\
+        ssjax backtest export.xlsx --history Jan24:Dec25 --train 15 --refit 3 \\
             --holding-rate 0.25 --critical-ratio 0.95 --fixed-cost 25 --report backtest.html
 
     Parameters
@@ -115,6 +116,9 @@ def plan(file: _Word, /, *, options: PlanOptions | None = None, output: _Output 
 
         ssjax plan forecast.xlsx --forecast Jan26:Dec26 \\
             --holding-cost 1 --stockout-cost 10 --fixed-cost 100
+
+    Or forecast a season from past sales, with --history as in solve. For a log by itself, give
+    --horizon.
 
     The result has one row for each item and period. Empty levels mean that nothing is ordered
     then. `cost` is the expected cost of the item's whole plan.

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ssjax._columns import POLICY
 from ssjax._log import Log
-from ssjax.catalog import PlanOptions, file_settings, plan_answer, read_forecast
+from ssjax.catalog import PlanOptions, catalog_settings, forecast_to_plan, plan_answer
 from ssjax.cli._delivery import conclude, deliver, one_run
 from ssjax.cli._messages import tell
 from ssjax.report import Summary
@@ -13,10 +13,10 @@ from ssjax.tables import check_destination, check_height
 
 def run_plan(file: str, options: PlanOptions, output: Path | None) -> int:
     if output:
-        check_destination(output, [file])
+        check_destination(output, [file, options.history, options.in_stock])
     summary, log = Summary(), Log(tell)
     with one_run() as bar:
-        forecast = read_forecast(file, *file_settings(options), options.forecast, log)
+        forecast = forecast_to_plan(file, catalog_settings(options), options.forecast, log)
         check_height(output, forecast.table.frame.height)
         answer = plan_answer(forecast, options.distribution or "counts", log, bar.expect)
         preview = deliver([answer], output, summary, (*POLICY, "cost", "status"))

@@ -16,7 +16,7 @@ from ssjax.catalog import (
 )
 from ssjax.cli._delivery import conclude, deliver, one_run, watching
 from ssjax.cli._messages import tell
-from ssjax.report import Summary, verdict
+from ssjax.report import Summary
 from ssjax.tables import check_destination
 
 
@@ -36,8 +36,8 @@ class _Run:
             tell(f"Wrote {self._page}.")
         status = conclude(preview, output, self.summary)
         tell(f"{kind} cost of the solved rows: {totals.own.cost:,.2f} a period.")
-        for pair in totals.comparisons():
-            tell(verdict(*pair))
+        for verdict in totals.verdicts():
+            tell(verdict)
         return status
 
 

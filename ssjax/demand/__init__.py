@@ -7,7 +7,7 @@ from ssjax.demand._base import Demand
 from ssjax.demand._base import demand_rules as demand_rules
 from ssjax.demand._base import duration_rules as duration_rules
 from ssjax.demand._base import require_demand as require_demand
-from ssjax.demand._counts import NegativeBinomial, Poisson
+from ssjax.demand._counts import Forecast, NegativeBinomial, Poisson
 from ssjax.demand._exposure import Exposure as Exposure
 from ssjax.demand._rounded import Gamma, Normal
 from ssjax.demand._tabulated import CompoundPoisson, Discrete
@@ -17,6 +17,7 @@ __all__ = [
     "CompoundPoisson",
     "Demand",
     "Discrete",
+    "Forecast",
     "Gamma",
     "NegativeBinomial",
     "Normal",

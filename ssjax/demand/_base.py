@@ -175,6 +175,17 @@ class Demand(Inputs):
         """
         return periods * self.expectation()
 
+    def rough_total_variance(self, periods: Array | float) -> Array:
+        """The variance of a total, near enough to choose array sizes.
+
+        Args:
+            periods: How many periods are added up.
+
+        Returns:
+            By default that of independent periods, from `rough_moments`.
+        """
+        return self.rough_moments()[1] * periods
+
     def total_table(self, periods: Array, size: int) -> Float[Array, "*batch size"]:
         """The distribution of the total of `periods` periods, from the start of its `support` up.
 

@@ -31,13 +31,16 @@ class Counts(Demand):
     def expectation(self) -> Array:
         return self.rough_moments()[0]
 
+    def _dispersion(self, periods: Array | float) -> Array:
+        """The variance of a total over its mean, less one."""
+        return _excess(*self.rough_moments())
+
     def chance_of_any(self) -> Array:
-        return -jnp.expm1(count_log_zero(self.expectation(), _dispersion(self)))
+        return -jnp.expm1(count_log_zero(self.expectation(), self._dispersion(1.0)))
 
     def support(self, periods: Array | float) -> tuple[Array, Array]:
-        mean, variance = self.rough_moments()
-        mean, dispersion = mean * periods, _dispersion(self)
-        highest = divisible_highest(mean, variance * periods, 1 + dispersion)
+        mean, dispersion = self.expectation() * periods, self._dispersion(periods)
+        highest = divisible_highest(mean, self.rough_total_variance(periods), 1 + dispersion)
         return count_lowest(mean, dispersion), highest
 
     def table(self, size: int) -> Array:
@@ -48,10 +51,8 @@ class Counts(Demand):
         return count_table(*total_law(self, periods), size)
 
 
-def _dispersion(demand: Counts) -> Array:
-    """The variance over the mean, less one."""
-    mean, variance = demand.rough_moments()
-    xp = namespace(demand)
+def _excess(mean: Array, variance: Array) -> Array:
+    xp = namespace(mean, variance)
     present = mean >= NO_DEMAND_BELOW
     return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
 
@@ -59,7 +60,7 @@ def _dispersion(demand: Counts) -> Array:
 def total_law(demand: Counts, periods: Array | float) -> tuple[Array, Array, CountStart]:
     """The mean, the dispersion and the lowest count of a total."""
     mean = demand.expectation() * periods
-    dispersion = jnp.broadcast_to(_dispersion(demand), mean.shape)
+    dispersion = jnp.broadcast_to(demand._dispersion(periods), mean.shape)
     dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below 0
     lowest = lax.stop_gradient(demand.support(periods)[0])
     return mean, dispersion, count_start(mean, dispersion, lowest)
@@ -116,3 +117,48 @@ class NegativeBinomial(Counts):
 
     def rough_moments(self) -> tuple[Array, Array]:
         return self.mean, self.variance
+
+
+class Forecast(Counts):
+    """Counts whose mean is only a forecast, with an error that lasts through a lead time.
+
+    The total of n periods is negative binomial, with
+
+        mean = n mean,    variance = n variance + (n persistent_error)².
+
+    So safety stock grows faster with the lead time than it does for independent periods. The
+    time between orders is that of independent periods with the law of n = 1. `finite_horizon`
+    and `echelon` add up periods by themselves, as independent ones with that law.
+
+    Args:
+        mean: The forecast, in units a period.
+        variance: Of one period about its true mean. It must be at least the mean.
+        persistent_error: The standard deviation of the forecast's error in that true mean, in
+            units a period. Zero gives `NegativeBinomial`.
+
+    Examples:
+        >>> import ssjax
+        >>> demand = ssjax.Forecast(20.0, 30.0, persistent_error=[0.0, 4.0])
+        >>> ssjax.solve(ssjax.Problem(demand, 1.0, 19.0, 25.0, lead_time=5)).reorder_point
+        array([129, 149])
+    """
+
+    mean: Numbers
+    variance: Numbers
+    persistent_error: Numbers
+
+    def rules(self) -> Iterator[Rule]:
+        yield from NegativeBinomial(self.mean, self.variance).rules()
+        error = self.persistent_error
+        yield from non_negative("persistent_error", error)
+        holds = (self.mean > 0) | (error == 0)
+        yield Rule("persistent_error", error, holds, "must be zero when the mean is")
+
+    def rough_moments(self) -> tuple[Array, Array]:
+        return self.mean, self.variance + self.persistent_error**2
+
+    def rough_total_variance(self, periods: Array | float) -> Array:
+        return periods * (self.variance + periods * self.persistent_error**2)
+
+    def _dispersion(self, periods: Array | float) -> Array:
+        return _excess(self.mean, self.variance + periods * self.persistent_error**2)

@@ -1,5 +1,21 @@
 """History in, demand out."""
 
-from ssjax.forecast._fitting import Method, fit_demand, fit_table, moments
+from ssjax.forecast._adaptive import moments
+from ssjax.forecast._fitting import Method, fit_demand, fit_table
+from ssjax.forecast._forecasting import forecast_demand
+from ssjax.forecast._model import Model
+from ssjax.forecast._smoothing import smoothed
+from ssjax.forecast._training import Histories, Sample, has_sold
 
-__all__ = ["Method", "fit_demand", "fit_table", "moments"]
+__all__ = [
+    "Histories",
+    "Method",
+    "Model",
+    "Sample",
+    "fit_demand",
+    "fit_table",
+    "forecast_demand",
+    "has_sold",
+    "moments",
+    "smoothed",
+]

@@ -1,4 +1,4 @@
-"""The default fit: what each item's next periods are likely to look like.
+"""The adaptive fit: what each item's next periods are likely to look like.
 
 Demand in a period is a chance of any demand times a size. Both are estimated under several
 memories, from the whole history down to a half-life of an eighth of it. Then
@@ -10,7 +10,7 @@ memories, from the whole history down to a half-life of an eighth of it. Then
 - the memories are mixed, item by item, by how well each forecast the history one period ahead.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -20,7 +20,15 @@ _STANDARD_ERRORS = 2.0
 _ITEMS_AT_ONCE = 4096  # few enough for the running sums to stay in the cache
 
 
-class _Summary(NamedTuple):
+def moments(history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the sample variance raised to the mean where it is lower."""
+    count = np.sum(~np.isnan(history), axis=-1)
+    mean = np.nansum(history, axis=-1) / np.where(count > 0, count, np.nan)
+    squares = np.nansum((history - mean[..., None]) ** 2, axis=-1)
+    return mean, np.maximum(squares / np.maximum(count - 1, 1), mean)
+
+
+class Summary(NamedTuple):
     """Weighted statistics, each of shape (memories, items)."""
 
     periods: np.ndarray  # the effective number
@@ -29,9 +37,10 @@ class _Summary(NamedTuple):
     size: np.ndarray
     spread: np.ndarray  # the sizes' variance over their squared mean
     score: np.ndarray  # Poisson log-likelihood of the forecasts, after the first sale
+    dispersion: np.ndarray  # the plain variance over the plain mean: how much a miss counts
 
 
-def _summarise(history: np.ndarray) -> _Summary:
+def _summarise_few(history: np.ndarray) -> Summary:
     decay = 0.5 ** (1 / (_HALF_LIVES * np.sum(~np.isnan(history), axis=-1)))
     weight, weight2, hits, hits2, units, units2, score = np.zeros((7, *decay.shape))
     for column in np.ascontiguousarray(history.T):
@@ -46,22 +55,42 @@ def _summarise(history: np.ndarray) -> _Summary:
         units, units2 = units * kept + x, units2 * kept + x * x
     size = units / hits
     spread = np.maximum(units2 / hits / size**2 - 1, 0.0)
-    return _Summary(weight**2 / weight2, hits / weight, hits**2 / hits2, size, spread, score)
+    mean, variance = moments(history)
+    dispersion = np.broadcast_to(variance / mean, score.shape)
+    return Summary(
+        weight**2 / weight2, hits / weight, hits**2 / hits2, size, spread, score, dispersion
+    )
 
 
-def _pooled_chance(own: _Summary) -> tuple[np.ndarray, np.ndarray]:
+def summarise(history: np.ndarray) -> Summary:
+    """Of rows that all have some demand."""
+    starts = range(0, len(history), _ITEMS_AT_ONCE)
+    parts = [_summarise_few(history[start : start + _ITEMS_AT_ONCE]) for start in starts]
+    return Summary(*np.concatenate(parts, axis=-1))
+
+
+def _noise(own: Summary) -> np.ndarray:
+    """The variance of each item's own estimate of its chance."""
+    return own.chance * (1 - own.chance) / np.maximum(own.periods - 1, 1.0)
+
+
+def _evidence(own: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """The degrees of freedom and the sum of squares behind each spread."""
+    return np.maximum(own.sales - 1, 0.0), own.spread * own.sales
+
+
+def _pooled_chance(own: Summary, pool: "Pool") -> tuple[np.ndarray, np.ndarray]:
     """Each item's chance of demand in a period, and the variance of that estimate."""
-    noise = own.chance * (1 - own.chance) / np.maximum(own.periods - 1, 1.0)
-    between = np.maximum(np.var(own.chance, axis=1) - np.mean(noise, axis=1), 0.0)[:, None]
-    credibility = np.where(noise > 0, between / (between + noise.mean(axis=1)[:, None]), 1.0)
-    pull = (1 - credibility) * (own.chance.mean(axis=1)[:, None] - own.chance)
+    noise = _noise(own)
+    has_noise = (noise > 0) & (pool.noise > 0)
+    credibility = np.where(has_noise, pool.between / (pool.between + pool.noise), 1.0)
+    pull = (1 - credibility) * (pool.chance - own.chance)
     reach = _STANDARD_ERRORS * np.sqrt(noise)
     return own.chance + np.clip(pull, -reach, reach), credibility * noise
 
 
-def _pooled_spread(own: _Summary) -> np.ndarray:
-    freedom, squares = np.maximum(own.sales - 1, 0.0), own.spread * own.sales
-    usual = squares.sum(axis=1) / np.maximum(freedom.sum(axis=1), 1.0)
+def _pooled_spread(own: Summary, pool: "Pool") -> np.ndarray:
+    freedom, squares = _evidence(own)
     # An item borrows no more spread than its own sales make plausible: their sum of squares over
     # a low quantile of chi-squared (Wilson and Hilferty's, or its first term for few sales). One
     # unit is added to the squares, or a few equal sales would rule out any spread at all.
@@ -70,26 +99,33 @@ def _pooled_spread(own: _Summary) -> np.ndarray:
     quantile = np.fmax(quantile, 2 * 0.02 ** (2 / freedom))
     plausible = (squares + own.size**-2) / quantile
     plausible = np.minimum(plausible, plausible[0])  # the whole history is the best witness
-    borrowed = np.minimum(usual[:, None], plausible)
+    borrowed = np.minimum(pool.spread, plausible)
     return (squares + _BORROWED_SIZES * borrowed) / (freedom + _BORROWED_SIZES)
 
 
-def predictive_moments(
-    history: np.ndarray, dispersion: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and variance for each row of `history`, all of which have some demand.
+class Pool(NamedTuple):
+    """What items borrow from each other, each of shape (memories, 1)."""
 
-    `dispersion` is the plain variance over the plain mean, which says how much a miss counts.
-    """
-    starts = range(0, len(history), _ITEMS_AT_ONCE)
-    parts = [_summarise(history[start : start + _ITEMS_AT_ONCE]) for start in starts]
-    own = _Summary(*np.concatenate(parts, axis=-1))
-    (chance, chance_error), spread = _pooled_chance(own), _pooled_spread(own)
-    means = chance * own.size
-    variances = own.size**2 * (
-        chance * (1 + spread - chance) + chance_error + chance**2 * spread / own.sales
-    )
-    shares = np.exp((own.score - own.score.max(axis=0)) / dispersion)
-    shares /= shares.sum(axis=0)
-    mean = np.sum(shares * means, axis=0)
-    return mean, np.maximum(np.sum(shares * (variances + (means - mean) ** 2), axis=0), mean)
+    chance: np.ndarray  # the mean over the items
+    between: np.ndarray  # the variance of their true chances
+    noise: np.ndarray  # and the mean variance of their estimates
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, own: Summary) -> Self:
+        noise, (freedom, squares) = _noise(own).mean(axis=1), _evidence(own)
+        between = np.maximum(np.var(own.chance, axis=1) - noise, 0.0)
+        spread = squares.sum(axis=1) / np.maximum(freedom.sum(axis=1), 1.0)
+        return cls(*(x[:, None] for x in (own.chance.mean(axis=1), between, noise, spread)))
+
+    def moments(self, own: Summary) -> tuple[np.ndarray, np.ndarray]:
+        """Each item's mean and variance in the periods to come."""
+        (chance, chance_error), spread = _pooled_chance(own, self), _pooled_spread(own, self)
+        means = chance * own.size
+        variances = own.size**2 * (
+            chance * (1 + spread - chance) + chance_error + chance**2 * spread / own.sales
+        )
+        shares = np.exp((own.score - own.score.max(axis=0)) / own.dispersion)
+        shares /= shares.sum(axis=0)
+        mean = np.sum(shares * means, axis=0)
+        return mean, np.maximum(np.sum(shares * (variances + (means - mean) ** 2), axis=0), mean)

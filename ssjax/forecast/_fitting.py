@@ -8,10 +8,20 @@ from ssjax._arrays import ArrayLike
 from ssjax._records import as_numbers
 from ssjax._rules import Rule, enforce
 from ssjax.demand import NO_DEMAND_BELOW, CompoundPoisson, Demand, Discrete, NegativeBinomial
-from ssjax.forecast._adaptive import predictive_moments
+from ssjax.forecast._adaptive import Pool, moments, summarise
 
 Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28
+
+
+def as_history(history: ArrayLike) -> np.ndarray:
+    """Checked quantities, with net returns as zero."""
+    sales = np.asarray(as_numbers(history, "history"), np.float64)
+    if sales.ndim == 0 or sales.shape[-1] == 0:
+        raise ValueError("history needs at least one period on its last axis")
+    finite = Rule("history", sales, ~(abs(sales) > 1e15), "must be at most 1e15 in size", axes=1)
+    enforce([finite], sales.shape[:-1])
+    return np.maximum(sales, 0.0)
 
 
 def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
@@ -40,12 +50,7 @@ def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
         >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
         NegativeBinomial(mean=2.0, variance=8.0)
     """
-    sales = np.asarray(as_numbers(history, "history"), np.float64)
-    if sales.ndim == 0 or sales.shape[-1] == 0:
-        raise ValueError("history needs at least one period on its last axis")
-    finite = Rule("history", sales, ~(abs(sales) > 1e15), "must be at most 1e15 in size", axes=1)
-    enforce([finite], sales.shape[:-1])
-    sales = np.maximum(sales, 0.0)
+    sales = as_history(history)
     with np.errstate(all="ignore"):
         if method == "adaptive":
             return _fit_adaptively(sales)
@@ -56,19 +61,11 @@ def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
     raise ValueError(f"method must be adaptive, moments, empirical or compound, but is {method!r}")
 
 
-def moments(history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, and the sample variance raised to the mean where it is lower."""
-    count = np.sum(~np.isnan(history), axis=-1)
-    mean = np.nansum(history, axis=-1) / np.where(count > 0, count, np.nan)
-    squares = np.nansum((history - mean[..., None]) ** 2, axis=-1)
-    return mean, np.maximum(squares / np.maximum(count - 1, 1), mean)
-
-
 def _fit_adaptively(history: np.ndarray) -> Demand:
     mean, variance = map(np.array, moments(history))
     if (sold := mean >= NO_DEMAND_BELOW).any():
-        dispersion = variance[sold] / mean[sold]
-        mean[sold], variance[sold] = predictive_moments(history[sold], dispersion)
+        summary = summarise(history[sold])
+        mean[sold], variance[sold] = Pool.of(summary).moments(summary)
     return NegativeBinomial(mean, variance)
 
 

@@ -1,6 +1,7 @@
 """Pure array functions that every model shares. Sequences lie on the last axis."""
 
 from ssjax.numerics._bisection import FARTHEST, first_where
+from ssjax.numerics._bootstrap import ratio_interval
 from ssjax.numerics._counts import (
     CountStart,
     count_log_zero,
@@ -50,6 +51,7 @@ __all__ = [
     "invert",
     "padded",
     "pick",
+    "ratio_interval",
     "renewal",
     "running_minimum_from_end",
     "running_product",

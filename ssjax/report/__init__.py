@@ -1,6 +1,5 @@
 """What a run comes to: totals, a summary in words, and a page with charts."""
 
 from ssjax.report._summary import Summary
-from ssjax.report._totals import verdict
 
-__all__ = ["Summary", "verdict"]
+__all__ = ["Summary"]

@@ -10,7 +10,7 @@ from ssjax._columns import POLICY
 from ssjax._log import Log
 from ssjax.catalog import Answer
 from ssjax.report import _html as html
-from ssjax.report._totals import Line, Totals, numbers, own_measures, verdict
+from ssjax.report._totals import Line, Totals, numbers, own_measures
 from ssjax.tables import replacing
 
 _LISTED = 25
@@ -57,7 +57,8 @@ class Report:
 
         self._rival = next((p for p in ("current", "rule") if f"{p}_cost" in added.columns), "")
         theirs = [numbers(answer, f"{self._rival}_{name}") for name in ("cost", "fill_rate")]
-        key = np.nan_to_num(theirs[0] - cost if self._rival else cost, nan=-np.inf)
+        saving = numbers(answer, "saving") if self._rival == "current" else theirs[0] - cost
+        key = np.nan_to_num(saving if self._rival else cost, nan=-np.inf)
         for row in np.argsort(-key, kind="stable")[:_LISTED].tolist():
             if key[row] > 0:
                 cells = [answer.name(row, None), *(f"{added[name][row]:,}" for name in POLICY)]
@@ -83,8 +84,8 @@ class Report:
         yield html.cards(
             figures | ({"stock value": _amount(own.stock_value)} if own.stock_value else {})
         )
-        for pair in totals.comparisons():
-            yield html.tag("p", verdict(*pair))
+        for verdict in totals.verdicts():
+            yield html.tag("p", verdict)
 
     def _charts(self, totals: Totals) -> Iterator[str]:
         yield html.tag("h2", "Charts") + '<div class="charts">'

@@ -1,13 +1,22 @@
 """Sums over a catalog's solved rows, policy by policy."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ssjax.catalog import Answer
+from ssjax.numerics import ratio_interval
 
-OURS, RULE_OF_THUMB, CURRENT = "ssjax", "rule of thumb", "current min/max"
+OURS, CURRENT, _PROMISE = "ssjax", "current min/max", "promised"
+_RIVALS = {
+    "rule of thumb": "rule",
+    "rule on exponential smoothing": "smoothing",
+    "rule on SBA": "sba",
+    "rule on TSB": "tsb",
+    CURRENT: "current",
+}
 
 
 class Line(NamedTuple):
@@ -42,20 +51,27 @@ class Totals:
 
     def __init__(self) -> None:
         self._sums: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self._replayed: dict[str, list[np.ndarray]] = defaultdict(list)  # both sides' costs
 
     def add(self, answer: Answer) -> None:
         demand, *ours = own_measures(answer)
         self._add(OURS, OURS, np.isfinite(ours[0]), demand, *ours)
-        for rival, prefix in ((RULE_OF_THUMB, "rule"), (CURRENT, "current")):
+        for rival, prefix in (_RIVALS | {_PROMISE: _PROMISE}).items():
             if f"{prefix}_cost" in answer.added.columns:
                 theirs = [numbers(answer, f"{prefix}_{m}") for m in Line._fields[2:]]
                 both = np.isfinite(ours[0]) & np.isfinite(theirs[0])
+                if rival == CURRENT:
+                    both &= np.isfinite(numbers(answer, "saving"))
+                if "realised_cost" in answer.added.columns:
+                    self._replayed[rival].append(np.stack([ours[0][both], theirs[0][both]]))
                 self._add(rival, OURS, both, demand, *ours)
                 self._add(rival, rival, both, demand, *theirs)
 
     def merge(self, other: "Totals") -> None:
         for key, sums in other._sums.items():
             self._sums[key].update(sums)
+        for rival, costs in other._replayed.items():
+            self._replayed[rival] += costs
 
     def _add(self, group: str, policy: str, rows: np.ndarray, *columns: np.ndarray) -> None:
         demand, cost, fill_rate, value = (column[rows] for column in columns)
@@ -74,13 +90,31 @@ class Totals:
         return self._line(OURS, OURS)
 
     def comparisons(self) -> list[tuple[Line, Line]]:
-        rivals = [r for r in (RULE_OF_THUMB, CURRENT) if self._sums[r, r]["items"]]
+        rivals = [r for r in _RIVALS if self._sums[r, r]["items"]]
         return [(self._line(rival, OURS), self._line(rival, rival)) for rival in rivals]
 
+    def verdicts(self) -> Iterator[str]:
+        """The comparisons in words, and how far each can be believed."""
+        if self._sums[_PROMISE, OURS]["items"]:
+            real, said = self._line(_PROMISE, OURS), self._line(_PROMISE, _PROMISE)
+            yield (
+                f"The policies promised a fill rate of {said.fill_rate:.1%} at {said.cost:,.2f} a "
+                f"period, and realised {real.fill_rate:.1%} at {real.cost:,.2f}."
+            )
+        for ours, theirs in self.comparisons():
+            if costs := self._replayed.get(theirs.policy):
+                yield _verdict(ours, theirs, ratio_interval(*np.concatenate(costs, axis=1)))
+            else:
+                yield (
+                    f"{_verdict(ours, theirs)} That is expected under the model, which ssjax's "
+                    "policies were chosen to suit: ssjax backtest replays both on real sales."
+                )
 
-def verdict(ours: Line, theirs: Line) -> str:
-    """One sentence on a comparison."""
+
+def _verdict(ours: Line, theirs: Line, interval: tuple[float, float] = (np.nan, np.nan)) -> str:
     share = f", or {ours.cost / theirs.cost:.3f} times as much" if theirs.cost > 0 else ""
+    if np.isfinite(interval).all():
+        share += f" (95% interval {interval[0]:.3f} to {interval[1]:.3f})"
     return (
         f"On {ours.items:,} items, ssjax costs {ours.cost:,.2f} a period against "
         f"{theirs.cost:,.2f} for the {theirs.policy}{share}. The fill rates are "

@@ -1,6 +1,18 @@
 """Policies run against random demand and against recorded demand."""
 
-from ssjax.simulation._backtest import backtest, replay, usual_levels
+from ssjax.simulation._backtest import backtest
+from ssjax.simulation._replay import Schedule, replay
+from ssjax.simulation._rivals import Promise, promise, promised, stacked, usual_levels
 from ssjax.simulation._simulate import simulate
 
-__all__ = ["backtest", "replay", "simulate", "usual_levels"]
+__all__ = [
+    "Promise",
+    "Schedule",
+    "backtest",
+    "promise",
+    "promised",
+    "replay",
+    "simulate",
+    "stacked",
+    "usual_levels",
+]

@@ -1,157 +1,84 @@
 """Policies fitted on the first periods of a history, and judged on the rest."""
 
 import operator
-from collections.abc import Iterator
+from typing import Literal
 
-import jax.numpy as jnp
 import numpy as np
 
-from ssjax import _rules as rules
-from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
-from ssjax._records import Inputs, Record, as_numbers, on_host, series, setting
-from ssjax._rules import Rule
+from ssjax._arrays import ArrayLike, Floats, Ints
+from ssjax._records import Record, as_numbers
+from ssjax._rules import count
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, run
-from ssjax.classical import rule_of_thumb
-from ssjax.forecast import Method, fit_demand, moments
-from ssjax.numerics import indexes, running_sum, take
-from ssjax.stationary import Problem, current_levels, follow, level_rules, net_stockout_cost, solve
+from ssjax.demand import Demand
+from ssjax.forecast import Method, fit_demand, forecast_demand
+from ssjax.numerics import ratio_interval
+from ssjax.simulation._replay import Levels, Replay, Schedule, replay
+from ssjax.simulation._rivals import promise, promised, stacked, usual_levels
+from ssjax.stationary import Problem, current_levels, solve
 
-
-class Replay(Record):
-    """A policy, and its averages over the scored periods of recorded demand.
-
-    Attributes:
-        reorder_point: The policy orders at or below this position.
-        order_up_to_level: The position that it orders up to.
-        cost: Mean fixed, holding and stockout cost per period.
-        fill_rate: The share of demand met from stock.
-        mean_stock: Mean stock on hand at the end of a period.
-        stock_value: Mean stock at its purchase cost.
-        demand: Mean demand, by which fill rates are weighed across items.
-        status: The `Status` of each item.
-    """
-
-    reorder_point: Ints
-    order_up_to_level: Ints
-    cost: Floats
-    fill_rate: Floats
-    mean_stock: Floats
-    stock_value: Floats
-    demand: Floats
-    status: Ints
+_RIVALS = ("rule_of_thumb", "current", "smoothing", "sba", "tsb")
 
 
 class Backtest(Record):
-    """The replays of ssjax's policy, of the rule of thumb and of any current policy.
+    """The replays of ssjax's policy, of the usual formulas and of any current policy.
 
     Attributes:
-        fitted: The optimal policy for the demand fitted on the training periods.
-        rule_of_thumb: The lot size with normal safety stock, from the same periods.
+        fitted: The optimal policy for the demand fitted on the periods so far.
+        rule_of_thumb: The lot size with normal safety stock, from their mean and variance.
         current: The policy given as `current`, or None without one.
         status: The `Status` of solving and replaying each item's fitted policy.
+        smoothing: The rule of thumb's formula, on simple exponential smoothing and its errors.
+        sba: The same on the forecast of Syntetos and Boylan (2005).
+        tsb: The same on that of Teunter, Syntetos and Babai (2011).
+        promised_cost: What `evaluate` expected of the fitted policy, in a scored period.
+        promised_fill_rate: Its fill rate by `evaluate`, weighed by the demand that came.
     """
 
     fitted: Replay
     rule_of_thumb: Replay
     current: Replay | None
     status: Ints
+    smoothing: Replay | None = None
+    sba: Replay | None = None
+    tsb: Replay | None = None
+    promised_cost: Floats | None = None
+    promised_fill_rate: Floats | None = None
+
+    def _costs(self, rival: str) -> tuple[np.ndarray, np.ndarray]:
+        if rival not in _RIVALS or getattr(self, rival) is None:
+            raise ValueError(f"there is no replay of {rival!r} to compare with")
+        other = np.asarray(getattr(self, rival).cost)
+        both = (self.status == Status.SOLVED) & np.isfinite(other)
+        return np.asarray(self.fitted.cost)[both], other[both]
 
     def cost_ratio(self, rival: str = "rule_of_thumb") -> float:
-        """The total cost of the fitted policies over that of "rule_of_thumb" or "current".
+        """The total cost of the fitted policies over that of a rival.
 
-        Items count if they had demand in the training periods, and both replays succeeded.
+        Items count if some demand was fitted for them, and both replays succeeded.
 
         Args:
-            rival: The replay to compare with.
+            rival: "rule_of_thumb", "current", "smoothing", "sba" or "tsb".
 
         Returns:
             A ratio that is below 1 if the fitted policies cost less.
         """
-        if rival not in ("rule_of_thumb", "current") or getattr(self, rival) is None:
-            raise ValueError(f"there is no replay of {rival!r} to compare with")
-        other = getattr(self, rival).cost
-        both = (self.status == Status.SOLVED) & np.isfinite(other)
+        ours, theirs = self._costs(rival)
         with np.errstate(all="ignore"):
-            return float(np.sum(self.fitted.cost, where=both) / np.sum(other, where=both))
+            return float(ours.sum() / theirs.sum())
 
+    def cost_interval(self, rival: str = "rule_of_thumb") -> tuple[float, float]:
+        """A 95% interval for `cost_ratio`, by a seeded bootstrap over the items.
 
-class _Recorded(Inputs):
-    history: Numbers = series()
-    reorder_point: Numbers
-    order_up_to_level: Numbers
-    pack_size: Numbers
-    holding_cost: Numbers
-    stockout_cost: Numbers
-    fixed_cost: Numbers
-    purchase_cost: Numbers
-    lead_time: Numbers
-    train: Numbers
-    lost_sales: bool = setting()
+        It says how far the ratio rests on a few items. It cannot allow for what all of them
+        shared, such as one unusual year.
 
+        Args:
+            rival: As in `cost_ratio`.
 
-def _kernel(items: _Recorded, window: int) -> Replay:
-    low, top, time = items.reorder_point, items.order_up_to_level, indexes(items.history.shape[-1])
-    demand = jnp.maximum(jnp.nan_to_num(items.history), 0.0)
-    _, orders, levels = follow(top, demand.T, low, top, items.pack_size > 1, items.lost_sales)
-    sold, lead = running_sum(demand), jnp.ceil(items.lead_time)[:, None]
-    # With a fractional lead time, stock is counted just before the delivery within a period.
-    early = (lead - items.lead_time[:, None]) * demand
-    net = take(levels.T + sold - demand, time - lead) - sold + early
-    wanted = demand - early + jnp.pad(early, [(0, 0), (1, 0)])[:, :-1]
-    scored = (time >= items.train[:, None]) & ~jnp.isnan(items.history)
-
-    def mean(values: Array) -> Array:
-        return jnp.sum(scored * values, axis=-1) / jnp.maximum(jnp.sum(scored, axis=-1), 1)
-
-    stock, short = mean(jnp.maximum(net, 0.0)), jnp.maximum(-net, 0.0)
-    cost = items.fixed_cost * mean(orders.T > 0) + items.holding_cost * stock
-    return Replay(
-        low.astype(jnp.int64),
-        top.astype(jnp.int64),
-        cost + items.stockout_cost * mean(short),
-        1 - mean(jnp.minimum(short, wanted)) / jnp.maximum(mean(wanted), 1e-300),
-        stock,
-        stock * items.purchase_cost,
-        mean(wanted),
-        jnp.zeros(low.shape, jnp.int32),
-    )
-
-
-def _rules(items: _Recorded) -> Iterator[Rule]:
-    yield from level_rules(items.reorder_point, items.order_up_to_level)
-    yield Rule("history", items.history, ~(items.history > 1e15), "must be at most 1e15", axes=1)
-    for field in ("holding_cost", "fixed_cost", "purchase_cost", "lead_time"):
-        yield from rules.non_negative(field, getattr(items, field))
-
-
-_REPLAY = Job(_kernel, _rules)
-
-
-def replay(
-    history: np.ndarray,
-    train: int,
-    problem: Problem,
-    low: ArrayLike,
-    top: ArrayLike,
-    pack_size: ArrayLike = 1,
-) -> Outcome:
-    """One policy an item through `history`, at the undiscounted costs of `problem`."""
-    problem = on_host(problem.replace(discount_factor=1.0))
-    with np.errstate(invalid="ignore"):
-        costs = problem.holding_cost, net_stockout_cost(problem), problem.fixed_cost
-    others = problem.purchase_cost, problem.lead_time, train
-    items = _Recorded(history, low, top, pack_size, *costs, *others, lost_sales=problem.lost_sales)
-    return run(_REPLAY, items)
-
-
-def usual_levels(training: np.ndarray, problem: Problem) -> tuple[Array, Array]:
-    """The lot size with normal safety stock, from the plain mean and variance."""
-    problem = on_host(problem)
-    with np.errstate(all="ignore"):
-        mean, variance = moments(np.maximum(training, 0.0))
-        costs = problem.holding_cost, net_stockout_cost(problem), problem.fixed_cost
-        return rule_of_thumb(mean, variance, *costs, problem.lead_time)
+        Returns:
+            The lower and the upper end, which are NaN for fewer than two items.
+        """
+        return ratio_interval(*self._costs(rival))
 
 
 def backtest(
@@ -164,7 +91,9 @@ def backtest(
     purchase_cost: ArrayLike = 0.0,
     lead_time: ArrayLike = 0.0,
     lost_sales: bool = False,
-    method: Method = "adaptive",
+    method: Method | Literal["forecast"] = "adaptive",
+    season_length: int | None = None,
+    refit: int | None = None,
     current: tuple[ArrayLike, ArrayLike] | None = None,
     throw: bool = True,
 ) -> Backtest:
@@ -182,7 +111,10 @@ def backtest(
         purchase_cost: As in `Problem`.
         lead_time: As in `Problem`.
         lost_sales: As in `Problem`.
-        method: As in `fit_demand`.
+        method: As in `fit_demand`, or "forecast" for `forecast_demand`.
+        season_length: As in `forecast_demand`, for that method.
+        refit: Set every side's levels again after this many periods, from all sales so far. All
+            sides then inherit the stock that the rule of thumb left in the training periods.
         current: A pair of reorder points and order-up-to levels to replay too.
         throw: As in `ssjax.solve`.
 
@@ -201,20 +133,52 @@ def backtest(
         raise ValueError(
             f"train must leave some of the {history.shape[-1]} periods on each side, but is {train}"
         )
-    training = history[..., :train]
-    demand = fit_demand(training, method=method)
-    problem = Problem(
-        demand, holding_cost, stockout_cost, fixed_cost, purchase_cost, lead_time, 1.0, lost_sales
-    )
-    best = solve(problem, throw=throw)
-    failed = best.status > Status.NO_DEMAND
+    every = None if refit is None else count("refit", refit, 1, 10**6)
+    schedule = Schedule(train, history.shape[-1], every)
+    if season_length is not None and method != "forecast":
+        raise ValueError('season_length needs method="forecast"')
 
-    def replayed(low: Array, top: Array, throw: bool) -> Replay:
-        return replay(history, train, problem, np.where(failed, np.nan, low), top).unwrap(throw)
+    def fit(past: np.ndarray) -> Demand:
+        if method != "forecast":
+            return fit_demand(past, method=method)
+        lead, weights = (_usable(x, past.shape[:-1]) for x in (lead_time, holding_cost))
+        horizon = min(schedule.origins.step, schedule.periods - train)
+        return forecast_demand(
+            past, lead_time=lead, season_length=season_length, horizon=horizon, weights=weights
+        )
 
-    fitted = replayed(best.reorder_point, best.order_up_to_level, throw)
-    own = None
+    stages, promises, statuses = [], [], []
+    for origin in schedule.origins:
+        costs = holding_cost, stockout_cost, fixed_cost, purchase_cost
+        problem = Problem(fit(history[..., :origin]), *costs, lead_time, 1.0, lost_sales)
+        best = solve(problem, throw=throw)
+        levels = best.reorder_point, best.order_up_to_level
+        stages.append(tuple(np.where(best.status > Status.NO_DEMAND, np.nan, x) for x in levels))
+        promises.append(promise(problem, *stages[-1]))
+        statuses.append(best.status)
+    failed, usual = statuses[0] > Status.NO_DEMAND, usual_levels(history, schedule, problem)
+
+    def replayed(levels: Levels, throw: bool = False) -> Replay:
+        levels = np.where(np.expand_dims(failed, -1), np.nan, levels[0]), levels[1]
+        inherited = usual["rule"] if refit else None
+        return replay(history, schedule, problem, levels, inherited).unwrap(throw)
+
+    fitted, own = replayed(stacked(stages), throw), None
     if current is not None:
-        own = replayed(*current_levels(*(as_numbers(x, "current") for x in current)), throw)
-    status = np.where(failed | (fitted.status == Status.SOLVED), best.status, fitted.status)
-    return Backtest(fitted, replayed(*usual_levels(training, problem), False), own, status)
+        own = replayed(
+            stacked([current_levels(*(as_numbers(x, "current") for x in current))]), throw
+        )
+    status = np.where(failed, statuses[0], np.min(statuses, axis=0))
+    status = np.where(failed | (fitted.status == Status.SOLVED), status, fitted.status)
+    rule, smoothing, sba, tsb = map(replayed, usual.values())
+    return Backtest(
+        fitted, rule, own, status, smoothing, sba, tsb, *promised(history, schedule, promises)
+    )
+
+
+def _usable(values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """A value for each history. `solve` reports bad ones, and a sweep over one is averaged."""
+    numbers = np.clip(np.nan_to_num(np.asarray(values, float), posinf=0.0), 0.0, None)
+    numbers = np.broadcast_to(numbers, np.broadcast_shapes(numbers.shape, shape))
+    numbers = numbers.mean(axis=tuple(range(numbers.ndim - len(shape))))
+    return numbers.mean(axis=tuple(n for n, size in enumerate(shape) if size == 1), keepdims=True)

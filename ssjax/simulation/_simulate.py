@@ -8,6 +8,7 @@ import numpy as np
 from ssjax import finite_horizon
 from ssjax._arrays import ArrayLike, Ints
 from ssjax._records import Record, batch_shape, is_traced, on_host
+from ssjax._rules import count
 from ssjax.batching import run
 from ssjax.demand import MAX_LEAD_TIME
 from ssjax.finite_horizon import over_periods, with_limits
@@ -43,14 +44,6 @@ class Simulation(Record):
     orders_per_period: Estimate
     paths: Paths | None
     status: Ints
-
-
-def _count(name: str, value: object, least: int, most: int) -> int:
-    if not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise ValueError(
-            f"{name} must be a whole number from {least} to {most:,}, but is {value!r}"
-        )
-    return int(value)
 
 
 def _streams(problem: Record) -> np.ndarray:
@@ -133,7 +126,8 @@ def simulate(
         pack_size: As in `evaluate`. It does not apply to a `finite_horizon.Problem`.
         confidence: Of the intervals, which come from Student's t over the runs.
         paths: Whether to return every period of every run. The demand in the fraction of a
-            lead time is drawn by itself, and shows only in the net stock.
+            lead time is drawn by itself, and shows only in the net stock. So is a `Forecast`'s
+            demand over a whole lead time, which has a law of its own.
         throw: As in `ssjax.solve`.
 
     Returns:
@@ -155,9 +149,9 @@ def simulate(
         "order_up_to_level": order_up_to_level,
         "initial_position": initial_position,
         "pack_size": pack_size,
-        "seed": _count("seed", seed, 0, 2**53),
-        "runs": _count("runs", runs, 1, _MOST_RUNS),
-        "periods": None if periods is None else _count("periods", periods, 1, 10**9),
+        "seed": count("seed", seed, 0, 2**53),
+        "runs": count("runs", runs, 1, _MOST_RUNS),
+        "periods": None if periods is None else count("periods", periods, 1, 10**9),
         "keeps_paths": bool(paths),
     }
     if isinstance(problem, finite_horizon.Problem):

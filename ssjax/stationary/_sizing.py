@@ -24,10 +24,10 @@ def quantile_estimate(mean: Array, deviation: Array, above: Array, below: Array)
 def set_width(problem: Problem) -> tuple[Array, Array]:
     """Roughly the number of levels in {G <= g}, and the highest of them."""
     problem = on_host(problem)
-    mean, variance = problem.demand.rough_moments()
+    mean, _ = problem.demand.rough_moments()
     periods = problem.lead_time + 1
     above, below = slopes(problem)
-    deviation = np.sqrt(variance * periods)
+    deviation = np.sqrt(problem.demand.rough_total_variance(periods))
     cheapest = quantile_estimate(mean * periods, deviation, above, below)
 
     # Without uncertainty G is a V: it stays within K of its minimum for `reach` levels, and the

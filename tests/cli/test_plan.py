@@ -48,7 +48,7 @@ def test_a_wide_forecast_gives_a_row_a_period_and_can_be_planned_again(cli, writ
         ("x,1,5,0\nx,3,5,0", "'3' follows a missing period"),
         ("x,1,5,0\nx,soon,5,0", "'soon' is not a period"),
         ("x,1,5,0\nx,2,5,1", "lead_time must be the same"),
-        ("x,1,5,0\nx,2,-5,0", "demand_mean[1] must not be negative"),
+        ("x,1,5,0\nx,2,-5,0", "row 7, column 'forecast': '-5' must not be negative"),
     ],
 )
 def test_a_bad_row_fails_its_whole_item_and_no_other(cli, write, lines, message):

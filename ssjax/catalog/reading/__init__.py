@@ -1,9 +1,18 @@
 """What a table means: columns, units and history. Nothing here imports JAX."""
 
-from ssjax.catalog.reading._added import COMPARED, REPLAYED, RULE, SLOPES, STATUSES
+from ssjax.catalog.reading._added import (
+    COMPARED,
+    ERROR_SLOPES,
+    PROMISED,
+    REPLAYED,
+    RULE,
+    SLOPES,
+    SMOOTHED,
+    STATUSES,
+)
 from ssjax.catalog.reading._calendar import say_periods
 from ssjax.catalog.reading._catalog import CatalogReader, Part
-from ssjax.catalog.reading._forecasts import Forecast, read_forecast
+from ssjax.catalog.reading._forecasts import Forecast, catalog_hints, forecast_rows, read_forecast
 from ssjax.catalog.reading._hints import Hints, Past
 from ssjax.catalog.reading._keys import keys_of
 from ssjax.catalog.reading._notes import in_users_terms
@@ -18,10 +27,13 @@ __all__ = [
     "COMPARED",
     "CURRENT",
     "DEMAND_FIELDS",
+    "ERROR_SLOPES",
     "PLAN",
+    "PROMISED",
     "REPLAYED",
     "RULE",
     "SLOPES",
+    "SMOOTHED",
     "STATUSES",
     "CatalogReader",
     "Forecast",
@@ -31,7 +43,9 @@ __all__ = [
     "Quantities",
     "Reading",
     "Tables",
+    "catalog_hints",
     "catalog_tables",
+    "forecast_rows",
     "in_users_terms",
     "is_span",
     "keys_of",

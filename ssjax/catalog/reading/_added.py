@@ -4,9 +4,9 @@ from ssjax._columns import MEASURES, POLICY
 from ssjax._status import Status
 from ssjax.tables import Table
 
-_FITTED = ("demand_mean", "demand_variance")
+_FITTED = ("demand_mean", "demand_variance", "persistent_error")
 VARIED = (
-    *_FITTED,
+    *_FITTED[:2],
     "holding_cost",
     "stockout_cost",
     "fixed_cost",
@@ -16,13 +16,16 @@ VARIED = (
 )
 SLOPES = [f"{kind}_{field}" for kind in ("derivative", "elasticity") for field in VARIED]
 COMPARED = ("current_cost", "current_fill_rate", "saving")
-REPLAYED = [
-    f"{policy}_{measure}"
-    for policy in ("realised", "rule", "current")
-    for measure in ("cost", "fill_rate", "stock_value")
-]
+ERROR_SLOPES = ("derivative_persistent_error", "elasticity_persistent_error")
+SMOOTHED = ("smoothing", "sba", "tsb")
+REPLAYED = {
+    policy: [f"{policy}_{measure}" for measure in ("cost", "fill_rate", "stock_value")]
+    for policy in ("realised", "rule", "current", *SMOOTHED)
+}
+PROMISED = ("promised_cost", "promised_fill_rate")
 RULE = ("rule_reorder_point", "rule_order_up_to_level")
-_ADDED = {*COMPARED, "saving_rank", *REPLAYED, *RULE, "realised_demand", "is_ss"}
+_ADDED = {*COMPARED, "saving_rank", *PROMISED, *RULE, "realised_demand", "is_ss", *ERROR_SLOPES}
+_ADDED = _ADDED.union(*REPLAYED.values())
 _ADDED |= {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
 STATUSES = [status.label for status in Status]
 

@@ -29,6 +29,7 @@ class Part(NamedTuple):
     history: np.ndarray | None  # what demand is fitted to
     recorded: np.ndarray | None  # that, and the periods that a backtest holds back
     has_own_rows: bool  # each is one of the file's, and not made from a log
+    period_numbers: np.ndarray | None  # of the recorded periods, if they are dated
 
 
 @dataclasses.dataclass
@@ -112,6 +113,7 @@ class CatalogReader:
         else:
             given.get("demand_mean")
             given.get("demand_variance")
+            given.get("persistent_error", 0.0, needed=False)
             if not given.ways("demand_variance"):
                 log.say(
                     "There is no variance, so it is taken to equal the mean, as for Poisson demand."
@@ -120,7 +122,7 @@ class CatalogReader:
         costs = given.costs(stockout_needed=untargeted & ("overall_fill_rate" not in hints.values))
         self.duplicates.add(keys_of(table, self.reading.columns), log)
         is_made = self.is_log or (self.sales and self.sales.new_location)
-        return Part(given, costs, history, recorded, not is_made)
+        return Part(given, costs, history, recorded, not is_made, self.period_numbers)
 
     def needs(self, part: Part) -> list[str]:
         """The fields without which nothing can be solved."""

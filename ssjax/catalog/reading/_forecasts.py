@@ -23,7 +23,15 @@ from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._selection import Condition, Selection
 from ssjax.catalog.reading._span import find_span
 from ssjax.catalog.reading.lines import date_labels, with_year
-from ssjax.catalog.reading.vocabulary import ITEM_TIERS, LIMITS, PLAN, headings, tier
+from ssjax.catalog.reading.vocabulary import (
+    CATALOG,
+    HISTORY,
+    ITEM_TIERS,
+    LIMITS,
+    PLAN,
+    headings,
+    tier,
+)
 from ssjax.tables import (
     PER_YEAR,
     TIME_OF_DAY,
@@ -67,13 +75,22 @@ def _lengthened(
         span.in_periods(np.where(cells.blank & ~blank, 0.0, cells.values)),
         span.columns,
     )
-    height, count = values.shape
+    count = values.shape[1]
     if span.shares is not None and span.period:
         dated = [] if span.numbers is None else span.numbers.tolist()
         labels = [period_label(n, span.period) for n in dated] or list(
             map(str, range(1, count + 1))
         )
-    new = {"date": _unused("period", table), "demand_mean": _unused("forecast", table)}
+    return *_a_row_a_period(table, spanned, labels, {"demand_mean": values}), span.period
+
+
+def _a_row_a_period(
+    table: Table, spanned: list[str], labels: list[str], values: dict[str, np.ndarray]
+) -> tuple[Table, dict[str, str]]:
+    """The table with columns for these fields in place of those `spanned`, and their names."""
+    height, count = table.frame.height, len(labels)
+    names = {"date": "period", "demand_mean": "forecast", "demand_variance": "forecast_variance"}
+    new = {field: _unused(names[field], table) for field in ("date", *values)}
     others = table.columns(name for name in table.frame.columns if name not in spanned)
     if not others.width:
         others = pl.DataFrame({new["date"]: table.rows})
@@ -86,13 +103,11 @@ def _lengthened(
         },
     )
     long = narrow.at(np.repeat(np.arange(height), count))
-    added = {
-        new["date"]: pl.Series(labels).gather(np.tile(np.arange(count), height)),
-        new["demand_mean"]: pl.Series(values.ravel(), nan_to_null=True),
-    }
+    added = {new["date"]: pl.Series(labels).gather(np.tile(np.arange(count), height))}
+    added |= {new[field]: pl.Series(x.ravel(), nan_to_null=True) for field, x in values.items()}
     long.frame = pl.DataFrame(long.frame.to_dict() | added)
     long.positions = table.positions | {name: -1 - index for index, name in enumerate(new.values())}
-    return long, new, span.period
+    return long, new
 
 
 def _unwrapped(numbers: np.ndarray, items: np.ndarray, unit: str | None) -> np.ndarray:
@@ -195,21 +210,39 @@ def _read(table: Table, hints: Hints, span: str | None, log: Log) -> Forecast:
     refuse_unknown_fields(asked, [*PLAN, "period"])
     numbers, period = NumberReader(hints.decimal, log), None
     earlier = earlier_results(table, keep_demand=not span)
-    for name in table.frame.columns:
-        if name.strip().lower() in LIMITS.keys() - PLAN.keys():
-            log.warn(f"Column {quoted(name)} is not used: a plan cannot keep to that limit.")
     if span:
         table, new, period = _lengthened(table, span, hints, numbers, log)
         asked |= new
-    sample, hints = Sample(table), hints._replace(columns=asked, is_priced=True)
+    return _from_rows(
+        table, hints._replace(columns=asked), numbers, earlier, bool(span), period, log
+    )
+
+
+def _from_rows(
+    table: Table,
+    hints: Hints,
+    numbers: NumberReader,
+    earlier: list[str],
+    was_wide: bool,
+    period: str | None,
+    log: Log,
+) -> Forecast:
+    """Of a table with a row a period. If it `was_wide`, each row of the file is an item."""
+    for name in table.frame.columns:
+        if name.strip().lower() in LIMITS.keys() - PLAN.keys():
+            log.warn(f"Column {quoted(name)} is not used: a plan cannot keep to that limit.")
+    sample, hints, asked = Sample(table), hints._replace(is_priced=True), hints.columns
     matched = match_columns(sample, PLAN, hints, log, earlier)
     if "demand_mean" not in matched:
         hint = missing(table, {"demand_mean": "-"})
-        raise InputError(f"{hint}. For one column a period, add --forecast FIRST:LAST")
+        raise InputError(
+            f"{hint}. For one column a period, add --forecast FIRST:LAST, "
+            "and for past sales --history"
+        )
 
     items, times = table.rows, None
-    dated = None if span else matched.get("date")
-    if not span:
+    dated = None if was_wide else matched.get("date")
+    if not was_wide:
         if "item" in matched and "item" not in asked:  # "id" beside "SKU" numbers the rows
             named = candidates(sample, PLAN, sample.names)["item"]
             matched["item"] = min(named, key=lambda name: tier(name, ITEM_TIERS))
@@ -244,3 +277,37 @@ def read_forecast(
     with log.reading():
         table = Table.joined(list(read_tables(source, headings(PLAN, hints.columns), layout, log)))
         return _read(_selected(table, hints, log), hints, span, log)
+
+
+def catalog_hints(hints: Hints) -> Hints:
+    """A plan's hints, for reading the catalog whose history it is to be forecast from."""
+    refuse_unknown_fields(hints.columns, {**PLAN, **CATALOG, **HISTORY})
+    columns = {f: name for f, name in hints.columns.items() if f in CATALOG or f in HISTORY}
+    return hints._replace(columns=columns, is_priced=True)
+
+
+def forecast_rows(
+    given: Quantities, labels: list[str], mean: np.ndarray, variance: np.ndarray, hints: Hints
+) -> Forecast:
+    """A catalog's rows, each repeated for the periods of a forecast that was made for it."""
+    reading, values = given.reading, {"demand_mean": mean, "demand_variance": variance}
+    spanned = [*(reading.span.columns if reading.span else ()), *reading.earlier]
+    table, new = _a_row_a_period(given.table, spanned, labels, values)
+    asked = {field: name for field, name in hints.columns.items() if field in PLAN}
+    asked |= dict.fromkeys(("location", "demand_sd", "demand_cv"), "")
+    asked |= {field: name for field, name in reading.columns.items() if field in PLAN} | new
+    # The catalog's reading has told of the rest already.
+    log = Log()
+    found = _from_rows(
+        table,
+        hints._replace(columns=asked),
+        NumberReader(hints.decimal, log),
+        [],
+        True,
+        reading.period,
+        log,
+    )
+    given.log.doubts += [doubt for doubt in log.doubts if doubt not in given.log.doubts]
+    given.log.lines |= {text: warns for text, warns in log.lines.items() if warns}
+    found.given.log = given.log
+    return found

@@ -13,6 +13,7 @@ _COMPLAINT = re.compile(r"(\w+)(?:\[(\d+)\])? (must [^:]*?)(, but is [^:]*)?(: .
 def in_users_terms(note: str, given: Quantities, rows: np.ndarray) -> str:
     """`note` is about the item in these rows, of which a plan has one a period."""
     note = re.sub("^fill_rate", "target_fill_rate", note.replace("demand.", "demand_"))
+    note = note.replace("demand_persistent", "persistent")
     if not (found := _COMPLAINT.fullmatch(note)):
         return note
     field, period, need, value, advice = found.groups("")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax._log import Log, flag, quoted
-from ssjax.catalog._options import LARGEST_YEARLY_SHARE
+from ssjax.catalog.options import LARGEST_YEARLY_SHARE
 from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._lead_times import in_column_units, in_own_units, unitless_doubt
 from ssjax.catalog.reading._matching import WAYS, missing

@@ -19,7 +19,7 @@ from ssjax.catalog.reading._span import Span
 from ssjax.catalog.reading.vocabulary import CATALOG, Vocabulary, recognise, wording
 from ssjax.tables import rate_unit
 
-DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd")
+DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd", "persistent_error")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -95,7 +95,7 @@ _LAUNCH = _vocabulary(
     "intro date,release date,first available,available from,go live,go live date,"
     "date introduced,first sale date,first sold"
 )
-CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH
+CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH | _vocabulary(persistent_error="")
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date,"
     "fiscal week,fiscal period,fiscal month,week number,year week,year month",

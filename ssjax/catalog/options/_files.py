@@ -1,7 +1,4 @@
-"""The options of the catalog commands. They are also the keywords of `solve_catalog`.
-
-This module is imported for `--help`, so it must not import anything slow.
-"""
+"""The flags that every command has, and the checks of any flag's value."""
 
 import dataclasses
 import math
@@ -13,7 +10,6 @@ from cyclopts import Group, Parameter, Token
 from ssjax._log import InputError, flag
 
 Period = Literal["day", "week", "month", "quarter", "year"]
-Fit = Literal["adaptive", "moments", "empirical", "compound"]
 
 READING = Group("Reading the file", sort_key=1)
 DEMAND = Group("Demand", sort_key=2)
@@ -28,15 +24,15 @@ def as_share(text: str) -> float:
     return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
 
 
-def _share(kind: object, tokens: Sequence[Token]) -> float:
+def share(kind: object, tokens: Sequence[Token]) -> float:
     return as_share(tokens[0].value)
 
 
-_Share = Annotated[float | None, Parameter(group=COSTS, converter=_share)]
-_Target = Annotated[float | None, Parameter(group=LIMITS, converter=_share)]
-_Switch = Annotated[bool, Parameter(group=LINES, show_default=False)]
-_Cost = Annotated[float | None, Parameter(group=COSTS)]
-_Limit = Annotated[float | None, Parameter(group=LIMITS)]
+Share = Annotated[float | None, Parameter(group=COSTS, converter=share)]
+Target = Annotated[float | None, Parameter(group=LIMITS, converter=share)]
+Switch = Annotated[bool, Parameter(group=LINES, show_default=False)]
+Cost = Annotated[float | None, Parameter(group=COSTS)]
+Limit = Annotated[float | None, Parameter(group=LIMITS)]
 
 _BELOW_ONE = ("critical_ratio", "target_fill_rate", "overall_fill_rate")
 _YEARLY_SHARES = ("holding_rate", "interest_rate")
@@ -47,6 +43,7 @@ RIVALS = (
     ("discount_factor", "interest_rate"),
     ("demand_variance", "demand_sd", "demand_cv"),
     ("overall_fill_rate", "max_stock_value"),
+    ("history", "forecast"),
     ("negative_is_demand", "negative_is_return"),
 )
 
@@ -140,18 +137,18 @@ class FileOptions:
     distribution: Annotated[
         Literal["counts", "normal", "gamma"] | None, Parameter(group=DEMAND)
     ] = None
-    holding_cost: _Cost = None
-    yearly_holding_cost: _Cost = None
-    holding_rate: _Share = None
-    stockout_cost: _Cost = None
-    critical_ratio: _Share = None
-    fixed_cost: _Cost = None
-    purchase_cost: _Cost = None
-    price_unit: _Cost = None
-    lead_time: _Cost = None
+    holding_cost: Cost = None
+    yearly_holding_cost: Cost = None
+    holding_rate: Share = None
+    stockout_cost: Cost = None
+    critical_ratio: Share = None
+    fixed_cost: Cost = None
+    purchase_cost: Cost = None
+    price_unit: Cost = None
+    lead_time: Cost = None
     lead_time_unit: Annotated[Literal[Period, "period"] | None, Parameter(group=COSTS)] = None
-    discount_factor: _Share = None
-    interest_rate: _Share = None
+    discount_factor: Share = None
+    interest_rate: Share = None
     lost_sales: Annotated[bool, Parameter(group=COSTS, show_default=False)] = False
 
     def check(self) -> None:
@@ -199,6 +196,8 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
         need = "a finite number that is not negative"
     elif name == "price_unit" and value == 0:
         need = "positive"
+    elif name in ("season_length", "horizon", "refit") and not 1 <= value <= 10_000:
+        need = "from 1 to 10,000 periods"
     elif name in _BELOW_ONE and not 0 < value < 1:
         need = "between 0 and 1, such as 0.95"
     elif name in _YEARLY_SHARES and value > LARGEST_YEARLY_SHARE:
@@ -207,161 +206,3 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
         need = "from 0 to 1"
     if need:
         raise InputError(f"{flag(name)} must be {need}, but is {value:g}")
-
-
-@Parameter(name="*", negative=())
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Options(FileOptions):
-    """How to read a catalog, or a log of dated lines.
-
-    Parameters
-    ----------
-    history
-        Past sales to fit demand to: the first and last of the file's own columns, by header or
-        letter (Jan24:Dec25 or F:AC), or another file with lines of item, date and quantity.
-    history_sheet
-        The sheet of that other file.
-    history_from
-        The first day that the history covers, such as 2025-01-01. Earlier lines do not count.
-    history_to
-        The last day that it covers.
-    negative_is_demand
-        Issues from stock are negative, as in a ledger. Positive lines are receipts, unless
-        --where lists their movement type.
-    negative_is_return
-        Negative quantities are returns, however many there are.
-    blank_codes
-        Whether a line without a code belongs to the code above it, or is left out.
-    match_codes
-        Whether codes that differ only in case, spaces or leading zeros are the same.
-    in_stock
-        A file of in-stock flags for each item and date. A period out of stock is unobserved.
-    blank
-        Whether an empty history cell is zero demand or a period to skip.
-    fit
-        How demand is fitted to history. The default, adaptive, favours recent periods where that
-        forecasts better, and lets sparse items borrow from the others.
-    demand_mean
-        Mean demand in a period, for files with neither that column nor history.
-    demand_variance
-        Its variance.
-    demand_sd
-        Its standard deviation.
-    """
-
-    history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
-    history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
-    history_from: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
-    history_to: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
-    negative_is_demand: _Switch = False
-    negative_is_return: _Switch = False
-    blank_codes: Annotated[Literal["above", "skip"] | None, Parameter(group=LINES)] = None
-    match_codes: Annotated[Literal["exact", "loose"] | None, Parameter(group=LINES)] = None
-    in_stock: Annotated[str | None, Parameter(group=LINES, metavar="FILE")] = None
-    blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=LINES)] = None
-    fit: Annotated[Fit | None, Parameter(group=DEMAND)] = None
-    demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
-    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
-    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
-
-
-@Parameter(name="*", negative=())
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class LimitOptions(Options):
-    """What each item's policy has to keep to.
-
-    Parameters
-    ----------
-    target_fill_rate
-        The share of each item's demand to meet from stock, such as 0.95. No stockout cost is
-        needed then.
-    min_order
-        The smallest order.
-    pack_size
-        Order whole packs: the least multiple of order_up_to_level - reorder_point that lifts
-        the position above the reorder point.
-    max_level
-        The highest order-up-to level.
-    """
-
-    target_fill_rate: _Target = None
-    min_order: _Limit = None
-    pack_size: _Limit = None
-    max_level: _Limit = None
-
-
-@Parameter(name="*", negative=())
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class BacktestOptions(LimitOptions):
-    """How to split the history.
-
-    Parameters
-    ----------
-    train
-        How many periods, from the oldest, demand is fitted on. The rest are replayed. Required.
-    """
-
-    train: Annotated[int | None, Parameter(group=DEMAND, metavar="N")] = None
-
-
-@Parameter(name="*", negative=())
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SolveOptions(LimitOptions):
-    """What to work out for a catalog.
-
-    Parameters
-    ----------
-    overall_fill_rate
-        The share of all units demanded to meet from stock, at the least total cost.
-    max_stock_value
-        The most that mean stock may be worth in all, at its purchase cost.
-    sensitivity
-        Add the derivative and the elasticity of each item's cost by each of its inputs.
-    """
-
-    sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
-    overall_fill_rate: _Target = None
-    max_stock_value: _Limit = None
-
-
-@Parameter(name="*", negative=())
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class PlanOptions(FileOptions):
-    """How to read a forecast.
-
-    Parameters
-    ----------
-    forecast
-        The first and last columns of the forecast, by header or letter, if there is one row an
-        item. Otherwise each row is one item in one period.
-    demand_variance
-        The variance of each period's demand.
-    demand_sd
-        Its standard deviation.
-    demand_cv
-        Its standard deviation as a share of the forecast. Counts vary at least as Poisson ones.
-    salvage_value
-        What a unit left after the last period earns, and a unit still owed costs. The last
-        purchase cost if not given.
-    initial_position
-        Stock less backlog at the start. It changes the cost, and not the plan.
-    survival_fraction
-        The share of leftover stock that is still good a period later.
-    backlog_fraction
-        The share of unmet demand that waits.
-    min_level
-        The lowest position after ordering.
-    max_level
-        The highest position that an order may reach.
-    """
-
-    forecast: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST")] = None
-    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
-    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
-    demand_cv: Annotated[float | None, Parameter(group=DEMAND, converter=_share)] = None
-    salvage_value: _Cost = None
-    initial_position: _Cost = None
-    survival_fraction: _Share = None
-    backlog_fraction: _Share = None
-    min_level: _Limit = None
-    max_level: _Limit = None

@@ -1,4 +1,4 @@
-"""Flags that are kept in a TOML file. This module is imported for `--help`, like the options."""
+"""Flags that are kept in a TOML file."""
 
 import dataclasses
 import datetime
@@ -9,15 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from ssjax._log import InputError, flag
-from ssjax.catalog._options import (
-    RIVALS,
-    BacktestOptions,
-    FileOptions,
-    PlanOptions,
-    SolveOptions,
-    as_share,
-    is_given,
-)
+from ssjax.catalog.options._files import RIVALS, FileOptions, as_share, is_given
+from ssjax.catalog.options._tasks import BacktestOptions, PlanOptions, SolveOptions
 
 VERSION = 1
 

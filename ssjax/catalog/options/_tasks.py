@@ -1,0 +1,205 @@
+"""The flags of each command."""
+
+import dataclasses
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from ssjax.catalog.options._files import (
+    DEMAND,
+    LINES,
+    OUTPUT,
+    Cost,
+    FileOptions,
+    Limit,
+    Share,
+    Switch,
+    Target,
+    share,
+)
+
+Fit = Literal["forecast", "adaptive", "moments", "empirical", "compound"]
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HistoryOptions(FileOptions):
+    """Where past sales are, and what to forecast from them.
+
+    Parameters
+    ----------
+    history
+        Past sales to fit demand to: the first and last of the file's own columns, by header or
+        letter (Jan24:Dec25 or F:AC), or another file with lines of item, date and quantity.
+    history_sheet
+        The sheet of that other file.
+    history_from
+        The first day that the history covers, such as 2025-01-01. Earlier lines do not count.
+    history_to
+        The last day that it covers.
+    negative_is_demand
+        Issues from stock are negative, as in a ledger. Positive lines are receipts, unless
+        --where lists their movement type.
+    negative_is_return
+        Negative quantities are returns, however many there are.
+    blank_codes
+        Whether a line without a code belongs to the code above it, or is left out.
+    match_codes
+        Whether codes that differ only in case, spaces or leading zeros are the same.
+    in_stock
+        A file of in-stock flags for each item and date. A period out of stock is unobserved.
+    blank
+        Whether an empty history cell is zero demand or a period to skip.
+    season_length
+        The periods after which a forecast's season repeats, or 1 for none. By default a year, or
+        a week if periods are days.
+    horizon
+        How many periods to forecast for: as long as a policy will be kept. By default 4 weeks or
+        3 months, and for a plan one season.
+    """
+
+    history: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST|FILE")] = None
+    history_sheet: Annotated[str | None, Parameter(group=DEMAND)] = None
+    history_from: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
+    history_to: Annotated[str | None, Parameter(group=LINES, metavar="DATE")] = None
+    negative_is_demand: Switch = False
+    negative_is_return: Switch = False
+    blank_codes: Annotated[Literal["above", "skip"] | None, Parameter(group=LINES)] = None
+    match_codes: Annotated[Literal["exact", "loose"] | None, Parameter(group=LINES)] = None
+    in_stock: Annotated[str | None, Parameter(group=LINES, metavar="FILE")] = None
+    blank: Annotated[Literal["zero", "skip"] | None, Parameter(group=LINES)] = None
+    season_length: Annotated[int | None, Parameter(group=DEMAND, metavar="PERIODS")] = None
+    horizon: Annotated[int | None, Parameter(group=DEMAND, metavar="PERIODS")] = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options(HistoryOptions):
+    """How a catalog's demand is given.
+
+    Parameters
+    ----------
+    fit
+        How demand is fitted to history. The default, forecast, learns seasons, drift and its own
+        errors from the whole catalog.
+    demand_mean
+        Mean demand in a period, for files with neither that column nor history.
+    demand_variance
+        Its variance.
+    demand_sd
+        Its standard deviation.
+    persistent_error
+        The standard deviation of the error in that mean, which lasts through a lead time.
+    """
+
+    fit: Annotated[Fit | None, Parameter(group=DEMAND)] = None
+    demand_mean: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
+    persistent_error: Annotated[float | None, Parameter(group=DEMAND)] = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LimitOptions(Options):
+    """What each item's policy has to keep to.
+
+    Parameters
+    ----------
+    target_fill_rate
+        The share of each item's demand to meet from stock, such as 0.95. No stockout cost is
+        needed then.
+    min_order
+        The smallest order.
+    pack_size
+        Order whole packs: the least multiple of order_up_to_level - reorder_point that lifts
+        the position above the reorder point.
+    max_level
+        The highest order-up-to level.
+    """
+
+    target_fill_rate: Target = None
+    min_order: Limit = None
+    pack_size: Limit = None
+    max_level: Limit = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BacktestOptions(LimitOptions):
+    """How to split the history.
+
+    Parameters
+    ----------
+    train
+        How many periods, from the oldest, demand is fitted on. The rest are replayed. Required.
+    refit
+        Set every side's levels again after this many periods, from all sales so far. All sides
+        then inherit the stock that the rule of thumb left.
+    """
+
+    train: Annotated[int | None, Parameter(group=DEMAND, metavar="N")] = None
+    refit: Annotated[int | None, Parameter(group=DEMAND, metavar="PERIODS")] = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SolveOptions(LimitOptions):
+    """What to work out for a catalog.
+
+    Parameters
+    ----------
+    overall_fill_rate
+        The share of all units demanded to meet from stock, at the least total cost.
+    max_stock_value
+        The most that mean stock may be worth in all, at its purchase cost.
+    sensitivity
+        Add the derivative and the elasticity of each item's cost by each of its inputs.
+    """
+
+    sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
+    overall_fill_rate: Target = None
+    max_stock_value: Limit = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlanOptions(HistoryOptions):
+    """How to read a forecast.
+
+    Parameters
+    ----------
+    forecast
+        The first and last columns of the forecast, by header or letter, if there is one row an
+        item. Otherwise each row is one item in one period.
+    demand_variance
+        The variance of each period's demand.
+    demand_sd
+        Its standard deviation.
+    demand_cv
+        Its standard deviation as a share of the forecast. Counts vary at least as Poisson ones.
+    salvage_value
+        What a unit left after the last period earns, and a unit still owed costs. The last
+        purchase cost if not given.
+    initial_position
+        Stock less backlog at the start. It changes the cost, and not the plan.
+    survival_fraction
+        The share of leftover stock that is still good a period later.
+    backlog_fraction
+        The share of unmet demand that waits.
+    min_level
+        The lowest position after ordering.
+    max_level
+        The highest position that an order may reach.
+    """
+
+    forecast: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST")] = None
+    demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
+    demand_cv: Annotated[float | None, Parameter(group=DEMAND, converter=share)] = None
+    salvage_value: Cost = None
+    initial_position: Cost = None
+    survival_fraction: Share = None
+    backlog_fraction: Share = None
+    min_level: Limit = None
+    max_level: Limit = None
