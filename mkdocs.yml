@@ -65,6 +65,7 @@ nav:
       - catalogs.md
       - history.md
       - doubts.md
+      - forecasts.md
       - decisions.md
       - model.md
       - derivatives.md

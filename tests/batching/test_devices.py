@@ -15,7 +15,7 @@ import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
 from ssjax.analysis import _ranges
 from ssjax.batching import Job, _chunks, _programs, _run
-from ssjax.simulation import _backtest
+from ssjax.simulation import Schedule, replay
 from ssjax.stationary._evaluate import Policy
 
 CATALOG = """
@@ -126,7 +126,7 @@ CALLS = [
     partial(classical.roberts, AVERAGE),
     partial(classical.exponential_demand, 5, 1, 9, 8),
     partial(classical.uniform_demand, 20, 24, 1, 9, 8),
-    partial(_backtest.replay, UNITS, 4, ITEM, 3, 9),
+    partial(replay, UNITS, Schedule(4, 9), ITEM, (np.array([3.0]), np.array([9.0]))),
     partial(_run.run, _ranges._LINES, Policy(ITEM, 3, 9)),
 ]
 

@@ -77,7 +77,8 @@ def sales_file(write, sales):
 
 def test_backtest_matches_the_library(cli, write):
     sales = np.random.default_rng(0).poisson([[5], [2], [9], [0]], (4, 30))
-    run = cli("backtest", sales_file(write, sales), "--history", "p1:p30", "--train", 18, *COSTS)
+    flags = "--history", "p1:p30", "--train", 18, "--fit", "adaptive"
+    run = cli("backtest", sales_file(write, sales), *flags, *COSTS)
     found = ssjax.backtest(sales, 1, 9, 20, train=18, lead_time=1, current=(4, 20))
     assert run.status == 0
     for prefix, replay in zip(("realised", "rule", "current"), vars(found).values(), strict=False):

@@ -101,7 +101,7 @@ def test_explain_takes_a_location_and_any_code_on_any_terminal(cli, write, monke
     command = ["-m", "ssjax", "explain", write(LOG), "-A1", "--location", "Süd東", *FLAT]
     done = subprocess.run([sys.executable, *map(str, command)], capture_output=True, check=True)
     assert done.stdout.decode("cp1252").startswith(
-        "Item -A1 at Süd\\u6771\nDemand is poisson, with a mean of 6 "
+        "Item -A1 at Süd\\u6771\nDemand is forecast, with a mean of 6 "
     )
 
 
