@@ -8,19 +8,29 @@ from pathlib import Path
 
 import jax
 
-SECTIONS = ("stationary", "decisions", "dynamic", "continuous_review", "files", "forecasts")
+SECTIONS = (
+    "stationary",
+    "decisions",
+    "dynamic",
+    "continuous_review",
+    "files",
+    "forecasts",
+    "lead_times",
+)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("catalogs", nargs="*", type=Path, help="clean CSV catalogs to time too")
     parser.add_argument("--workbook", type=Path, help="the manufacturer's workbook")
+    parser.add_argument("--mdpax", help="the Python of an environment that has mdpax")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     arguments = parser.parse_args()
     inputs = {
         "stationary": [arguments.catalogs],
         "decisions": [arguments.workbook],
         "files": [arguments.catalogs],
+        "lead_times": [arguments.mdpax],
     }
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}, "

@@ -20,7 +20,16 @@ _EXPORTS = {
     "catalog": "solve_catalog",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
-_MODELS = ("finite_horizon", "mdp", "continuous", "echelon", "deterministic", "classical", "plot")
+_MODELS = (
+    "finite_horizon",
+    "lost_sales",
+    "mdp",
+    "continuous",
+    "echelon",
+    "deterministic",
+    "classical",
+    "plot",
+)
 
 if TYPE_CHECKING:
     from ssjax import classical as classical
@@ -28,6 +37,7 @@ if TYPE_CHECKING:
     from ssjax import deterministic as deterministic
     from ssjax import echelon as echelon
     from ssjax import finite_horizon as finite_horizon
+    from ssjax import lost_sales as lost_sales
     from ssjax import mdp as mdp
     from ssjax import plot as plot
     from ssjax._status import Status as Status

@@ -74,7 +74,10 @@ class Inputs(Record):
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             if not field.metadata.get("static"):
-                vars(self)[field.name] = as_numbers(getattr(self, field.name), field.name)
+                value = vars(self)[field.name] = as_numbers(getattr(self, field.name), field.name)
+                if isinstance(value, Record) and field.type is ArrayLike:
+                    kind = type(value).__name__
+                    raise TypeError(f"{field.name} must be numbers in this model, and not a {kind}")
 
 
 def as_numbers(value: Any, name: str) -> Any:

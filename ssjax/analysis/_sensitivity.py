@@ -46,6 +46,7 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
 
     At a switch of policy they are those of the policy that `solve` returns, which is one of the
     two one-sided derivatives. "lead_time" is left out for demand that cannot be split in time.
+    For a `RandomLeadTime` it is "lead_time.pmf", with the chances scaled back to a sum of 1.
 
     Args:
         problem: The items.

@@ -35,7 +35,7 @@ def costs_by_size(tables: Tables, tops: Array, sizes: Array) -> Array:
 
 
 def surface_needs(problem: Problem, top: Array, size: Array) -> Array:
-    return np.maximum(size, table_needs(problem.demand, problem.lead_time + 1, top))
+    return np.maximum(size, table_needs(problem.demand, problem.lead_time, 1, top))
 
 
 def interpolated(tables: Tables, reorder_point: Array, top: Array) -> Array:

@@ -28,7 +28,7 @@ def _unblocked(field: jax.Array) -> np.ndarray:
     return np.asarray(field).reshape(blocks * size, *rest)
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -62,7 +62,7 @@ def run_chunks(
     # One chunk of each size goes first, so that different sizes compile side by side.
     chunks = [group[0] for group in groups] + [chunk for group in groups for chunk in group[1:]]
 
-    threads = max(_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    threads = max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     pool = ThreadPoolExecutor(threads)
     try:
         yield from pool.map(run_chunk, *zip(*chunks, strict=True), itertools.cycle(devices))

@@ -136,7 +136,7 @@ def _verdicts(job: Job, items: Any, status: np.ndarray, window: int) -> list[Rul
 _LARGER_UNITS = "count the item in larger units, such as cases or pallets"
 
 
-def _blanked(result: Any, status: Array) -> Any:
+def blanked(result: Any, status: Array) -> Any:
     """`result` with this status, and with NaN or zero in the other fields of failed items."""
     xp = namespace(result)
     failed = status > Status.NO_DEMAND
@@ -152,7 +152,7 @@ def combined(result: Any, first: Outcome, second: Outcome) -> Outcome:
     status = first.result.status
     status = namespace(result).where(status > Status.NO_DEMAND, status, second.result.status)
     rules = None if is_traced(result) else [*(first.rules or ()), *(second.rules or ())]
-    return Outcome(_blanked(result, status), rules, second.largest_window)
+    return Outcome(blanked(result, status), rules, second.largest_window)
 
 
 def _blank(dtype: np.dtype) -> np.ndarray:
@@ -172,7 +172,7 @@ def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     # by any parameter that it shares with valid items.
     safe = jax.tree.map(lambda field: jnp.where(expand(valid, field), field, 1.0), flattened(items))
     result = job.kernel(safe, window)
-    return _reshaped(_blanked(result, jnp.where(valid, result.status, status)), shape)
+    return _reshaped(blanked(result, jnp.where(valid, result.status, status)), shape)
 
 
 def _sized(job: Job, items: Any, shape: Shape, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -221,7 +221,7 @@ def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
 
     if result is None:
         result = _allocate(_result_shapes(job, items), status.size)
-    result = _reshaped(_blanked(result, status), shape)
+    result = _reshaped(blanked(result, status), shape)
     largest = max(used, default=_NO_WINDOW)
     return Outcome(result, rules + _verdicts(job, items, result.status, largest), largest)
 

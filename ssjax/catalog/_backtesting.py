@@ -1,7 +1,7 @@
 """From a catalog with history to a replay of each item's policy and its rivals."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,18 @@ from ssjax.catalog._items import Items
 from ssjax.catalog._parts import Watch, read_parts
 from ssjax.catalog._results import Answer, Results
 from ssjax.catalog._settings import Settings
-from ssjax.catalog._solving import find_policies
+from ssjax.catalog._solving import error_column, find_policies
 from ssjax.catalog.reading import PROMISED, REPLAYED, RULE, SMOOTHED
-from ssjax.simulation import Promise, Schedule, promise, promised, replay, stacked, usual_levels
+from ssjax.simulation import (
+    Promise,
+    Schedule,
+    backlog_levels,
+    promise,
+    promised,
+    replay,
+    stacked,
+    usual_levels,
+)
 from ssjax.stationary import Problem
 
 
@@ -29,8 +38,17 @@ def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
     )
 
 
-def _stage(items: Items) -> tuple[np.ndarray, tuple[np.ndarray, ...], Promise]:
-    """The status, the levels and the promise of each row's policy at one origin."""
+class _Stage(NamedTuple):
+    """Each row's policy at one origin."""
+
+    status: np.ndarray
+    levels: tuple[np.ndarray, ...]
+    promise: Promise
+    is_simulated: np.ndarray
+    if_backlogged: tuple[np.ndarray, ...]  # the levels, for rows whose sales are lost
+
+
+def _stage(items: Items) -> _Stage:
     solved = Results(items.given, [*POLICY, "cost", *MEASURES])
     find_policies(items, solved)
     is_set = solved.status <= Status.NO_DEMAND
@@ -41,18 +59,28 @@ def _stage(items: Items) -> tuple[np.ndarray, tuple[np.ndarray, ...], Promise]:
         cost[rows] = promise(
             problem, low[rows], top[rows], packs if (packs > 1).any() else None
         ).cost
-    return solved.status, (low, top), Promise(cost, fill_rate)
+    waiting = np.full((2, low.size), np.nan)
+    for rows, problem in items.groups(is_set & items.searched):
+        waiting[:, rows] = backlog_levels(
+            _priced_like_target(problem, items.limits.fill_rate[rows])
+        )
+    return _Stage(
+        solved.status, (low, top), Promise(cost, fill_rate), solved.is_simulated, tuple(waiting)
+    )
 
 
 def _replay_items(items: Items, log: Log) -> Answer:
     assert items.recorded is not None and items.history is not None
     schedule = Schedule(items.history.shape[1], items.recorded.shape[1], items.fit.refit)
-    statuses, stages, promises = zip(*map(_stage, items.refitted()), strict=True)
+    statuses, stages, promises, simulated, waiting = zip(
+        *map(_stage, items.refitted()), strict=True
+    )
     compared = has_current(items)
     names = [*POLICY, "realised_demand", *REPLAYED["realised"], *RULE, *REPLAYED["rule"]]
     names += [*REPLAYED["current"], "saving", "saving_rank"] if compared else []
     names += [*PROMISED, *(name for rival in SMOOTHED for name in REPLAYED[rival])]
-    results, own = Results(items.given, names), stacked(stages)
+    names += REPLAYED["backlog_policy"] if error_column(items) else []
+    results, own, if_backlogged = Results(items.given, names), stacked(stages), stacked(waiting)
     # A row that fails at any origin fails as a whole, and one with demand at any is replayed.
     worst, best = np.max(statuses, axis=0), np.min(statuses, axis=0)
     values, results.status = results.values, np.where(worst > Status.NO_DEMAND, worst, best)
@@ -64,6 +92,8 @@ def _replay_items(items: Items, log: Log) -> Answer:
         policies = usual_levels(history, schedule, _priced_like_target(problem, target))
         inherited = policies["rule"] if schedule.refit else None
         policies["realised"] = own[0][rows], own[1][rows]
+        if items.searched[rows[0]]:
+            policies["backlog_policy"] = if_backlogged[0][rows], if_backlogged[1][rows]
         if current:
             policies["current"] = current[0][rows], current[1][rows]
         for policy, levels in policies.items():
@@ -86,7 +116,8 @@ def _replay_items(items: Items, log: Log) -> Answer:
         )
     idle = results.status == Status.NO_DEMAND
     log.count("Items without demand in the fitted periods, which are not replayed", idle.sum())
-    return items.answer(results.columns(whole=[*POLICY, *RULE]), log)
+    results.is_simulated = np.any(simulated, axis=0)
+    return items.answer(results.columns([*POLICY, *RULE], bool(error_column(items))), log)
 
 
 def backtest_answers(source: Any, settings: Settings, log: Log, watch: Watch) -> Iterator[Answer]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -32,7 +33,10 @@ def count_uncompared(results: Results, log: Log) -> None:
 def price_current(items: Items, results: Results, log: Log) -> None:
     (low, top), values = current_policies(items), results.values
     for rows, problem in items.groups(results.status <= Status.NO_DEMAND):
-        report = evaluate(problem, low[rows], top[rows], throw=False)
+        price: Any = evaluate
+        if items.searched[rows[0]]:
+            from ssjax.lost_sales import evaluate as price
+        report = price(problem, low[rows], top[rows], throw=False)
         values["current_cost"][rows] = report.cost
         values["current_fill_rate"][rows] = report.fill_rate
     saving = values["current_cost"] - values["cost"]

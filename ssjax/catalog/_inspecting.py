@@ -69,6 +69,8 @@ def _own_roles(reader: CatalogReader) -> list[Role]:
     units |= {"fixed_cost": "per order", "lead_time": f"{reading.units.get('lead_time', period)}s"}
     if "lead_time_unit" in reading.columns:
         units["lead_time"] = f"as in {reading.columns['lead_time_unit']}"
+    stated = reading.units.get("lead_time_sd")
+    units["lead_time_sd"] = f"{stated}s" if stated else units["lead_time"]
     size = reading.columns.get("price_unit") or f"{reader.hints.values.get('price_unit', 1):g}"
     units["purchase_cost"] = "per unit" if size == "1" else f"per {size}"
     runs = {
@@ -107,6 +109,8 @@ def _items(part: Part) -> pl.DataFrame:
         for field, values in part.costs.items()
         if given.ways(field) or field == "lead_time"
     }
+    if part.lead_time_sd is not None:
+        numbers["lead_time_sd"] = part.lead_time_sd
     return pl.DataFrame(
         shown | {name: pl.Series(v[:_ITEMS_SHOWN], nan_to_null=True) for name, v in numbers.items()}
     )

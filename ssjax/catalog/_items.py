@@ -11,11 +11,12 @@ import polars as pl
 from ssjax._log import InputError, Log
 from ssjax._status import MAX_LEVELS
 from ssjax.catalog._forecasting import UNSOLD, Models, histories, learnt, origins, say_forecast
+from ssjax.catalog._lead_times import LeadTimes
 from ssjax.catalog._limits import Limits
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit
 from ssjax.catalog.reading import Part
-from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal
+from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal, Steady
 from ssjax.forecast import fit_demand, fit_table, has_sold
 from ssjax.stationary import Problem
 
@@ -26,11 +27,17 @@ _NO_SALES = "forecast without sales"
 
 
 def family(distribution: str, mean: np.ndarray, variance: np.ndarray) -> Demand:
-    return _FAMILIES[distribution](mean, variance)
+    """Counts of which any are steady take the slower family that holds both kinds."""
+    is_steady = distribution == "counts" and _is_steady(mean, variance).any()
+    return Steady(mean, variance) if is_steady else _FAMILIES[distribution](mean, variance)
+
+
+def _is_steady(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return (variance >= 0) & (variance < mean * (1 - 1e-9))
 
 
 class Group(NamedTuple):
-    """Rows that one call can solve: they share a family of demand and a rule for shortages."""
+    """Rows that one call can solve: they share their kinds of demand, lead time and shortage."""
 
     rows: np.ndarray
     problem: Problem
@@ -43,6 +50,11 @@ class Items:
         self.given, self.costs, self.history, self.recorded = part[:4]
         self.table, self.part, self.fit = part.given.table, part, fit
         self.limits = Limits.of(self.given)
+        self.lead_times = LeadTimes.of(part, not self._is_tabulated, log)
+        # Rows that the position alone does not describe, whose policies are searched for.
+        self.searched = self.given.lost_sales() & (
+            (self.costs["lead_time"] > 0) | (self.limits.pack_size > 1)
+        )
         self.error: np.ndarray | None = None  # that persists, if demand is a `Forecast`
         self.unsold = np.zeros(self.table.frame.height, bool)  # and so forecast from other items
         self._models: Models = {}
@@ -116,6 +128,11 @@ class Items:
             names, choice = ["forecast", _NO_SALES], self.unsold
         elif name == "counts":
             names, choice = ["poisson", "negative binomial"], self.variance > self.mean * (1 + 1e-9)
+        if name == "counts":
+            names, choice = (
+                [*names, "steady"],
+                np.where(_is_steady(self.mean, self.variance), 2, choice),
+            )
         choice = np.where(self.table.usable, choice, len(names))
         columns = {"distribution": pl.Series([*names, None]).gather(choice)}
         if self.history is not None:
@@ -123,6 +140,8 @@ class Items:
             columns["demand_variance"] = pl.Series(self.variance, nan_to_null=True)
             if self.error is not None:
                 columns["persistent_error"] = pl.Series(self.error, nan_to_null=True)
+        if self.part.lead_time_sd is not None:
+            columns |= self.lead_times.columns(self.table.usable, self.given.has_past_orders)
         return columns
 
     def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
@@ -136,11 +155,22 @@ class Items:
         )
 
     def _demands(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Demand]]:
-        if self.error is not None:
-            yield rows, Forecast(self.mean[rows], self.variance[rows], self.error[rows])
-            return
         if not self._is_tabulated or self.history is None:
-            yield rows, family(self.fit.distribution, self.mean[rows], self.variance[rows])
+            mean, variance = (
+                self.mean[rows],
+                (self.variance + self.lead_times.added_variance(self.mean))[rows],
+            )
+            if self.error is None:
+                yield rows, family(self.fit.distribution, mean, variance)
+            elif _is_steady(mean, variance).any():  # the same variance over a lead time
+                yield (
+                    rows,
+                    Steady(
+                        mean, variance + (self.lead_times.mean + 1)[rows] * self.error[rows] ** 2
+                    ),
+                )
+            else:
+                yield rows, Forecast(mean, variance, self.error[rows])
             return
         # A few table sizes, so that one large quantity does not widen every item's table.
         largest = np.ceil(np.nanmax(self.history[rows], axis=1, initial=0))
@@ -153,9 +183,15 @@ class Items:
                 yield part, fit_table(self.history[part], self.fit.method, size)
 
     def groups(self, where: np.ndarray | bool = True) -> Iterator[Group]:
-        lost, usable = self.given.lost_sales(), self.table.usable & where
-        for lost_sales in (False, True):
-            if (chosen := np.flatnonzero(usable & (lost == lost_sales))).size:
+        lost, usable = self.given.lost_sales(), np.flatnonzero(self.table.usable & where)
+        is_steady = _is_steady(self.mean, self.variance + self.lead_times.added_variance(self.mean))
+        is_steady &= self.fit.distribution == "counts"
+        kinds = (8 * self.lead_times.longest + 4 * is_steady + 2 * self.searched + lost)[usable]
+        for kind in np.unique(kinds):
+            alike = usable[kinds == kind]
+            step = _TABLE_CELLS // int(self.lead_times.longest[alike[0]] + 1)
+            for chosen in np.split(alike, range(step, alike.size, step)):
                 for rows, demand in self._demands(chosen):
-                    fields = {name: values[rows] for name, values in self.costs.items()}
-                    yield Group(rows, Problem(demand, **fields, lost_sales=lost_sales))
+                    fields: dict[str, Any] = {name: own[rows] for name, own in self.costs.items()}
+                    fields["lead_time"] = self.lead_times.of_rows(rows)
+                    yield Group(rows, Problem(demand, **fields, lost_sales=bool(lost[rows[0]])))

@@ -49,7 +49,7 @@ def solve_catalog(
         columns: The header or letter of any field that is not matched by itself.
         explain: Is called with each assumption, in words. `print` will do.
         **options: Any flag of the command, as in `fixed_cost=25` or `history="Jan24:Dec25"`.
-            `history` and `in_stock` may also be tables.
+            `history`, `in_stock` and `past_orders` may also be tables.
 
     Returns:
         The catalog, with each item's policy and measures in added columns. A row that cannot be

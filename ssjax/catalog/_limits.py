@@ -44,6 +44,12 @@ class Limits(NamedTuple):
         target, least, pack, most = (limit[rows] for limit in self)
         return solve_within(problem, target, least, pack if (pack != 1).any() else None, most)
 
+    def searched_for(self, problem: Problem, rows: np.ndarray) -> Outcome:
+        from ssjax.lost_sales import solve_outcome
+
+        target, least, pack, most = (limit[rows] for limit in self)
+        return solve_outcome(problem, target, least, pack, most)
+
     def solvers(self) -> Iterator[tuple[np.ndarray, Solver]]:
         """Sets of rows, each with the simplest solver that will do."""
         limited, packed = self.apply, self.pack_size != 1

@@ -113,7 +113,7 @@ def _part(frame: Any) -> Table:
 def _solve_frame(frame: Any, task: _Task, log: Log | None = None) -> Any:
     (answer,) = task.answers(lambda: iter([_part(frame)]), log or Log())
     kinds = dict.fromkeys(POLICY, "Int64") | dict.fromkeys(
-        ("distribution", "status", "note"), "string"
+        (cells.name for cells in answer.added if cells.dtype == pl.String), "string"
     )
     return answer.as_table_like(frame).astype(kinds)
 

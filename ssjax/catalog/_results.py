@@ -23,6 +23,7 @@ class Results:
     def __init__(self, given: Quantities, names: Iterable[str]) -> None:
         self._given, self.table = given, (table := given.table)
         self.values = {name: np.full(table.frame.height, np.nan) for name in names}
+        self.is_simulated = np.zeros(table.frame.height, bool)
         self.status = np.full(table.frame.height, Status.INVALID.value)
 
     def record(self, rows: np.ndarray, outcome: Outcome) -> None:
@@ -42,17 +43,30 @@ class Results:
         self.store(rows, outcome.result.solution, [*POLICY, "cost"])
         self.store(rows, outcome.result.evaluation, MEASURES)
 
+    def record_searched(self, rows: np.ndarray, outcome: Outcome) -> None:
+        """The same for policies under lost sales, whose measures may be simulated."""
+        self.record(rows, outcome)
+        self.values["mean_backlog"][rows] = 0.0
+        self.store(rows, outcome.result, self.values.keys() & vars(outcome.result).keys())
+        self.is_simulated[rows] = ~outcome.result.is_exact
+
     def store(self, rows: np.ndarray, record: object, names: Iterable[str]) -> None:
         for name in names:
             self.values[name][rows] = getattr(record, name)
 
-    def columns(self, whole: Iterable[str] = POLICY) -> dict[str, pl.Series]:
+    def columns(
+        self, whole: Iterable[str] = POLICY, with_pricing: bool = False
+    ) -> dict[str, pl.Series]:
         failed = self.status > Status.NO_DEMAND
         columns = {
             name: pl.Series(np.where(failed, np.nan, values), nan_to_null=True)
             for name, values in self.values.items()
         }
         columns |= {name: columns[name].cast(pl.Int64) for name in whole if name in columns}
+        if with_pricing:
+            columns["pricing"] = pl.Series(["exact", "simulated", None]).gather(
+                np.where(failed, 2, self.is_simulated)
+            )
         notes = pl.Series([None], dtype=pl.String).new_from_index(0, self.status.size)
         if faults := dict(sorted(self.table.faults.items())):
             notes = notes.scatter(list(faults), list(faults.values()))

@@ -55,6 +55,7 @@ def _file_settings(options: FileOptions) -> tuple[Layout, Hints]:
         time_order=options.time_order,
         confirmed=tuple(options.confirm or ()),
         where=tuple(options.where or ()),
+        past_orders=flags.get("past_orders"),
         is_priced=is_given(flags.get("max_stock_value")),
     )
     return Layout(options.sheet, options.header_rows, options.encoding, options.keep_sums), hints

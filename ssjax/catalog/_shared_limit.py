@@ -19,6 +19,11 @@ def meet_shared_limit(parts: list[tuple[Items, Results]], goals: Goals, log: Log
         raise InputError(
             "a limit on the whole catalog cannot go with --sensitivity or with limits on items"
         )
+    if any(items.searched.any() for items, _ in parts):
+        raise InputError(
+            "a limit on the whole catalog cannot go with lost sales and a lead time: give each "
+            "item one, with --target-fill-rate"
+        )
     for items, _ in parts if by_value else ():
         items.given.require("purchase_cost")
         items.given.get("purchase_cost")  # fails the rows that lack one

@@ -6,6 +6,7 @@ import numpy as np
 
 from ssjax._columns import MEASURES, POLICY
 from ssjax._log import Log
+from ssjax._status import Status
 from ssjax.analysis import sensitivity
 from ssjax.catalog._current import has_current, price_current, ranked
 from ssjax.catalog._items import Items
@@ -28,12 +29,24 @@ def _add_sensitivities(results: Results, rows: np.ndarray, problem: Problem) -> 
 def _answer(items: Items, results: Results, log: Log) -> Answer:
     if has_current(items):
         price_current(items, results, log)
-    return items.answer(results.columns(), log)
+    return items.answer(results.columns(with_pricing=bool(error_column(items))), log)
 
 
 def _results(items: Items, *others: str) -> Results:
     compared = (*COMPARED, "saving_rank") if has_current(items) else ()
-    return Results(items.given, [*POLICY, "cost", *MEASURES, *compared, *others])
+    results = Results(
+        items.given, [*POLICY, "cost", *MEASURES, *compared, *others, *error_column(items)]
+    )
+    for name in error_column(items):
+        results.values[name][:] = 0.0
+    return results
+
+
+def error_column(items: Items) -> list[str]:
+    """The same for all parts of a catalog, whichever rows each has."""
+    given = items.given
+    is_timed = given.ways("lead_time") or given.ways("pack_size") or given.has_past_orders
+    return ["standard_error"] if given.ways("lost_sales") and is_timed else []
 
 
 def find_policies(items: Items, results: Results, where: np.ndarray | bool = True) -> None:
@@ -41,8 +54,14 @@ def find_policies(items: Items, results: Results, where: np.ndarray | bool = Tru
     for chosen, solver in items.limits.solvers():
         if not chosen.any():
             continue
-        for rows, problem in items.groups(where & chosen):
+        for rows, problem in items.groups(where & chosen & ~items.searched):
             results.record_priced(rows, solver(problem, rows))
+    for rows, problem in items.groups(where & items.searched) if items.searched.any() else ():
+        items.given.log.say(
+            "With lost sales and a lead time, each policy is the best that a search finds. The "
+            "pricing column says whether its cost is exact or simulated."
+        )
+        results.record_searched(rows, items.limits.searched_for(problem, rows))
 
 
 def solve_items(
@@ -52,9 +71,12 @@ def solve_items(
     slopes = [*SLOPES, *(() if items.error is None else ERROR_SLOPES)] if sloped else []
     results = _results(items, *slopes)
     find_policies(items, results, where)
+    unstocked = items.searched & (results.status == Status.SOLVED) & (results.values[POLICY[0]] < 0)
+    log.count("Items best left unstocked, with a level of 0", unstocked.sum())
     if sloped:
         log.count("Rows with limits, which get no sensitivities", items.limits.apply.sum())
-        for rows, problem in items.groups(where & ~items.limits.apply):
+        log.count("Rows with searched policies, which get no sensitivities", items.searched.sum())
+        for rows, problem in items.groups(where & ~items.limits.apply & ~items.searched):
             _add_sensitivities(results, rows, problem)
     return _answer(items, results, log)
 

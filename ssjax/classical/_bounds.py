@@ -12,6 +12,7 @@ import numpy as np
 
 from ssjax._arrays import Array
 from ssjax._status import Status
+from ssjax.demand import moments_over
 from ssjax.numerics import first_true, indexes
 from ssjax.stationary import (
     TABLE_PER_WINDOW,
@@ -51,12 +52,13 @@ def known_levels(tables: Tables) -> Array:
 
 
 def basin_needs(problem: Problem) -> Array:
-    mean, variance = problem.demand.rough_moments()
-    periods, (above, below) = problem.lead_time + 1, slopes(problem)
-    deviation = np.sqrt(variance * periods)
+    mean, variance = moments_over(problem.demand, problem.lead_time, 1)
+    (above, below), deviation = slopes(problem), np.sqrt(variance)
     reach = problem.fixed_cost * (1 / above + 2 / below)
-    top = quantile_estimate(mean * periods, deviation, above, below) + problem.fixed_cost / above
-    table = table_needs(problem.demand, periods, top + deviation) + 2 / TABLE_PER_WINDOW
+    top = quantile_estimate(mean, deviation, above, below) + problem.fixed_cost / above
+    table = (
+        table_needs(problem.demand, problem.lead_time, 1, top + deviation) + 2 / TABLE_PER_WINDOW
+    )
     width = reach + np.minimum(2 * deviation, 3 * np.sqrt(reach * deviation)) + 3
     return np.where(problem.demand.is_absent(), 0.0, np.maximum(width, table))
 

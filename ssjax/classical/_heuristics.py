@@ -16,7 +16,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, combined, run, status_if
 from ssjax.classical._rule_of_thumb import rule_of_thumb, safety_factor
-from ssjax.demand import Demand, Exposure, Normal
+from ssjax.demand import Demand, Normal, as_fixed, exposure_over
 from ssjax.numerics import FARTHEST, first_true, indexes
 from ssjax.stationary import (
     EVALUATE,
@@ -151,7 +151,9 @@ def _normal_rules(problem: Problem) -> Iterator[Rule]:
 def _normal_kernel(problem: Problem, _: int) -> Solution:
     problem = lax.stop_gradient(problem)
     costs = problem.holding_cost, problem.stockout_cost, problem.fixed_cost
-    low, top = rule_of_thumb(*_stated_moments(problem.demand), *costs, problem.lead_time)
+    mean, variance = _stated_moments(problem.demand)
+    variance, lead_time = as_fixed(mean, variance, problem.lead_time)
+    low, top = rule_of_thumb(mean, variance, *costs, lead_time)
     return _levels(problem, low, top)
 
 
@@ -159,7 +161,8 @@ def _power_kernel(problem: Problem, _: int) -> Solution:
     problem = lax.stop_gradient(problem)
     (mean, variance), (holding, stockout) = _stated_moments(problem.demand), slopes(problem)
     # The formulas have limits as either moment goes to zero, but no values there.
-    mean, periods = jnp.maximum(mean, 1e-30), problem.lead_time + 1
+    variance, lead_time = as_fixed(mean, variance, problem.lead_time)
+    mean, periods = jnp.maximum(mean, 1e-30), lead_time + 1
     deviation = jnp.sqrt(jnp.maximum(variance * periods, 1e-60))
     lot = 1.3 * mean**0.494 * (problem.fixed_cost / holding) ** 0.506
     lot *= (1 + (deviation / mean) ** 2) ** 0.116
@@ -178,7 +181,7 @@ def _roberts_kernel(problem: Problem, window: int) -> Solution:
         jnp.sqrt(2 * problem.fixed_cost * problem.demand.expectation() / holding), 1.0
     )
     allowed = holding * lot / stockout
-    exposure = Exposure.of(problem.demand, problem.lead_time + 1, size)
+    exposure = exposure_over(problem.demand, problem.lead_time, 1, size)
     short = exposure.shortage(exposure.lowest[..., None] + indexes(size))
     # The shortage is linear between whole levels, so its midpoints say how the root rounds.
     index = first_true((short[..., :-1] + short[..., 1:]) / 2 <= allowed[..., None])

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ssjax import lost_sales
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax._records import leaves, select
 from ssjax._status import Status
@@ -76,6 +78,22 @@ def _policy_in_words(row: dict[str, float], period: str, packed: bool) -> Iterat
     )
 
 
+def _search_in_words(row: dict[str, Any], problem: Problem, period: str) -> Iterator[str]:
+    error = f"simulated, with a standard error of {row['standard_error']:.2g}"
+    yield (
+        "Sales are lost, so this is the best policy that a search found. Its cost is "
+        f"{'exact' if row['pricing'] == 'exact' else error}."
+    )
+    waiting = solve(problem.replace(lost_sales=False), throw=False)
+    low, top = waiting.reorder_point, waiting.order_up_to_level
+    found = lost_sales.evaluate(problem, low, top, throw=False)
+    if waiting.status == found.status == Status.SOLVED:
+        yield (
+            f"The policy for a backlog would order up to {top:,} at {low:,} or less, and cost "
+            f"{found.cost:,.4g} a {period}."
+        )
+
+
 def _sensitivity_in_words(problem: Problem) -> Iterator[str]:
     found = sensitivity(problem)
     yield "\nOne percent more of an input, the others unchanged, changes the cost by:"
@@ -135,8 +153,19 @@ def run_explain(
         print(
             f"Demand is {row['distribution']}, with a mean of {items.mean[index]:,.4g} a {period}."
         )
+        if row.get("lead_time_law", "fixed") != "fixed":
+            mean, sd = items.lead_times.mean[index], items.lead_times.sd[index]
+            print(f"The lead time is {mean:.3g} ± {sd:.3g} {period}s: {row['lead_time_law']}.")
+        if items.searched[index] and row["reorder_point"] < 0:
+            print(f"It is best not stocked: losing every sale costs {row['cost']:,.4g} a {period}.")
+            return 0
         print(*_policy_in_words(row, period, items.limits.pack_size[index] > 1), sep="\n")
         problem = select(next(items.groups(only)).problem, 0)
+        if items.searched[index]:
+            print(*_search_in_words(row, problem, period), sep="\n")
+            if figure:
+                tell("There is nothing to draw for lost sales with a lead time.")
+            return 0
         if items.limits.apply[index]:
             print("That is the best policy within the item's limits. Without them:")
             free = solve(problem, throw=False)

@@ -22,10 +22,11 @@ from ssjax.tables import check_destination
 
 class _Run:
     def __init__(self, file: str, options: Options, output: Path | None, page: Path | None) -> None:
+        inputs = [file, options.history, options.in_stock, options.past_orders]
         if output:
-            check_destination(output, [file, options.history, options.in_stock])
+            check_destination(output, inputs)
         if page:
-            check_destination(page, [file, options.history, options.in_stock], (".html", ".htm"))
+            check_destination(page, inputs, (".html", ".htm"))
         self._name = "standard input" if file == "-" else Path(file).name
         self._page, self.log, self.summary = page, Log(tell), Summary(page is not None)
 
@@ -57,7 +58,10 @@ def run_solve(
         return run.finish("Expected", None, target)
     if scheduler:
         raise InputError("--scheduler needs a folder of Parquet files, and a folder for -o")
-    run, shown = _Run(file, options, target, page), ("cost", "fill_rate", "mean_stock", "saving")
+    run, shown = (
+        _Run(file, options, target, page),
+        ("cost", "fill_rate", "mean_stock", "saving", "pricing"),
+    )
     with one_run() as bar:
         settings = catalog_settings(options)
         parts = read_parts(file, settings, run.log, watching(bar, target))

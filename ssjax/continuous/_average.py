@@ -189,7 +189,7 @@ def _policy_rules(policy: _Policy) -> Iterator[Rule]:
 
 def _policy_needs(policy: _Policy) -> Array:
     problem, top = policy.problem, policy.order_up_to_level
-    tables = table_needs(_demand(problem), problem.lead_time, top)
+    tables = table_needs(_demand(problem), problem.lead_time, 0, top)
     return np.maximum(top - policy.reorder_point, tables)
 
 

@@ -1,6 +1,8 @@
 """Distributions of demand. Each name in `__all__` is offered as `ssjax.NAME`."""
 
 from ssjax._rules import Rule
+from ssjax.demand._ages import Ages as Ages
+from ssjax.demand._ages import age_path as age_path
 from ssjax.demand._base import MAX_LEAD_TIME as MAX_LEAD_TIME
 from ssjax.demand._base import NO_DEMAND_BELOW as NO_DEMAND_BELOW
 from ssjax.demand._base import Demand
@@ -9,7 +11,20 @@ from ssjax.demand._base import duration_rules as duration_rules
 from ssjax.demand._base import require_demand as require_demand
 from ssjax.demand._counts import Forecast, NegativeBinomial, Poisson
 from ssjax.demand._exposure import Exposure as Exposure
+from ssjax.demand._lead_time import LeadTime as LeadTime
+from ssjax.demand._lead_time import LeadTimes as LeadTimes
+from ssjax.demand._lead_time import RandomLeadTime
+from ssjax.demand._lead_time import as_fixed as as_fixed
+from ssjax.demand._lead_time import as_mixture as as_mixture
+from ssjax.demand._lead_time import discounted as discounted
+from ssjax.demand._lead_time import exposure_over as exposure_over
+from ssjax.demand._lead_time import lead_time_moments as lead_time_moments
+from ssjax.demand._lead_time import lead_time_rules as lead_time_rules
+from ssjax.demand._lead_time import longest_likely as longest_likely
+from ssjax.demand._lead_time import moments_over as moments_over
+from ssjax.demand._lead_time import support_over as support_over
 from ssjax.demand._rounded import Gamma, Normal
+from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import CompoundPoisson, Discrete
 from ssjax.demand._tabulated import probability_rules as probability_rules
 
@@ -22,5 +37,7 @@ __all__ = [
     "NegativeBinomial",
     "Normal",
     "Poisson",
+    "RandomLeadTime",
     "Rule",
+    "Steady",
 ]

@@ -35,8 +35,9 @@ class Demand(Inputs):
     write them with operators alone. The others get float64 JAX fields of one batch shape.
 
     Attributes:
-        splits_in_time: Whether part of a period has a distribution, so that lead times need not
-            be whole. A family that sets it must write its own `total_table`.
+        splits_in_time: Whether part of a period has a distribution, in which case the family
+            must write its own `total_table`. Otherwise `Problem` takes a lead time of 1.25 to be
+            1 three times in four, and 2 the fourth time.
 
     Examples:
         >>> import jax.numpy as jnp, ssjax
@@ -233,7 +234,7 @@ def duration_rules(demand: Demand, field: str, periods: Array, axes: int = 0) ->
             periods % 1 == 0,
             f"must be a whole number of periods for {type(demand).__name__} demand",
             axes=axes,
-            advice="only Poisson, negative binomial, gamma and compound demand split in time",
+            advice="this family gives no distribution for part of a period",
         )
 
 

@@ -111,7 +111,7 @@ class NegativeBinomial(Counts):
             self.variance,
             self.variance >= self.mean * (1 - _ROUNDING),
             "must be at least the mean",
-            advice="steadier demand needs the normal or gamma distribution",
+            advice="steadier demand needs Steady, Normal or Gamma",
         )
         yield variance_needs_mean(self.mean, self.variance)
 

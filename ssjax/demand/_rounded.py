@@ -18,11 +18,10 @@ from ssjax.demand._base import (
     NO_DEMAND_BELOW,
     TAIL_EXPONENT,
     TAIL_SIGMAS,
-    Demand,
-    convolution_power,
 )
 from ssjax.demand._counts import variance_needs_mean
-from ssjax.numerics import convolve, indexes, scan, shift, steady_floor, stirling_error
+from ssjax.demand._parts import InParts
+from ssjax.numerics import indexes, scan, steady_floor, stirling_error
 
 # Past this many units above its lowest value, a density is either negligible or smooth.
 _HEAD = 64
@@ -30,7 +29,7 @@ _HEAD = 64
 _MIDPOINT = (1 / 24, -17 / 5760, 367 / 967680, -27859 / 464486400)
 
 
-class _Rounded(Demand):
+class _Rounded(InParts):
     mean: Numbers
     variance: Numbers
 
@@ -67,12 +66,11 @@ class _Rounded(Demand):
     def chance_of_any(self) -> Array:
         return self._survival(jnp.full_like(self.mean, 0.5)[..., None])[..., 0]
 
-    def table(self, size: int) -> Array:
-        return shift(self._from_lowest(size), -self._lowest(), size)
-
 
 class Normal(_Rounded):
     """A normal variable with this mean and variance, rounded, and zero if negative.
+
+    Part of a period is a normal variable with that share of the mean and variance, rounded too.
 
     Args:
         mean: Of one period, before rounding and before negative values become zero.
@@ -97,11 +95,15 @@ class Normal(_Rounded):
 
     def support(self, periods: Array | float) -> tuple[Array, Array]:
         xp = namespace(self, periods)
-        deviation = xp.sqrt(self.variance)
+        deviation, lowest, periods = (
+            xp.sqrt(self.variance),
+            self._lowest_total(periods),
+            xp.ceil(periods),
+        )
         highest = xp.floor(self.mean + TAIL_SIGMAS * deviation + 0.5)
         pooled = periods * (self.mean + 0.5 + 0.4 * deviation)
         pooled = xp.ceil(pooled + TAIL_SIGMAS * xp.sqrt(periods) * deviation)
-        return periods * self._lowest(), xp.minimum(periods * highest, pooled)
+        return lowest, xp.minimum(periods * highest, pooled)
 
     def _standardised(self, x: Array) -> tuple[Array, Array]:
         deviation = jnp.sqrt(self.variance + 1e-60)[..., None]  # a variance of zero is allowed
@@ -113,9 +115,6 @@ class Normal(_Rounded):
     def _excess(self, x: Array) -> Array:
         z, deviation = self._standardised(x)
         return deviation * (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * self._survival(x))
-
-    def total_table(self, periods: Array, size: int) -> Array:
-        return convolution_power(self._from_lowest(size), periods)
 
 
 class Gamma(_Rounded):
@@ -135,8 +134,6 @@ class Gamma(_Rounded):
 
     mean: Numbers
     variance: Numbers
-
-    splits_in_time = True
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
@@ -158,25 +155,10 @@ class Gamma(_Rounded):
         spread = TAIL_SIGMAS * xp.sqrt(periods * self.variance)
         return periods * self.mean + spread + TAIL_EXPONENT * scale
 
-    def _split(self, periods: Array | float) -> tuple[Array, "Gamma"]:
-        """Whole periods, and the last period or part of one."""
-        whole = namespace(periods).maximum(namespace(periods).ceil(periods) - 1, 0.0)
-        return whole, Gamma(self.mean * (periods - whole), self.variance * (periods - whole))
-
     def support(self, periods: Array | float) -> tuple[Array, Array]:
-        whole, last = self._split(periods)
+        whole, _ = self._split(periods)
         highest = namespace(self, periods).ceil(self._highest(periods) + (whole + 1) / 2)
-        return whole * self._lowest() + last._lowest(), highest
-
-    def total_expectation(self, periods: Array) -> Array:
-        whole, last = self._split(periods)
-        return whole * self.expectation() + last.expectation()
-
-    def total_table(self, periods: Array, size: int) -> Array:
-        whole, last = self._split(periods)
-        rest = last._from_lowest(size)
-        total = convolve(convolution_power(self._from_lowest(size), whole), rest)
-        return jnp.where(whole[..., None] == 0, rest, total)
+        return self._lowest_total(periods), highest
 
     def _shape(self) -> tuple[Array, Array]:
         """The mean and shape parameter with a last axis. No demand becomes very little."""

@@ -8,9 +8,9 @@ import numpy as np
 from ssjax._arrays import Array, Numbers
 from ssjax._records import namespace, series
 from ssjax._rules import Rule, non_negative
-from ssjax.demand._base import Demand
+from ssjax.demand._base import Demand, convolution_power
 from ssjax.demand._counts import divisible_highest
-from ssjax.numerics import from_circle, to_circle
+from ssjax.numerics import convolve, from_circle, to_circle
 
 _SUM_TOLERANCE = 1e-6  # lets in tables rounded to float32, which are then rescaled
 
@@ -40,6 +40,8 @@ def _resized(pmf: Array, size: int) -> Array:
 class Discrete(Demand):
     """Any probabilities of 0, 1, 2, ... on the last axis.
 
+    Part of a period has that share of a period's demand, rounded up or down so as to keep the mean.
+
     Args:
         pmf: The probabilities, with shape (..., values). They must sum to 1, within 1e-6.
 
@@ -50,6 +52,8 @@ class Discrete(Demand):
     """
 
     pmf: Numbers = series()
+
+    splits_in_time = True
 
     def rules(self) -> Iterator[Rule]:
         yield from probability_rules("pmf", self.pmf)
@@ -67,10 +71,27 @@ class Discrete(Demand):
     def support(self, periods: Array | float) -> tuple[Array, Array]:
         # Values of probability zero stay inside, since costs have derivatives by them too.
         zero = namespace(self, periods).zeros(self.pmf.shape[:-1])
-        return zero * periods, zero + periods * (self.pmf.shape[-1] - 1)
+        return zero * periods, namespace(self, periods).ceil(
+            zero + periods * (self.pmf.shape[-1] - 1)
+        )
 
     def table(self, size: int) -> Array:
         return _resized(self.pmf, size)
+
+    def total_table(self, periods: Array, size: int) -> Array:
+        whole, share = jnp.divmod(periods, 1.0)
+        below, above = jnp.divmod(share[..., None] * np.arange(self.pmf.shape[-1]), 1.0)
+
+        def spread(pmf: Array, below: Array, above: Array) -> Array:
+            index = below.astype(jnp.int32)
+            return jnp.zeros(size).at[index].add(pmf * (1 - above)).at[index + 1].add(pmf * above)
+
+        part = jnp.vectorize(spread, signature="(n),(n),(n)->(m)")(
+            _normalised(self.pmf), below, above
+        )
+        total = convolution_power(self.table(size), whole)
+        # Only the part's excess over "no demand" is convolved, so whole periods keep their digits.
+        return total + convolve(total, part - (np.arange(size) == 0))
 
 
 class CompoundPoisson(Demand):

@@ -13,9 +13,9 @@ from jax import lax
 
 from ssjax._arrays import Array
 from ssjax._records import namespace
-from ssjax.demand import Exposure
+from ssjax.demand import Exposure, exposure_over, moments_over, support_over
 from ssjax.numerics import indexes
-from ssjax.stationary import Cycle, Problem, Tables, set_width, slopes
+from ssjax.stationary import Problem, Tables, set_width, slopes
 
 # A fill rate this close below its target meets it, so that rounding never decides an exact tie.
 FILL_TOLERANCE = 1e-11
@@ -44,9 +44,11 @@ def frame_needs(
     )
     _, highest = set_width(priced)
     # A lumpy item meets its fill rate only by holding a few lumps, however seldom they come.
-    lumps = (mean * problem.lead_time - np.log1p(-target) * variance / mean) * (target > 0)
+    lumps = (
+        moments_over(demand, problem.lead_time, 0)[0] - np.log1p(-target) * variance / mean
+    ) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
-    origin, _ = demand.support(problem.lead_time + (target == 0))
+    origin, _ = support_over(demand, problem.lead_time, 1.0 * (target == 0))
     span = np.fmin(1.08 * highest, max_level) - (0.0 if problem.lost_sales else origin)
     needs = np.maximum(span / (1 - share_below(problem, target)), min_order) + 4
     return np.where(demand.is_absent(), 0.0, needs)
@@ -71,9 +73,11 @@ class Frame(NamedTuple):
     ) -> Self:
         """The window with `below` levels under the origin, or more if it ends at `max_level`."""
         demand = problem.demand
-        exposure = Exposure.of(demand, problem.lead_time + 1, window)
-        before = Exposure.of(demand, problem.lead_time, window)
-        tables = Tables(problem, exposure, Cycle.of(demand, problem.discount_factor, window))
+        tables = Tables.of(problem, window, window)
+        exposure, before = (
+            tables.long_run_exposure(),
+            exposure_over(demand, problem.lead_time, 0, window),
+        )
         origin = jnp.where(weighs_fill, before.lowest, exposure.lowest)
         start = jnp.minimum(origin - jnp.ceil(below) - 1, max_level - window + 1)
         start = lax.stop_gradient(jnp.zeros_like(start) if problem.lost_sales else start)

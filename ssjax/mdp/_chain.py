@@ -19,7 +19,7 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax._records import namespace, on_host
 from ssjax._status import Status
-from ssjax.demand import Exposure
+from ssjax.demand import Exposure, exposure_over, support_over
 from ssjax.mdp._problem import MarkovProblem, Solution, Task, busiest
 from ssjax.numerics import convolve, first_true, indexes, pick, running_minimum_from_end
 from ssjax.stationary import Problem, period_cost, set_width, slopes
@@ -61,7 +61,7 @@ def _least_exposure(problem: Problem | MarkovProblem) -> Array | float:
     """Where the table of demand over λ + 1 periods starts."""
     if isinstance(problem, MarkovProblem):
         return 0.0
-    return problem.demand.support(problem.lead_time + 1)[0]
+    return support_over(problem.demand, problem.lead_time, 1)[0]
 
 
 def levels_needed(task: Task) -> Array:
@@ -93,7 +93,9 @@ class Chain(NamedTuple):
             transitions = _rows_scaled(problem.transition_matrix)
             exposure = _modulated_exposure(problem, transitions, pmf)
         else:
-            exposure = Exposure.of(problem.demand, problem.lead_time + 1, window)
+            exposure = exposure_over(
+                problem.demand, problem.lead_time, 1, window, problem.discount_factor
+            )
             exposure, pmf = jax.tree.map(lambda field: field[:, None], (exposure, pmf))
             transitions = jnp.ones_like(pmf[..., :1])
 

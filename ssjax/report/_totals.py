@@ -15,6 +15,7 @@ _RIVALS = {
     "rule on exponential smoothing": "smoothing",
     "rule on SBA": "sba",
     "rule on TSB": "tsb",
+    "policy for a backlog": "backlog_policy",
     CURRENT: "current",
 }
 

@@ -1,7 +1,7 @@
 """Policies fitted on the first periods of a history, and judged on the rest."""
 
 import operator
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,14 +9,22 @@ from ssjax._arrays import ArrayLike, Floats, Ints
 from ssjax._records import Record, as_numbers
 from ssjax._rules import count
 from ssjax._status import Status
-from ssjax.demand import Demand
+from ssjax.demand import Demand, RandomLeadTime, lead_time_moments
 from ssjax.forecast import Method, fit_demand, forecast_demand
+from ssjax.lost_sales import solve as solve_lost_sales
 from ssjax.numerics import ratio_interval
 from ssjax.simulation._replay import Levels, Replay, Schedule, replay
-from ssjax.simulation._rivals import promise, promised, stacked, usual_levels
+from ssjax.simulation._rivals import (
+    backlog_levels,
+    needs_search,
+    promise,
+    promised,
+    stacked,
+    usual_levels,
+)
 from ssjax.stationary import Problem, current_levels, solve
 
-_RIVALS = ("rule_of_thumb", "current", "smoothing", "sba", "tsb")
+_RIVALS = ("rule_of_thumb", "current", "smoothing", "sba", "tsb", "backlog_policy")
 
 
 class Backtest(Record):
@@ -32,6 +40,8 @@ class Backtest(Record):
         tsb: The same on that of Teunter, Syntetos and Babai (2011).
         promised_cost: What `evaluate` expected of the fitted policy, in a scored period.
         promised_fill_rate: Its fill rate by `evaluate`, weighed by the demand that came.
+        backlog_policy: Where sales are lost with a lead time, the policy that would be optimal
+            if they waited, replayed with them lost. Otherwise None.
     """
 
     fitted: Replay
@@ -43,6 +53,7 @@ class Backtest(Record):
     tsb: Replay | None = None
     promised_cost: Floats | None = None
     promised_fill_rate: Floats | None = None
+    backlog_policy: Replay | None = None
 
     def _costs(self, rival: str) -> tuple[np.ndarray, np.ndarray]:
         if rival not in _RIVALS or getattr(self, rival) is None:
@@ -57,7 +68,7 @@ class Backtest(Record):
         Items count if some demand was fitted for them, and both replays succeeded.
 
         Args:
-            rival: "rule_of_thumb", "current", "smoothing", "sba" or "tsb".
+            rival: "rule_of_thumb", "current", "smoothing", "sba", "tsb" or "backlog_policy".
 
         Returns:
             A ratio that is below 1 if the fitted policies cost less.
@@ -89,7 +100,7 @@ def backtest(
     *,
     train: int,
     purchase_cost: ArrayLike = 0.0,
-    lead_time: ArrayLike = 0.0,
+    lead_time: ArrayLike | RandomLeadTime = 0.0,
     lost_sales: bool = False,
     method: Method | Literal["forecast"] = "adaptive",
     season_length: int | None = None,
@@ -109,8 +120,8 @@ def backtest(
         fixed_cost: As in `Problem`.
         train: How many periods to fit on. At least one must be left to score.
         purchase_cost: As in `Problem`.
-        lead_time: As in `Problem`.
-        lost_sales: As in `Problem`.
+        lead_time: As in `Problem`. Random ones are seeded, and the same for every policy.
+        lost_sales: As in `Problem`. With a lead time, the policy is `lost_sales.solve`'s.
         method: As in `fit_demand`, or "forecast" for `forecast_demand`.
         season_length: As in `forecast_demand`, for that method.
         refit: Set every side's levels again after this many periods, from all sales so far. All
@@ -141,17 +152,20 @@ def backtest(
     def fit(past: np.ndarray) -> Demand:
         if method != "forecast":
             return fit_demand(past, method=method)
-        lead, weights = (_usable(x, past.shape[:-1]) for x in (lead_time, holding_cost))
+        usual = lead_time_moments(as_numbers(lead_time, "lead_time"))[0]
+        lead, weights = (_usable(x, past.shape[:-1]) for x in (usual, holding_cost))
         horizon = min(schedule.origins.step, schedule.periods - train)
         return forecast_demand(
             past, lead_time=lead, season_length=season_length, horizon=horizon, weights=weights
         )
 
-    stages, promises, statuses = [], [], []
+    stages, promises, statuses, waiting = [], [], [], []
     for origin in schedule.origins:
         costs = holding_cost, stockout_cost, fixed_cost, purchase_cost
         problem = Problem(fit(history[..., :origin]), *costs, lead_time, 1.0, lost_sales)
-        best = solve(problem, throw=throw)
+        best: Any = (solve_lost_sales if needs_search(problem) else solve)(problem, throw=throw)
+        if needs_search(problem):
+            waiting.append(backlog_levels(problem))
         levels = best.reorder_point, best.order_up_to_level
         stages.append(tuple(np.where(best.status > Status.NO_DEMAND, np.nan, x) for x in levels))
         promises.append(promise(problem, *stages[-1]))
@@ -172,7 +186,15 @@ def backtest(
     status = np.where(failed | (fitted.status == Status.SOLVED), status, fitted.status)
     rule, smoothing, sba, tsb = map(replayed, usual.values())
     return Backtest(
-        fitted, rule, own, status, smoothing, sba, tsb, *promised(history, schedule, promises)
+        fitted,
+        rule,
+        own,
+        status,
+        smoothing,
+        sba,
+        tsb,
+        *promised(history, schedule, promises),
+        replayed(stacked(waiting)) if waiting else None,
     )
 
 

@@ -1,7 +1,7 @@
 """Levels that may change from time to time, run through recorded demand."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +11,10 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, on_host, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import Job, Outcome, run
-from ssjax.numerics import indexes, running_sum, scan, take
-from ssjax.stationary import Problem, follow, level_rules, net_stockout_cost
+from ssjax.demand import LeadTimes, RandomLeadTime, age_path, lead_time_rules
+from ssjax.numerics import indexes, pick, running_sum, scan, take, uniforms
+from ssjax.simulation._sampling import item_keys
+from ssjax.stationary import Problem, after_ordering, level_rules, net_stockout_cost
 
 Levels = tuple[np.ndarray, np.ndarray]
 """Reorder points and order-up-to levels, with an entry for each origin on the last axis."""
@@ -67,10 +69,58 @@ class _Recorded(Inputs):
     stockout_cost: Numbers
     fixed_cost: Numbers
     purchase_cost: Numbers
-    lead_time: Numbers
+    lead_time: LeadTimes
     train: Numbers
     kept_for: Numbers
     lost_sales: bool = setting()
+
+
+def _lead_times(items: _Recorded, demand: Array) -> Array:
+    """By item and period. Random ones are the same for every policy, and for any later sales."""
+    if not isinstance(items.lead_time, RandomLeadTime):
+        return jnp.broadcast_to(items.lead_time[:, None], demand.shape)
+    time = indexes(demand.shape[-1])
+    stream = jnp.sum(demand * (time + 1) * (time < items.train[:, None]), axis=-1) % 2**31
+    uniform = uniforms(item_keys(jnp.zeros_like(stream), stream), time.shape)
+    chances = items.lead_time.pmf / items.lead_time.pmf.sum(axis=-1, keepdims=True)
+    return age_path(chances, uniform.T).T.astype(float)
+
+
+def _with_backlog(
+    first: Array, demand: Array, early: Array, lead: Array, policy: Any
+) -> tuple[Array, Array]:
+    """Each period's order, and its stock less what is short."""
+
+    def period(position: Array, now: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        level = after_ordering(position, *now[1:])
+        return level - now[0], (level - position, level)
+
+    _, (orders, levels) = scan(period, first, (demand.T, *policy))
+    sold = running_sum(demand)
+    supplied = take(levels.T + sold - demand, indexes(demand.shape[-1]) - jnp.ceil(lead))
+    return orders.T, supplied - sold + early
+
+
+def _with_lost_sales(
+    first: Array, demand: Array, early: Array, lead: Array, policy: Any
+) -> tuple[Array, Array]:
+    def period(state: tuple[Any, ...], now: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
+        (stock, received, lost, sent), (time, units, early, lead, *levels) = state, now
+        position = stock + sent[:, time] - received
+        order = after_ordering(position, *levels) - position
+        sent = sent.at[:, time + 1].set(sent[:, time] + order)  # all that was ordered so far
+        before, after = (
+            jnp.maximum(pick(sent, time + 1 - whole(lead)), received)
+            for whole in (jnp.ceil, jnp.floor)
+        )
+        net = stock + before - received - (units - early)
+        rest = jnp.maximum(net, 0.0) + after - before - early
+        return (jnp.maximum(rest, 0.0), after, jnp.maximum(-rest, 0.0), sent), (order, net - lost)
+
+    none, times = jnp.zeros_like(first), jnp.arange(demand.shape[-1])
+    start = jnp.maximum(first, 0.0), none, none, jnp.zeros((first.size, times.size + 1))
+    _, (orders, net) = scan(period, start, (times, demand.T, early.T, lead.T, *policy))
+    return orders.T, net.T
 
 
 def _kernel(items: _Recorded, window: int) -> Replay:
@@ -79,17 +129,11 @@ def _kernel(items: _Recorded, window: int) -> Replay:
     stage = jnp.maximum((time - items.train[:, None]) // items.kept_for[:, None] + 1, 0)
     packed = (items.pack_size[:, None] > 1) & (time >= items.packed_from[:, None])
     policy = take(items.lows, stage).T, take(items.tops, stage).T, packed.T
-
-    def period(position: Array, now: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-        units, low, top, packed = now
-        position, order, level = follow(position, units[None], low, top, packed, items.lost_sales)
-        return position, (order[0], level[0])
-
-    _, (orders, levels) = scan(period, items.tops[:, 0], (demand.T, *policy))
-    sold, lead = running_sum(demand), jnp.ceil(items.lead_time)[:, None]
+    lead = _lead_times(items, demand)
     # With a fractional lead time, stock is counted just before the delivery within a period.
-    early = (lead - items.lead_time[:, None]) * demand
-    net = take(levels.T + sold - demand, time - lead) - sold + early
+    early = (jnp.ceil(lead) - lead) * demand
+    follow = _with_lost_sales if items.lost_sales else _with_backlog
+    orders, net = follow(items.tops[:, 0], demand, early, lead, policy)
     wanted = demand - early + jnp.pad(early, [(0, 0), (1, 0)])[:, :-1]
     scored = (time >= items.train[:, None]) & ~jnp.isnan(items.history)
 
@@ -97,7 +141,7 @@ def _kernel(items: _Recorded, window: int) -> Replay:
         return jnp.sum(scored * values, axis=-1) / jnp.maximum(jnp.sum(scored, axis=-1), 1)
 
     stock, short = mean(jnp.maximum(net, 0.0)), jnp.maximum(-net, 0.0)
-    cost = items.fixed_cost * mean(orders.T > 0) + items.holding_cost * stock
+    cost = items.fixed_cost * mean(orders > 0) + items.holding_cost * stock
     return Replay(
         low.astype(jnp.int64),
         top.astype(jnp.int64),
@@ -113,8 +157,9 @@ def _kernel(items: _Recorded, window: int) -> Replay:
 def _rules(items: _Recorded) -> Iterator[Rule]:
     yield from level_rules(items.reorder_point, items.order_up_to_level)
     yield Rule("history", items.history, ~(items.history > 1e15), "must be at most 1e15", axes=1)
-    for field in ("holding_cost", "fixed_cost", "purchase_cost", "lead_time"):
+    for field in ("holding_cost", "fixed_cost", "purchase_cost"):
         yield from rules.non_negative(field, getattr(items, field))
+    yield from lead_time_rules(items.lead_time)
 
 
 _REPLAY = Job(_kernel, _rules)

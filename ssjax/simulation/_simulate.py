@@ -10,7 +10,7 @@ from ssjax._arrays import ArrayLike, Ints
 from ssjax._records import Record, batch_shape, is_traced, on_host
 from ssjax._rules import count
 from ssjax.batching import run
-from ssjax.demand import MAX_LEAD_TIME
+from ssjax.demand import MAX_LEAD_TIME, Forecast, RandomLeadTime
 from ssjax.finite_horizon import over_periods, with_limits
 from ssjax.simulation._plans import PLANNED, PlanTrial
 from ssjax.simulation._sampling import Estimate, Paths, Runs, estimate
@@ -62,14 +62,19 @@ def _check_room(trial: Trial | PlanTrial, periods: int) -> None:
 def _run_stationary(problem: Problem, fields: dict[str, Any], throw: bool) -> Runs:
     require_problem(problem)
     problem = on_host(problem)
-    lead = problem.lead_time[(problem.lead_time >= 0) & (problem.lead_time <= MAX_LEAD_TIME)]
+    lead = problem.lead_time
+    if isinstance(lead, RandomLeadTime):
+        lead = np.array([lead.pmf.shape[-1] - 1])
+    lead = lead[(lead >= 0) & (lead <= MAX_LEAD_TIME)]
+    if fields["overtakes"] and isinstance(problem.demand, Forecast):
+        raise ValueError("overtaking needs independent periods, which a Forecast does not have")
     discounted = (problem.discount_factor < 1) & (fields["initial_position"] is None)
     trial = Trial(
         problem,
         **fields,
         stream=_streams(problem),
         starts_with_order=discounted,
-        longest_lead_time=max(8, 1 << int(lead.max(initial=0)).bit_length()),
+        longest_lead_time=max(8, 1 << math.ceil(lead.max(initial=0)).bit_length()),
         splits_periods=bool((lead % 1).any()),
     )
     _check_room(trial, trial.periods)
@@ -85,6 +90,7 @@ def _run_plan(problem: finite_horizon.Problem, fields: dict[str, Any], throw: bo
     for name in ("periods", "pack_size"):
         if fields.pop(name) is not None:
             raise ValueError(f"{name} does not apply to a finite_horizon.Problem")
+    del fields["overtakes"]  # its lead times are fixed
     if fields["initial_position"] is None:
         fields["initial_position"] = 0
     problem = with_limits(problem)
@@ -103,6 +109,7 @@ def simulate(
     seed: int = 0,
     initial_position: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
+    overtaking: bool = False,
     confidence: float = 0.95,
     paths: bool = False,
     throw: bool = True,
@@ -124,6 +131,8 @@ def simulate(
         initial_position: Where every run starts, with all of it on hand. Without it, a plan
             starts at 0 and a stationary run in its long-run state, so it needs no warm-up.
         pack_size: As in `evaluate`. It does not apply to a `finite_horizon.Problem`.
+        overtaking: With a `RandomLeadTime`, whether each order draws its own, so that a later one
+            may arrive first. `solve` and `evaluate` assume that none does.
         confidence: Of the intervals, which come from Student's t over the runs.
         paths: Whether to return every period of every run. The demand in the fraction of a
             lead time is drawn by itself, and shows only in the net stock. So is a `Forecast`'s
@@ -152,6 +161,7 @@ def simulate(
         "seed": count("seed", seed, 0, 2**53),
         "runs": count("runs", runs, 1, _MOST_RUNS),
         "periods": None if periods is None else count("periods", periods, 1, 10**9),
+        "overtakes": bool(overtaking),
         "keeps_paths": bool(paths),
     }
     if isinstance(problem, finite_horizon.Problem):

@@ -2,12 +2,13 @@
 
 Runs advance a stretch of periods at a time, so memory does not grow with their length. All that
 is ever ordered up to period t has arrived by t + lead_time, which gives the net stock then.
+A random lead time is that period's age. Orders that may overtake are each given a period instead.
 
 The periods of a `Forecast` do not add up to its lead-time demand, so that total is drawn by itself.
 """
 
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +19,16 @@ from ssjax._records import Inputs, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, status_if
-from ssjax.demand import Exposure, Forecast
+from ssjax.demand import (
+    Ages,
+    Exposure,
+    Forecast,
+    as_mixture,
+    discounted,
+    exposure_over,
+    lead_time_moments,
+    support_over,
+)
 from ssjax.numerics import indexes, invert, running_sum, scan, uniforms
 from ssjax.simulation._sampling import Paths, Runs, draw, item_keys, table_width
 from ssjax.stationary import (
@@ -32,9 +42,18 @@ from ssjax.stationary import (
 )
 
 _STRETCH = 128
+_LEAD_TIMES = 1 << 31  # labels their stream of chances, apart from any stretch's
 
-# Each run's position, the supply and the levels of its last periods, and the sums of its measures.
-_State: TypeAlias = tuple[Array, Array, Array, Array]
+
+class _State(NamedTuple):
+    """Of each run. What has a length of the longest lead time has time on its first axis."""
+
+    position: Array
+    supplied: Array  # by the last periods' orders, less all that has been sold
+    levels: Array  # of the last periods
+    due: Array  # in the next ones, if orders overtake
+    age: Array
+    totals: Array  # of the measures
 
 
 class Trial(Inputs):
@@ -50,6 +69,7 @@ class Trial(Inputs):
     runs: int = setting()
     longest_lead_time: int = setting()
     splits_periods: bool = setting()
+    overtakes: bool = setting()
     keeps_paths: bool = setting()
 
 
@@ -70,46 +90,82 @@ def _first_positions(trial: Trial, table: Exposure, keys: Array, packed: Array) 
     return jnp.maximum(first, 0.0) if trial.problem.lost_sales else first
 
 
+def _deliveries(due: Array, orders: Array, lead_times: Array) -> tuple[Array, Array]:
+    """What is still on order after each period, and what is then due in the following ones."""
+    ticks, items, runs = jnp.indices(orders.shape, sparse=True)
+    arrivals = jnp.concatenate([due, jnp.zeros_like(orders)])
+    arrivals = arrivals.at[ticks + lead_times.astype(jnp.int32), items, runs].add(orders)
+    on_order = due.sum(axis=0) + jnp.cumsum(orders - arrivals[:_STRETCH], axis=0)
+    return on_order, arrivals[_STRETCH:]
+
+
 def _kernel(trial: Trial, window: int) -> Runs:
-    problem, memory = trial.problem, trial.longest_lead_time
-    lead, part = jnp.divmod(problem.lead_time, 1.0)
-    table = Exposure.of(problem.demand, jnp.ones_like(lead), window)
-    rest = Exposure.of(problem.demand, part, window) if trial.splits_periods else None
-    totals_of = [
-        Exposure.of(problem.demand, problem.lead_time + more, window)
-        for more in ((0, 1) if isinstance(problem.demand, Forecast) else ())
+    problem, memory, demand = trial.problem, trial.longest_lead_time, trial.problem.demand
+    mixture = as_mixture(demand, problem.lead_time)
+    shortest, chances = mixture or (jnp.floor(problem.lead_time), jnp.ones((trial.seed.size, 1)))
+    ages, (weights, soonest) = (
+        Ages.of(chances[:, None]),
+        discounted(chances, problem.discount_factor),
+    )
+    table = Exposure.of(demand, jnp.ones_like(shortest), window)
+    splits = trial.splits_periods and mixture is None
+    rest = Exposure.of(demand, problem.lead_time % 1, window) if splits else None
+    own_totals = [
+        exposure_over(demand, problem.lead_time, more, window)
+        for more in ((0, 1) if isinstance(demand, Forecast) else ())
     ]
     keys = item_keys(trial.seed, trial.stream)
-    low, top, lead = trial.reorder_point[:, None], trial.order_up_to_level[:, None], lead[:, None]
+    low, top = trial.reorder_point[:, None], trial.order_up_to_level[:, None]
     packed = jnp.array(False) if trial.pack_size is None else trial.pack_size[:, None] > 1
     discount, ticks = problem.discount_factor[:, None], indexes(_STRETCH)[:, None, None]
-    back = (ticks + memory - lead).astype(jnp.int32)
+
+    def chances_of(label: Array, own_keys: Array = keys) -> Array:
+        return uniforms(own_keys, (_STRETCH, trial.runs), label)
 
     def demands(table: Exposure, label: Array) -> Array:
-        return jnp.moveaxis(draw(table, uniforms(keys, (_STRETCH, trial.runs), label)), 1, 0)
+        return jnp.moveaxis(draw(table, chances_of(label)), 1, 0)
+
+    lead_keys = jax.vmap(lambda key: jax.random.fold_in(key, _LEAD_TIMES))(keys)
 
     def stretch(state: _State, number: Array) -> tuple[_State, Paths | None]:
-        position, supplied, recent, totals = state
-        demand = demands(table, 2 * number + 1)
-        position, orders, levels = follow(position, demand, low, top, packed, problem.lost_sales)
-        sold = jnp.cumsum(demand, axis=0)
-        supplied = jnp.concatenate([supplied, levels + sold - demand])
-        recent = jnp.concatenate([recent, levels]) if totals_of else recent
+        demand = wanted = demands(table, 2 * number + 1)
+        position, orders, levels = follow(
+            state.position, demand, low, top, packed, problem.lost_sales
+        )
+        sold, age, due, lead = jnp.cumsum(demand, axis=0), state.age, state.due, shortest[:, None]
+        if mixture:
+            uniform = jnp.moveaxis(chances_of(number + 1, lead_keys), 1, 0)
+            age, later = scan(lambda age, u: (ages.after(age, u),) * 2, age, uniform)
+            lead = lead + later
+        back = (ticks + memory - lead).astype(jnp.int32)
+        supplied = jnp.concatenate([state.supplied, levels + sold - demand])
+        recent = jnp.concatenate([state.levels, levels]) if own_totals else state.levels
         net = jnp.take_along_axis(supplied, back, axis=0) - sold
-        wanted = demand
-        if totals_of:  # one chance gives both totals, so that the longer is never the less
-            before, after = (demands(own, 2 * number + 2) for own in totals_of)
-            has_lead = problem.lead_time[:, None] > 0
+        if mixture and trial.overtakes:
+            on_order, due = _deliveries(due, orders, shortest[:, None] + ages.drawn(uniform))
+            net = levels - on_order - demand
+        elif own_totals:  # one chance gives both totals, so that the longer is never the less
+            before, after = (demands(own, 2 * number + 2) for own in own_totals)
+            has_lead = lead_time_moments(problem.lead_time)[0][:, None] > 0
             net = jnp.where(has_lead, jnp.take_along_axis(recent, back, axis=0) - after, net)
             wanted = jnp.where(has_lead, after - before, demand)
         elif rest is not None:
             net -= demands(rest, 2 * number + 2)
 
         # Stock is counted for the periods that the first `periods` decisions govern.
-        time = number * _STRETCH + ticks
+        time, first, scale = (
+            number * _STRETCH + ticks,
+            (shortest + soonest)[:, None],
+            weights.sum(-1),
+        )
+        if (
+            mixture and trial.overtakes
+        ):  # no one decision does, so wait until all could be in transit
+            lead = first = shortest[:, None] + chances.shape[-1] - 1
+            scale = jnp.ones_like(scale)
         decided, governed = time < trial.periods, (time >= lead) & (time - lead < trial.periods)
         early = decided * discount**time
-        late = governed * discount ** jnp.maximum(time - lead, 0.0)
+        late = governed * discount ** jnp.maximum(time - first, 0.0) / scale[:, None]
         stock, short = jnp.maximum(net, 0.0), jnp.maximum(-net, 0.0)
         cost = early * (
             problem.fixed_cost[:, None] * (orders > 0) + capital_cost(problem)[:, None] * levels
@@ -119,24 +175,25 @@ def _kernel(trial: Trial, window: int) -> Runs:
         served = jnp.maximum(net + wanted, 0.0) - stock
         counted = [governed * x for x in (served, wanted, net >= 0, stock, short)]
         terms = [early + 0 * cost, cost, *counted, decided * (orders > 0)]
-        totals += jnp.stack([jnp.sum(term, axis=0, dtype=float) for term in terms])
+        totals = state.totals + jnp.stack([jnp.sum(term, axis=0, dtype=float) for term in terms])
         paths = Paths(demand, orders, levels, net) if trial.keeps_paths else None
-        return (position, supplied[_STRETCH:] - sold[-1], recent[-memory:], totals), paths
+        supplied = supplied[_STRETCH:] - sold[-1]
+        return _State(position, supplied, recent[-memory:], due, age, totals), paths
 
     first = _first_positions(trial, table, keys, packed)
     earlier = jnp.broadcast_to(first, (memory, *first.shape))
-    start: _State = first, earlier, earlier, jnp.zeros((8, *first.shape))
-    count = -(-(trial.periods + memory) // _STRETCH)
-    (*_, totals), paths = scan(stretch, start, jnp.arange(count))
-    served, demand, unshort, stock, short, orders = totals[2:] / trial.periods
+    age = ages.drawn(uniforms(lead_keys, (trial.runs,), label=0))
+    start = _State(first, earlier, earlier, 0 * earlier, age, jnp.zeros((8, *first.shape)))
+    end, paths = scan(stretch, start, jnp.arange(-(-(trial.periods + memory) // _STRETCH)))
+    served, wanted, unshort, stock, short, orders = end.totals[2:] / trial.periods
     paths = jax.tree.map(
         lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths
     )
-    if_proved = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
-    is_whole = jnp.stack([own.reaches(own.highest) for own in (table, *totals_of)]).all(axis=0)
-    status = status_if(is_whole, if_proved)
+    is_whole = jnp.stack([own.reaches(own.highest) for own in (table, *own_totals)]).all(axis=0)
+    status = status_if(is_whole, jnp.where(demand.is_absent(), Status.NO_DEMAND, Status.SOLVED))
     short *= not problem.lost_sales
-    return Runs(totals[1] / totals[0], served, demand, unshort, stock, short, orders, paths, status)
+    cost = end.totals[1] / end.totals[0]
+    return Runs(cost, served, wanted, unshort, stock, short, orders, paths, status)
 
 
 def _rules(trial: Trial) -> Iterator[Rule]:
@@ -145,11 +202,14 @@ def _rules(trial: Trial) -> Iterator[Rule]:
 
 
 def _needs(trial: Trial) -> Array:
-    demand, size = trial.problem.demand, trial.order_up_to_level - trial.reorder_point
-    widths = np.maximum(table_width(demand, 1.0), table_width(demand, trial.problem.lead_time % 1))
+    demand, lead_time = trial.problem.demand, trial.problem.lead_time
+    widths = np.maximum(table_width(demand, 1.0), trial.order_up_to_level - trial.reorder_point)
     if isinstance(demand, Forecast):
-        widths = np.maximum(widths, table_width(demand, trial.problem.lead_time + 1))
-    return np.maximum(widths, size)
+        lowest, highest = support_over(demand, lead_time, 1)
+        return np.maximum(widths, highest - lowest + 1)
+    if as_mixture(demand, lead_time) is None:
+        return np.maximum(widths, table_width(demand, lead_time % 1))
+    return widths
 
 
 STATIONARY = Job(

@@ -11,6 +11,7 @@ from ssjax.stationary._evaluate import (
     pack_rules,
     policy_rules,
     price,
+    reached_rule,
 )
 from ssjax.stationary._measures import (
     Evaluation,
@@ -37,6 +38,7 @@ from ssjax.stationary._problem import (
     require_lost_sales_flag,
     require_problem,
     slopes,
+    value_rules,
 )
 from ssjax.stationary._search import (
     Found,
@@ -103,6 +105,7 @@ __all__ = [
     "policy_weights",
     "price",
     "quantile_estimate",
+    "reached_rule",
     "require_lost_sales_flag",
     "require_problem",
     "search",
@@ -114,5 +117,6 @@ __all__ = [
     "solve_needs",
     "table_needs",
     "tolerance",
+    "value_rules",
     "window_for",
 ]

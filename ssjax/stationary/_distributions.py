@@ -18,7 +18,7 @@ from ssjax._arrays import Array, ArrayLike, Ints, Numbers
 from ssjax._records import Inputs, Record, is_traced, on_host, series
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
-from ssjax.demand import Exposure
+from ssjax.demand import Exposure, exposure_over, support_over
 from ssjax.numerics import convolve, running_sum, take
 from ssjax.stationary._evaluate import Policy, evaluate, policy_rules
 from ssjax.stationary._measures import Occupancy
@@ -100,7 +100,7 @@ def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
     if not valid.any():
         return np.zeros(1)
     with np.errstate(all="ignore"):
-        bottom = low - problem.demand.support(problem.lead_time + 1)[1]
+        bottom = low - support_over(problem.demand, problem.lead_time, 1)[1]
     first, last = np.where(valid, bottom, np.inf).min(), np.where(valid, top, -np.inf).max()
     first = max(first, min(0, last)) if problem.lost_sales else first
     if last - first >= MAX_LEVELS:
@@ -108,17 +108,18 @@ def _all_levels(policy: Policy, throw: bool) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
-def _depth(request: _Request, periods: Array, xp: Any) -> Array:
+def _depth(request: _Request, support: tuple[Array, Array], xp: Any) -> Array:
     """How many levels below the highest possible one have to be tabulated."""
-    lowest, highest = request.problem.demand.support(periods)
+    lowest, highest = support
     top = request.order_up_to_level
     deepest = xp.maximum(xp.min(request.levels, axis=-1), request.reorder_point - highest)
     return xp.maximum(top - lowest - deepest + 1, top - request.reorder_point)
 
 
 def _needs(request: _Request, xp: Any = np) -> Array:
-    periods = request.problem.lead_time + 1
-    return xp.maximum(_depth(request, periods, xp), _depth(request, xp.ones_like(periods), xp))
+    demand, lead_time = request.problem.demand, request.problem.lead_time
+    supports = support_over(demand, lead_time, 1), demand.support(1.0)
+    return xp.maximum(*(_depth(request, support, xp) for support in supports))
 
 
 def _kernel(request: _Request, window: int) -> Distributions:
@@ -131,8 +132,7 @@ def _kernel(request: _Request, window: int) -> Distributions:
     def at(table: Array, depth: Array) -> Array:
         return jnp.where((depth >= 0) & (depth < window), take(table, depth), 0.0)
 
-    def after(periods: Array) -> Array:
-        exposure = Exposure.of(problem.demand, periods, window)
+    def after(exposure: Exposure) -> Array:
         table = convolve(shares, exposure.pmf)
         depth = (top - exposure.lowest)[..., None] - levels
         if not problem.lost_sales:
@@ -144,13 +144,15 @@ def _kernel(request: _Request, window: int) -> Distributions:
         return jnp.where(probabilities < 0, 0.0, probabilities)
 
     discount = problem.discount_factor[..., None]
-    position = (1 - discount) * (levels == low[..., None]) + discount * after(jnp.ones_like(low))
+    later = after(Exposure.of(problem.demand, jnp.ones_like(low), window))
+    position = (1 - discount) * (levels == low[..., None]) + discount * later
+    exposure = exposure_over(problem.demand, problem.lead_time, 1, window, problem.discount_factor)
     solved = jnp.where(problem.demand.is_absent(), Status.NO_DEMAND, Status.SOLVED)
     return Distributions(
         levels.astype(jnp.int64),
         tidy(position),
         tidy(at(shares, top[..., None] - levels)),
-        tidy(after(problem.lead_time + 1)),
+        tidy(after(exposure)),
         status_if(_needs(request, jnp) <= window, solved),
     )
 

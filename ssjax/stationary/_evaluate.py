@@ -115,10 +115,21 @@ def pack_rules(problem: Problem, pack_size: Array) -> Iterator[Rule]:
     yield from rules.positive("pack_size", pack_size)
     yield from rules.whole("pack_size", pack_size)
     if problem.lost_sales:
-        advice = "the exact cost of ordering in packs is known only with a backlog"
+        advice = (
+            "the exact cost of ordering in packs is known only with a backlog. Use ssjax.lost_sales"
+        )
         yield Rule(
             "pack_size", pack_size, pack_size == 1, "must be 1 with lost sales", advice=advice
         )
+
+
+def reached_rule(problem: Problem, low: Array, top: Array) -> Rule:
+    """For lost sales, where the levels (-1, 0) stand for never ordering."""
+    reached = (low >= 0) | ((low == -1) & (top == 0)) | problem.demand.is_absent()
+    advice = "the position never falls below zero, so nothing would be ordered"
+    return Rule(
+        "reorder_point", low, reached, "must not be negative with lost sales", advice=advice
+    )
 
 
 def policy_rules(policy: Policy) -> Iterator[Rule]:
@@ -134,15 +145,7 @@ def policy_rules(policy: Policy) -> Iterator[Rule]:
         if start is not None:
             yield Rule("pack_size", pack, pack == 1, "must be 1 with an initial_position")
     if problem.lost_sales:
-        reached = (
-            (low >= 0)
-            | ((low == -1) & (policy.order_up_to_level == 0))
-            | problem.demand.is_absent()
-        )
-        advice = "the position never falls below zero, so nothing would be ordered"
-        yield Rule(
-            "reorder_point", low, reached, "must not be negative with lost sales", advice=advice
-        )
+        yield reached_rule(problem, low, policy.order_up_to_level)
         if start is not None:
             yield from rules.non_negative("initial_position", start)
 
@@ -152,10 +155,8 @@ def policy_needs(policy: Policy) -> Array:
     top = policy.order_up_to_level
     if policy.initial_position is not None and policy.discounted:
         top = np.maximum(top, policy.initial_position)
-    tables = np.maximum(
-        table_needs(demand, lead_time + 1, top), table_needs(demand, lead_time, top)
-    )
-    return np.maximum(top - policy.reorder_point, tables)
+    before, after = (table_needs(demand, lead_time, more, top) for more in (0, 1))
+    return np.maximum(top - policy.reorder_point, np.maximum(before, after))
 
 
 def _in_packs(

@@ -14,7 +14,7 @@ from ssjax._arrays import Array, Floats, Ints
 from ssjax._records import Record
 from ssjax._status import Status
 from ssjax.batching import status_if
-from ssjax.demand import Demand, Exposure
+from ssjax.demand import Demand, Exposure, exposure_over
 from ssjax.numerics import indexes
 from ssjax.stationary._problem import (
     capital_cost,
@@ -88,7 +88,7 @@ def long_run_cycle(tables: Tables, discounted: bool) -> Cycle:
 def lead_time_exposure(tables: Tables) -> Exposure:
     """Demand before the period that a position has to serve."""
     problem = tables.problem
-    return Exposure.of(problem.demand, problem.lead_time, TABLE_PER_WINDOW * tables.window)
+    return exposure_over(problem.demand, problem.lead_time, 0, TABLE_PER_WINDOW * tables.window)
 
 
 class Occupancy(Record):
@@ -117,19 +117,20 @@ def measures(
     problem, exposure = tables.problem, tables.exposure
     absent = problem.demand.is_absent()
 
-    def ends(occupancy: Occupancy) -> tuple[Array, Array, Array]:
+    def ends(occupancy: Occupancy, exposure: Exposure) -> tuple[Array, Array, Array]:
         stock = _average(occupancy.shares, exposure.surplus(occupancy.levels))
         position = _average(occupancy.shares, occupancy.levels)
         short = _average(occupancy.shares, exposure.shortage(occupancy.levels))
         return position, _clipped(stock, 0), _clipped(short, 0)
 
-    position, stock, short = ends(priced)
+    position, stock, short = ends(priced, exposure)
     ordering = problem.fixed_cost * priced.order_rate
     holding = problem.holding_cost * stock + capital_cost(problem) * position
     stockouts = net_stockout_cost(problem) * short
 
     if usual is not priced:
-        _, stock, short = ends(usual)
+        exposure = tables.long_run_exposure()
+        _, stock, short = ends(usual, exposure)
     mean = jnp.where(absent, 1.0, problem.demand.expectation())
     served = _average(usual.shares, before.surplus(usual.levels)) - stock
     fill_rate = jnp.where(absent, 1.0, _clipped(served / mean, 0, 1))

@@ -22,7 +22,14 @@ from ssjax._arrays import Array, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
+from ssjax.demand import (
+    Demand,
+    LeadTimes,
+    demand_rules,
+    lead_time_moments,
+    lead_time_rules,
+    require_demand,
+)
 
 # Past this ratio of costs, rounding in the tail probabilities would decide the policy.
 LARGEST_COST_RATIO = 1e10
@@ -37,9 +44,10 @@ class Problem(Inputs):
         stockout_cost: For each unit backlogged at the end of a period, or for each sale lost.
         fixed_cost: For each order.
         purchase_cost: For each unit ordered. It matters only with discounting or lost sales.
-        lead_time: Periods from an order to its delivery.
+        lead_time: Periods from an order to its delivery, or a `RandomLeadTime`.
         discount_factor: What a cost one period later is worth now. 1 gives the average cost.
         lost_sales: Whether unmet demand is lost rather than backlogged. One flag for the batch.
+            With a lead time, use the functions of `ssjax.lost_sales`.
 
     Examples:
         >>> import ssjax
@@ -53,7 +61,7 @@ class Problem(Inputs):
     stockout_cost: Numbers
     fixed_cost: Numbers
     purchase_cost: Numbers = numbers(default=0.0)
-    lead_time: Numbers = numbers(default=0.0)
+    lead_time: LeadTimes = numbers(default=0.0)
     discount_factor: Numbers = numbers(default=1.0)
     lost_sales: bool = setting(default=False, kw_only=False)
 
@@ -148,15 +156,21 @@ def slopes(problem: Problem) -> tuple[Array, Array]:
     return problem.holding_cost + capital, net_stockout_cost(problem) - capital
 
 
-def field_rules(problem: Problem) -> Iterator[Rule]:
-    """What any calculation needs of a problem."""
+def value_rules(problem: Problem) -> Iterator[Rule]:
+    """What each field must be by itself."""
     yield from demand_rules(problem.demand)
     for field in ("holding_cost", "stockout_cost", "fixed_cost", "purchase_cost"):
         yield from rules.non_negative(field, getattr(problem, field))
-    yield from duration_rules(problem.demand, "lead_time", problem.lead_time)
+    yield from lead_time_rules(problem.lead_time)
     yield from rules.share("discount_factor", problem.discount_factor)
+
+
+def field_rules(problem: Problem) -> Iterator[Rule]:
+    """What any calculation on the position needs of a problem."""
+    yield from value_rules(problem)
     if problem.lost_sales:
-        yield lost_sales_rule(problem.lead_time)
+        rule = lost_sales_rule(lead_time_moments(problem.lead_time)[0])
+        yield rule._replace(advice=f"{rule.advice}. Use ssjax.lost_sales.solve or evaluate")
 
 
 def lost_sales_rule(lead_time: Array, cause: str = "lost sales") -> Rule:

@@ -5,7 +5,7 @@ import numpy as np
 from ssjax._arrays import Array
 from ssjax._records import on_host
 from ssjax.batching import Needs
-from ssjax.demand import Demand, Exposure
+from ssjax.demand import Demand, Exposure, LeadTime, as_mixture, moments_over, support_over
 from ssjax.stationary._problem import Problem, slopes
 from ssjax.stationary._tables import TABLE_PER_WINDOW
 
@@ -25,10 +25,9 @@ def set_width(problem: Problem) -> tuple[Array, Array]:
     """Roughly the number of levels in {G <= g}, and the highest of them."""
     problem = on_host(problem)
     mean, _ = problem.demand.rough_moments()
-    periods = problem.lead_time + 1
-    above, below = slopes(problem)
-    deviation = np.sqrt(problem.demand.rough_total_variance(periods))
-    cheapest = quantile_estimate(mean * periods, deviation, above, below)
+    exposed, variance = moments_over(problem.demand, problem.lead_time, 1)
+    (above, below), deviation = slopes(problem), np.sqrt(variance)
+    cheapest = quantile_estimate(exposed, deviation, above, below)
 
     # Without uncertainty G is a V: it stays within K of its minimum for `reach` levels, and the
     # set is a lot size wide. Uncertainty rounds the V off, over `blur` levels. The constants
@@ -47,7 +46,7 @@ def set_width(problem: Problem) -> tuple[Array, Array]:
 def _widths(problem: Problem) -> tuple[Array, Array]:
     """The levels for the search, and those from the lowest demand up to its top."""
     width, highest = set_width(problem)
-    lowest, _ = problem.demand.support(problem.lead_time + 1)
+    lowest, _ = support_over(problem.demand, problem.lead_time, 1)
     present = np.logical_not(problem.demand.is_absent())
     return np.where(present, 1.02 * width + 3, 0.0), np.where(present, highest - lowest + 3, 0.0)
 
@@ -59,14 +58,15 @@ def solve_needs(problem: Problem) -> Array:
 
 def skipping_needs(problem: Problem) -> Array | Needs:
     """`solve_needs` for `Tables.around_optimum`."""
-    if not Exposure.can_skip(problem.demand) or problem.lost_sales:
+    is_mixed = as_mixture(problem.demand, problem.lead_time) is not None
+    if not Exposure.can_skip(problem.demand) or problem.lost_sales or is_mixed:
         return solve_needs(problem)
     width, span = _widths(problem)
     levels = np.maximum(width, span / _MOST_STRIDES)
     return Needs(levels, span / levels)
 
 
-def table_needs(demand: Demand, periods: Array, level: Array) -> Array:
-    """The window whose tables reach this level."""
-    lowest, highest = demand.support(periods)
+def table_needs(demand: Demand, lead_time: LeadTime, more: float, level: Array) -> Array:
+    """The window whose tables, of a lead time and `more` periods, reach this level."""
+    lowest, highest = support_over(demand, lead_time, more)
     return (np.minimum(level, highest) - lowest + 1) / TABLE_PER_WINDOW

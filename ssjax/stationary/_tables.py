@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.demand import Demand, Exposure
+from ssjax.demand import Demand, Exposure, as_mixture, exposure_over
 from ssjax.numerics import first_where, indexes, renewal
 from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost, slopes
 
@@ -38,13 +38,24 @@ class Tables(NamedTuple):
     cycle: Cycle
 
     @classmethod
-    def of(cls, problem: Problem, window: int) -> Self:
-        exposure = Exposure.of(problem.demand, problem.lead_time + 1, TABLE_PER_WINDOW * window)
-        return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
+    def of(cls, problem: Problem, window: int, size: int | None = None) -> Self:
+        demand, discount = problem.demand, problem.discount_factor
+        size = size or TABLE_PER_WINDOW * window
+        exposure = exposure_over(demand, problem.lead_time, 1, size, discount)
+        return cls(problem, exposure, Cycle.of(demand, discount, window))
+
+    def long_run_exposure(self) -> Exposure:
+        """`exposure` for measures of service, in which no lead time is discounted."""
+        demand, lead_time = self.problem.demand, self.problem.lead_time
+        if as_mixture(demand, lead_time) is None:
+            return self.exposure
+        return exposure_over(demand, lead_time, 1, self.exposure.pmf.shape[-1])
 
     @classmethod
     def around_optimum(cls, problem: Problem, window: int) -> Self:
         """As `of`, but only for the levels near G's minimum. Its loop is for eager calls."""
+        if as_mixture(problem.demand, problem.lead_time) is not None:
+            return cls.of(problem, window)
         above, below = slopes(problem)
         periods = problem.lead_time + 1
         goal = jnp.full_like(above, 0.0 if problem.lost_sales else jnp.inf)

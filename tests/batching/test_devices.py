@@ -88,6 +88,7 @@ CALLS = [
     partial(ssjax.solve, ITEM),
     partial(ssjax.solve, ITEM.replace(demand=ssjax.Gamma(4, 6))),
     partial(ssjax.solve, ssjax.CustomProblem(ssjax.CompoundPoisson(1, [0, 1]), abs(UNITS - 4), 1)),
+    partial(ssjax.solve, ITEM.replace(lead_time=ssjax.RandomLeadTime([0.5, 0.5]))),
     partial(ssjax.sensitivity, ITEM),
     partial(ssjax.window_for, ITEM),
     partial(ssjax.evaluate, ITEM, 3, 9),

@@ -75,7 +75,7 @@ def test_the_cost_has_a_derivative_by_the_parameter(x64):
     [
         ([2.0, -1.0], 0, "item 1: demand.mean must not be negative, but is -1"),
         (np.nan, 0, "demand.mean must be a finite number, but is nan"),
-        (2.0, 0.5, "lead_time must be a whole number of periods for Geometric demand, but is 0.5"),
+        (2.0, -0.5, "lead_time must not be negative, but is -0.5"),
     ],
 )
 def test_the_default_rules_name_the_fault(mean, lead_time, message):
@@ -88,3 +88,10 @@ def test_a_support_above_zero_needs_its_own_total_table():
         ssjax.solve(ssjax.Problem(AtLeastOne(2.0), *COSTS))
     with pytest.raises(ValueError, match="demand needs its own total_table"):
         AtLeastOne(2.0).probabilities(4)
+
+
+def test_part_of_a_period_is_a_mixture_of_whole_ones():
+    found = ssjax.evaluate(ssjax.Problem(Geometric(2.0), *COSTS, [1, 2, 1.25]), 6, 14).cost
+    assert found[2] == pytest.approx(0.75 * found[0] + 0.25 * found[1])
+    with pytest.raises(ValueError, match="whole number of periods for Geometric demand"):
+        Geometric(2.0).probabilities(5, periods=0.5)

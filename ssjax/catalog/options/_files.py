@@ -86,7 +86,8 @@ class FileOptions:
         The time between reviews. Demand and costs are per period unless a header says otherwise.
     distribution
         The shape of demand with a given mean and variance. The default, counts, is Poisson where
-        the two are equal or there is no variance, and negative binomial otherwise.
+        the two are equal or there is no variance, negative binomial where the variance is higher,
+        and steady where it is lower.
     holding_cost
         For a unit in stock for one period.
     yearly_holding_cost
@@ -113,7 +114,8 @@ class FileOptions:
     interest_rate
         A yearly rate, such as 0.08, that sets the discount factor.
     lost_sales
-        Unmet demand is lost instead of backlogged. Lead times must be zero.
+        Unmet demand is lost instead of backlogged. With a lead time, policies are searched for,
+        and a column says whether each cost is exact or simulated.
     """
 
     settings: Annotated[str | None, Parameter(group=READING, metavar="FILE.toml")] = None

@@ -15,7 +15,7 @@ from ssjax.catalog.options._tasks import BacktestOptions, PlanOptions, SolveOpti
 VERSION = 1
 
 _AnyOptions = TypeVar("_AnyOptions", bound=FileOptions)
-_FILES = ("history", "in_stock")
+_FILES = ("history", "in_stock", "past_orders")
 _TYPES = {
     field.name: field.type
     for kind in (SolveOptions, BacktestOptions, PlanOptions)

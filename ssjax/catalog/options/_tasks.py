@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from ssjax.catalog.options._files import (
+    COSTS,
     DEMAND,
     LINES,
     OUTPUT,
@@ -90,6 +91,11 @@ class Options(HistoryOptions):
         Its standard deviation.
     persistent_error
         The standard deviation of the error in that mean, which lasts through a lead time.
+    lead_time_sd
+        The standard deviation of the lead time, in the lead time's unit.
+    past_orders
+        A file of orders with their item, order date and receipt date, to take each item's lead
+        time and its spread from.
     """
 
     fit: Annotated[Fit | None, Parameter(group=DEMAND)] = None
@@ -97,6 +103,8 @@ class Options(HistoryOptions):
     demand_variance: Annotated[float | None, Parameter(group=DEMAND)] = None
     demand_sd: Annotated[float | None, Parameter(group=DEMAND)] = None
     persistent_error: Annotated[float | None, Parameter(group=DEMAND)] = None
+    lead_time_sd: Cost = None
+    past_orders: Annotated[str | None, Parameter(group=COSTS, metavar="FILE")] = None
 
 
 @Parameter(name="*", negative=())

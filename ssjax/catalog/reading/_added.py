@@ -20,12 +20,13 @@ ERROR_SLOPES = ("derivative_persistent_error", "elasticity_persistent_error")
 SMOOTHED = ("smoothing", "sba", "tsb")
 REPLAYED = {
     policy: [f"{policy}_{measure}" for measure in ("cost", "fill_rate", "stock_value")]
-    for policy in ("realised", "rule", "current", *SMOOTHED)
+    for policy in ("realised", "rule", "current", "backlog_policy", *SMOOTHED)
 }
 PROMISED = ("promised_cost", "promised_fill_rate")
 RULE = ("rule_reorder_point", "rule_order_up_to_level")
 _ADDED = {*COMPARED, "saving_rank", *PROMISED, *RULE, "realised_demand", "is_ss", *ERROR_SLOPES}
-_ADDED = _ADDED.union(*REPLAYED.values())
+_ADDED = _ADDED.union(*REPLAYED.values(), ("pricing", "standard_error"))
+_ADDED |= {"lead_time_law", "fitted_lead_time", "fitted_lead_time_sd"}
 _ADDED |= {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
 STATUSES = [status.label for status in Status]
 

@@ -17,7 +17,7 @@ from ssjax.catalog.reading._keys import Duplicates, keys_of
 from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import Reading
 from ssjax.catalog.reading._selection import Selection
-from ssjax.catalog.reading.lines import Sales, Stockouts
+from ssjax.catalog.reading.lines import PastOrders, Sales, Stockouts
 from ssjax.tables import NumberReader, Table
 
 
@@ -30,6 +30,7 @@ class Part(NamedTuple):
     recorded: np.ndarray | None  # that, and the periods that a backtest holds back
     has_own_rows: bool  # each is one of the file's, and not made from a log
     period_numbers: np.ndarray | None  # of the recorded periods, if they are dated
+    lead_time_sd: np.ndarray | None  # in periods, if any lead time may vary
 
 
 @dataclasses.dataclass
@@ -43,6 +44,7 @@ class CatalogReader:
     past: Past
     sales: Sales | None = None
     stockouts: Stockouts | None = None
+    orders: PastOrders | None = None
     is_log: bool = False  # and so its rows are not the file's
     duplicates: Duplicates = dataclasses.field(default_factory=Duplicates)
 
@@ -101,6 +103,21 @@ class CatalogReader:
             history[self.stockouts.mask(table, columns, history.shape[1], log)] = np.nan
         return tidy_history(table, history, log)
 
+    def _from_past_orders(
+        self, given: Quantities, orders: PastOrders, spread: np.ndarray | None, log: Log
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Lead times and their deviations. Any column or flag serves the items without orders."""
+        table, day = given.table, given.in_periods("day", "--past-orders")
+        mean, deviation = orders.of_rows(table, self.reading.columns)
+        lacking, stated = np.isnan(mean), given.get("lead_time", needed=False)
+        log.count("Items without a past order", lacking.sum())
+        table.fail(
+            lacking & np.isnan(stated),
+            lambda row: f"row {table.rows[row]} has no past order: add --lead-time for such rows",
+        )
+        spread = np.where(lacking, 0.0 if spread is None else spread, deviation * day)
+        return np.where(lacking, np.nan_to_num(stated), mean * day), spread
+
     def read(self, table: Table, log: Log) -> Part:
         """The numbers of one part. Doubts that they raise are added to the log."""
         table, hints = self.rows_of(table), self.hints
@@ -120,9 +137,12 @@ class CatalogReader:
                 )
         untargeted = given.get("target_fill_rate", 0.0, needed=False) == 0
         costs = given.costs(stockout_needed=untargeted & ("overall_fill_rate" not in hints.values))
+        spread = given.lead_time_sd()
+        if self.orders:
+            costs["lead_time"], spread = self._from_past_orders(given, self.orders, spread, log)
         self.duplicates.add(keys_of(table, self.reading.columns), log)
         is_made = self.is_log or (self.sales and self.sales.new_location)
-        return Part(given, costs, history, recorded, not is_made, self.period_numbers)
+        return Part(given, costs, history, recorded, not is_made, self.period_numbers, spread)
 
     def needs(self, part: Part) -> list[str]:
         """The fields without which nothing can be solved."""

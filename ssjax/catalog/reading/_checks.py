@@ -59,7 +59,7 @@ def _spread_doubts(
         is_bare = not re.search("demand|sales|usage|consumption|forecast", plain(name))
         follows_lead = is_bare and place > 0 and sample.names[place - 1] == lead
         if wording.is_a_duration(name) or (follows_lead and not rate_unit(name)):
-            other = "the lead time's"
+            other = f"the lead time's ({column_flag('lead_time_sd', name)})"
         elif is_bare and (sample.numbers(name) < 0).any():
             other = "a difference, as some are negative"
         else:
@@ -155,6 +155,13 @@ def default_doubts(sample: Sample, unused: list[str], settled: set[str]) -> Iter
                 f"column {quoted(name)} may be the lead time: add {column_flag('lead_time', name)} "
                 "if so, with --lead-time-unit if its header has none, or --lead-time 0 if orders "
                 "arrive at once"
+            )
+    if "lead_time_sd" not in settled:
+        for name in filter(sample.may_matter, filter(wording.is_spread_of_lead_time, unused)):
+            yield (
+                f"column {quoted(name)} may be the spread of the lead time: add "
+                f"{column_flag('lead_time_sd', name)} if it is a standard deviation, or "
+                f"{column_flag('lead_time_sd')} to take lead times as fixed"
             )
     if not settled & {"demand_variance", "demand_sd", "demand_cv"}:
         for name in filter(sample.may_matter, filter(wording.is_spread_of_demand, unused)):

@@ -19,6 +19,7 @@ class Hints(NamedTuple):
     time_order: str | None = None
     confirmed: tuple[str, ...] = ()  # headers whose doubts the user has waved away
     where: tuple[str, ...] = ()
+    past_orders: Any = None  # a file or frame that gives lead times
     is_priced: bool = False  # whether the task itself uses purchase costs
 
     def settles(self, field: str) -> bool:

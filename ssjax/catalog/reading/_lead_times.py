@@ -78,6 +78,20 @@ def in_column_units(table: Table, name: str, values: np.ndarray, lengths: Length
     return values * np.nan_to_num(periods)
 
 
+def unit_lengths(
+    table: Table, columns: dict[str, str], unit: str | None, lengths: Lengths
+) -> np.ndarray:
+    """The periods in the unit of each row's lead time, which is `unit` unless the row names one."""
+    found = np.full(table.frame.height, lengths(unit or "period", "the lead time"))
+    labels = [table.text(columns[f]) for f in ("lead_time_unit", "lead_time") if f in columns]
+    for text in labels:
+        own = _lengths(
+            text.str.replace(r"^[\d.,\s]*", "").replace("", None), "the lead time", lengths
+        )
+        found = np.where(np.isnan(own), found, own)
+    return found
+
+
 def unitless_doubt(
     name: str, values: np.ndarray, is_mixed: bool, period: str | None, history: int | None
 ) -> str | None:

@@ -20,7 +20,14 @@ from ssjax.catalog.reading._reading import DEMAND_FIELDS, reading_of
 from ssjax.catalog.reading._sample import SAMPLE_ROWS, Sample
 from ssjax.catalog.reading._selection import Condition, Selection
 from ssjax.catalog.reading._span import find_span, is_span
-from ssjax.catalog.reading.lines import Stockouts, is_log, read_log_alone, read_log_for
+from ssjax.catalog.reading.lines import (
+    ORDER_DATES,
+    PastOrders,
+    Stockouts,
+    is_log,
+    read_log_alone,
+    read_log_for,
+)
 from ssjax.catalog.reading.vocabulary import CATALOG, HISTORY, Vocabulary, headings
 from ssjax.tables import Layout, NumberReader, Table, read_tables
 
@@ -156,7 +163,7 @@ def open_catalog(
     tables: Tables, hints: Hints, past: Past, log: Log
 ) -> tuple[CatalogReader, Iterator[Table]]:
     """The reader of a catalog, and the parts to give it. A file of several may be read twice."""
-    refuse_unknown_fields(hints.columns, [*CATALOG, *HISTORY])
+    refuse_unknown_fields(hints.columns, [*CATALOG, *HISTORY, *ORDER_DATES])
     sample, parts = _sampled(tables())
     if past.source is None and not earlier_results(sample.table) and is_log(sample, hints, log):
         reader, table = _log_reader(sample, parts, hints, past, log)
@@ -174,5 +181,11 @@ def open_catalog(
             parts, log.counts = tables(), counts
     if past.in_stock is not None:
         _add_stockouts(reader, log)
+    if hints.past_orders is not None:
+        layout = Layout(encoding=past.layout.encoding)
+        orders = Table.joined(list(_other_tables(hints.past_orders, layout, hints, log)))
+        reader.orders = PastOrders.of(
+            orders, reader.reading.columns, hints, past.match_codes == "loose", log
+        )
     reader.reading = dataclasses.replace(reader.reading, doubts=list(log.doubts))
     return reader, parts

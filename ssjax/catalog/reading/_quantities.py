@@ -7,7 +7,12 @@ import numpy as np
 from ssjax._log import Log, flag, quoted
 from ssjax.catalog.options import LARGEST_YEARLY_SHARE
 from ssjax.catalog.reading._hints import Hints
-from ssjax.catalog.reading._lead_times import in_column_units, in_own_units, unitless_doubt
+from ssjax.catalog.reading._lead_times import (
+    in_column_units,
+    in_own_units,
+    unit_lengths,
+    unitless_doubt,
+)
 from ssjax.catalog.reading._matching import WAYS, missing
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
 from ssjax.catalog.reading._sample import Sample
@@ -76,6 +81,7 @@ class Quantities:
         self.table, self.reading, self.log = table, reading, log
         self.matched, self.period = reading.columns, reading.period
         self.cells = numbers.read(table, reading.groups, SHARES)
+        self.has_past_orders = hints.past_orders is not None
         self.periods_seen: int | None = None  # the length of any history
         self._numbers, self._hints, self._merged = numbers, hints, dict[str, np.ndarray]()
         self._origins: dict[str, tuple[list[Source], np.ndarray]] = {}
@@ -106,7 +112,7 @@ class Quantities:
     def _flag(self, field: str) -> float | None:
         return self._hints.values.get(field)
 
-    def _in_periods(self, unit: str | None, what: str) -> float:
+    def in_periods(self, unit: str | None, what: str) -> float:
         """How many periods one `unit` lasts."""
         if unit in (None, "period"):
             return 1.0
@@ -149,7 +155,7 @@ class Quantities:
         if way == "lead_time":
             unit = self.reading.units.get(way) if header else self._hints.lead_time_unit
             self.log.say(f"Lead times ({source}) are in {unit or period}s.")
-            return np.round(values * self._in_periods(unit, source), 10)
+            return np.round(values * self.in_periods(unit, source), 10)
         if way == "purchase_cost":
             return values / self._price_units() if header else values
         if way == "critical_ratio":
@@ -157,7 +163,7 @@ class Quantities:
             return self.get("holding_cost") * values / (1 - values)
         if way in ("holding_rate", "interest_rate"):
             over = self.reading.units.get(way, "year") if header else "year"
-            periods = self._in_periods(over, source)
+            periods = self.in_periods(over, source)
             if way == "interest_rate":
                 self.log.say(f"Later costs are discounted at an interest of {source} a {over}.")
                 return (1 + values) ** (-1 / periods)
@@ -170,7 +176,7 @@ class Quantities:
         unit = "year" if way == "yearly_holding_cost" else None
         if header or way in DEMAND_FIELDS:
             unit = unit or self.reading.units.get(way)
-        periods = self._in_periods(unit, source)
+        periods = self.in_periods(unit, source)
         if periods != 1:
             self.log.say(f"The value of {source} is per {unit}, which is {periods:.4g} {period}s.")
         return (values**2 if way == "demand_sd" else values) / periods
@@ -200,12 +206,12 @@ class Quantities:
         """A column of lead times in periods."""
         table, cells, hints = self.table, self.cells["lead_time"], self._hints
         unreadable = cells.unreadable[:, 0]
-        own = in_own_units(table, name, unreadable, self._in_periods, hints, self.log)
+        own = in_own_units(table, name, unreadable, self.in_periods, hints, self.log)
         table.fail_cells(unreadable & np.isnan(own), name, "is not a number")
         bare = np.where(unreadable, np.nan, cells.values[:, 0])
         if units := self.matched.get("lead_time_unit"):
             self.log.say(f"Lead times are in the units of column {quoted(units)}.")
-            bare = in_column_units(table, units, bare, self._in_periods)
+            bare = in_column_units(table, units, bare, self.in_periods)
         elif not np.isnan(bare).all():
             if "lead_time" not in self.reading.units:
                 mixed = bool(np.isfinite(own).any())
@@ -216,6 +222,31 @@ class Quantities:
         longer = (periods > (self.periods_seen or np.inf)).sum()
         self.log.count("Items with a lead time longer than the history", longer)
         return periods
+
+    def lead_time_sd(self) -> np.ndarray | None:
+        """In periods. Bare numbers are in their header's unit, or else in the row's lead time's."""
+        if not self.ways("lead_time_sd"):
+            return None
+        table, hints, name = self.table, self._hints, self.matched.get("lead_time_sd")
+        if not (self.ways("lead_time") or self.has_past_orders):
+            self.log.doubt(
+                "lead_time_sd needs a lead time: add --lead-time, or --column lead_time=HEADER"
+            )
+        unit = self.reading.units.get("lead_time") or hints.lead_time_unit
+        lengths = unit_lengths(table, self.matched, unit, self.in_periods)
+        spread = (self._flag("lead_time_sd") or 0.0) * lengths
+        if name:
+            cells, stated = self.cells["lead_time_sd"], self.reading.units.get("lead_time_sd")
+            own = in_own_units(
+                table, name, cells.unreadable[:, 0], self.in_periods, hints, self.log
+            )
+            table.fail_cells(cells.unreadable[:, 0] & np.isnan(own), name, "is not a number")
+            table.fail_cells(cells.values[:, 0] < 0, name, "is negative")
+            bare = cells.values[:, 0] * (
+                self.in_periods(stated, f"column {quoted(name)}") if stated else lengths
+            )
+            spread = np.where(cells.unreadable[:, 0], own, np.where(np.isnan(bare), spread, bare))
+        return np.nan_to_num(spread)
 
     def _merge(self, field: str) -> np.ndarray:
         """The field from its first column that has a value, then from its flag, and else NaN."""
@@ -281,10 +312,10 @@ class Quantities:
             "holding_cost": self.get("holding_cost"),
             "stockout_cost": self.get("stockout_cost", 0.0, stockout_needed),
             "fixed_cost": self.get("fixed_cost"),
-            "lead_time": self.get("lead_time", 0.0),
+            "lead_time": self.get("lead_time", 0.0, needed=not self.has_past_orders),
             "discount_factor": self.get("discount_factor", 1.0),
         }
-        if not self.ways("lead_time"):
+        if not self.ways("lead_time") and not self.has_past_orders:
             self.log.say("There is no lead time: orders arrive at once.")
         matters = (fields["discount_factor"] != 1) | self.lost_sales()
         return fields | {"purchase_cost": self.get("purchase_cost", 0.0, matters)}

@@ -17,7 +17,7 @@ from ssjax.catalog.reading._matching import TEXT_FIELDS, point_out_near_misses, 
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._span import Span
 from ssjax.catalog.reading.vocabulary import CATALOG, Vocabulary, recognise, wording
-from ssjax.tables import rate_unit
+from ssjax.tables import rate_unit, time_unit
 
 DEMAND_FIELDS = ("demand_mean", "demand_variance", "demand_sd", "persistent_error")
 
@@ -62,6 +62,7 @@ def _units(columns: dict[str, str], hints: Hints, log: Log) -> dict[str, str]:
     units |= {field: units[field] or units["demand_mean"] for field in DEMAND_FIELDS}
     if "lead_time" in columns and "lead_time_unit" not in columns:
         units["lead_time"] = header_unit(columns["lead_time"], hints, log)
+    units["lead_time_sd"] = time_unit(columns.get("lead_time_sd", ""))
     return {field: unit for field, unit in units.items() if unit}
 
 
@@ -81,6 +82,14 @@ def reading_of(
     used = [*columns.values(), *(span.columns if span else ())]
     unused = [n for n in sample.names if n not in {*used, *earlier} and not hints.confirms(n)]
     settled = {*columns, *hints.columns, *hints.values, *(set(DEMAND_FIELDS) - vocabulary.keys())}
+    if hints.past_orders is not None:
+        settled |= {"lead_time", "lead_time_sd"}
+    elif "fitted_lead_time" in earlier:  # it must not be lost unnoticed
+        unused += ["fitted_lead_time"] * (not hints.confirms("fitted_lead_time"))
+    if "lead_time_sd" not in vocabulary:
+        settled.add("lead_time_sd")
+        for name in filter(wording.is_spread_of_lead_time, unused):
+            log.warn(f"Column {quoted(name)} is not used: a plan takes lead times as fixed.")
     for doubt in (
         *formula_doubts(sample, used, hints),
         *match_doubts(sample, columns, hints),
@@ -93,8 +102,6 @@ def reading_of(
         if hints.columns.get(field) and is_scaled(field, columns.get(field, "")) and not is_sized:
             cure = " Add --price-unit N if it is for N units." * (field == "purchase_cost")
             log.warn(f"Column {quoted(columns[field])} seems scaled, but is taken as it is.{cure}")
-    for name in filter(wording.is_spread_of_lead_time, unused):
-        log.warn(f"Column {quoted(name)} is not used: lead times are taken as fixed.")
 
     units = _units(columns, hints, log)
     # Yearly demand is a way of counting, and seldom the time between reviews.

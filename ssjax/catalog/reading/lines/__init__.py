@@ -3,9 +3,12 @@
 from ssjax.catalog.reading.lines._columns import date_labels, is_log, with_year
 from ssjax.catalog.reading.lines._in_stock import Stockouts
 from ssjax.catalog.reading.lines._opening import read_log_alone, read_log_for
+from ssjax.catalog.reading.lines._past_orders import ORDER_DATES, PastOrders
 from ssjax.catalog.reading.lines._sales import Sales
 
 __all__ = [
+    "ORDER_DATES",
+    "PastOrders",
     "Sales",
     "Stockouts",
     "date_labels",

@@ -18,7 +18,7 @@ from ssjax.catalog.reading.vocabulary import (
     tier,
     wording,
 )
-from ssjax.tables import Table, time_unit
+from ssjax.tables import Table, squashed, time_unit
 
 
 def asked(sample: Sample, hints: Hints, field: str) -> str | None:
@@ -28,6 +28,19 @@ def asked(sample: Sample, hints: Hints, field: str) -> str | None:
 
 def named_like(sample: Sample, field: str) -> list[str]:
     return candidates(sample, {field: HISTORY[field]}, sample.names).get(field, [])
+
+
+def key_columns(sample: Sample, columns: dict[str, str], option: str) -> dict[str, str]:
+    """Another file's columns for the item and any location of a catalog with these `columns`."""
+    found: dict[str, str] = {}
+    for field in (field for field in ("item", "location") if field in columns):
+        same = [name for name in sample.names if squashed(name) == squashed(columns[field])]
+        named = sorted(named_like(sample, f"history_{field}"), key=lambda n: tier(n, ITEM_TIERS))
+        if names := same + named:
+            found[field] = names[0]
+    if "item" not in found:
+        raise InputError(f"{option} needs a column of item codes, in both files")
+    return found
 
 
 def _dates(sample: Sample) -> list[str]:

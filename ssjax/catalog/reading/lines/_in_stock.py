@@ -12,19 +12,14 @@ from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._keys import keys_of, loose, named
 from ssjax.catalog.reading._quantities import TRUTH
 from ssjax.catalog.reading._sample import Sample
-from ssjax.catalog.reading.lines._columns import date_columns, date_labels, named_like
+from ssjax.catalog.reading.lines._columns import date_columns, date_labels, key_columns
 from ssjax.catalog.reading.lines._gathering import coded
 from ssjax.catalog.reading.vocabulary import plain
-from ssjax.tables import DAYS, TIME_OF_DAY, Table, as_numbers, dated_run, read_dates, squashed
+from ssjax.tables import DAYS, TIME_OF_DAY, Table, as_numbers, dated_run, read_dates
 
 _OUT = r"\b(out of stock|stock ?outs?|stocked out|oos|sold out|unavailable)\b"
 _IN = r"\b(in ?stock|availab\w+|on ?hand|stock)\b"
 _WORDS = TRUTH | {"in": True, "in stock": True, "out": False, "out of stock": False, "oos": False}
-
-
-def _key_column(sample: Sample, field: str, header: str | None) -> str | None:
-    same = [name for name in sample.names if header and squashed(name) == squashed(header)]
-    return next(iter(same + named_like(sample, f"history_{field}")), None)
 
 
 def _is_out(table: Table, name: str, says_out: bool) -> np.ndarray:
@@ -74,12 +69,7 @@ class Stockouts(NamedTuple):
     ) -> Self:
         """`periods` are the numbers of the history's periods, or its headers if it has no dates."""
         sample = Sample(tables[0])
-        own = {
-            f: _key_column(sample, f, columns.get(f)) for f in ("item", "location") if f in columns
-        }
-        keyed: dict[str, str] = {field: name for field, name in own.items() if name}
-        if "item" not in keyed:
-            raise InputError("--in-stock needs a column of item codes, in both files")
+        keyed = key_columns(sample, columns, "--in-stock")
         run = (
             [n for n in periods if n in sample.names]
             if isinstance(periods, list)

@@ -95,7 +95,11 @@ _LAUNCH = _vocabulary(
     "intro date,release date,first available,available from,go live,go live date,"
     "date introduced,first sale date,first sold"
 )
-CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH | _vocabulary(persistent_error="")
+_UNCERTAIN = _vocabulary(
+    persistent_error="",
+    lead_time_sd=_joined("lead time,lt", "sd,std,stdev,std dev,standard deviation,deviation,sigma"),
+)
+CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH | _UNCERTAIN
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date,"
     "fiscal week,fiscal period,fiscal month,week number,year week,year month",

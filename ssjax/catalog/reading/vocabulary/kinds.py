@@ -98,5 +98,25 @@ def is_unit_of_measure(header: str) -> bool:
     return is_just(r"uom|u per m|um|unit|unit of measure|sales unit|einheit", header)
 
 
+def is_named_a_date(header: str) -> bool:
+    return says(r"\w*(date|datum)", header)
+
+
+def _is_a_promise(header: str) -> bool:
+    return says(
+        r"promised?|expected|due|requested|required|planned|scheduled|confirmed|eta", header
+    )
+
+
+def is_date_of_receipt(header: str) -> bool:
+    arrival = r"receipt|receiv\w+|deliver\w+|arriv\w+|grn?|\w*eingang\w*|liefer\w*|reception"
+    return says(arrival, header) and not _is_a_promise(header)
+
+
+def is_date_of_order(header: str) -> bool:
+    placed = says(r"order(ed)?|po|placed|created|purchase|bestell\w*|commande|pedido", header)
+    return placed and not (is_date_of_receipt(header) or _is_a_promise(header))
+
+
 def is_a_stock_flag(header: str) -> bool:
     return is_just(r"(is |was )?(in ?stock|out of stock|stock ?out|oos|sold out)( flag)?", header)
