@@ -68,6 +68,7 @@ nav:
       - forecasts.md
       - decisions.md
       - model.md
+      - lead-times.md
       - derivatives.md
       - planning.md
       - other-models.md
@@ -82,6 +83,7 @@ nav:
       - reference/analysis.md
       - reference/simulation.md
       - reference/finite-horizon.md
+      - reference/lost-sales.md
       - reference/mdp.md
       - reference/continuous.md
       - reference/echelon.md

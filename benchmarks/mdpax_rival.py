@@ -21,6 +21,7 @@ POSITION, LARGEST, LEAD = 30, 8, 4
 STATES = np.array(
     [s for s in itertools.product(range(POSITION + 1), repeat=LEAD) if sum(s) <= POSITION]
 )
+CHANCES = np.asarray(jax.scipy.stats.poisson.pmf(np.arange(POSITION + 1), 5.0))
 INDEX = np.zeros((POSITION + 1,) * LEAD, np.int32)
 INDEX[tuple(STATES.T)] = np.arange(len(STATES))
 
@@ -41,7 +42,7 @@ class LostSales(Problem):
         return jnp.arange(POSITION + 1)[:, None]
 
     def random_event_probability(self, state, action, random_event):
-        return jax.scipy.stats.poisson.pmf(random_event[0], 5.0)
+        return jnp.asarray(CHANCES)[random_event[0]]
 
     def transition(self, state, action, random_event):
         net, order = state[0] - random_event[0], jnp.minimum(action, POSITION - state.sum())

@@ -186,7 +186,7 @@ def _rules(task: _Task) -> Iterator[Rule]:
     yield holding_rule("holding_cost", problem.holding_cost, absent | (slopes(problem)[0] > 0))
     lead, spread = lead_time_moments(problem.lead_time)
     advice = "lost_sales.solve takes any"
-    is_fixed = (abs(lead - np.round(lead)) < 1e-12) & (spread < 1e-12)
+    is_fixed = (np.abs(lead - np.round(lead)) < 1e-12) & (spread < 1e-12)
     yield Rule(
         "lead_time", lead, is_fixed, "must be a fixed, whole number of periods", advice=advice
     )

@@ -13,8 +13,8 @@ import numpy as np
 from ssjax.demand import Forecast, NegativeBinomial, Poisson, age_path
 from ssjax.lost_sales._item import Item
 
-_SHORTEST, _LONGEST = 1500, 24_000  # periods of a run, unless its lead time asks for more
-_SALES = 50  # periods with a sale that a run should have
+_SHORTEST, _LONGEST = 750, 12_000  # periods of a run, unless its lead time asks for more
+_SALES = 25  # periods with a sale that a run should have
 _ERROR_LASTS = 8  # times a lead time and a period
 WARM_UP = 6  # one in so many periods, at the start of a run, is not counted
 
@@ -37,7 +37,7 @@ def run_length(item: Item, size: float | None) -> int:
         between = max(2 * WARM_UP * size / item.mean, _SALES / max(1 - item.chances(1)[0], 1e-9))
         needed = max(needed, min(between, _LONGEST))
     while periods < needed:
-        periods *= 4
+        periods *= 2
     return periods
 
 

@@ -15,7 +15,7 @@ from ssjax.lost_sales._simulated import simulated_rates
 
 NEVER = np.array([-1, 0, 0])
 _EFFORT = 500_000  # transitions of a chain that prices a result
-_FRESH_RUNS = 64
+_FRESH_RUNS = 128
 
 
 class Solution(Record):

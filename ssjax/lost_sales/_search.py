@@ -15,7 +15,7 @@ from ssjax.lost_sales._paths import draw_paths, run_length
 from ssjax.lost_sales._policies import Limits
 from ssjax.lost_sales._pricing import Priced
 
-_RUNS, _AT_ONCE = 16, 32  # paths, and policies that run along them together
+_RUNS, _AT_ONCE = 32, 32  # paths, and policies that run along them together
 _EFFORT = 30_000  # transitions of a chain that prices each policy tried
 _MOST_ROUNDS = 100
 _FINEST = 1 / 1000  # a step, as a share of S
