@@ -18,7 +18,7 @@ from ssjax.lost_sales._pricing import Priced
 _RUNS, _AT_ONCE = 32, 32  # paths, and policies that run along them together
 _EFFORT = 30_000  # transitions of a chain that prices each policy tried
 _MOST_ROUNDS = 100
-_FINEST = 1 / 1000  # a step, as a share of S
+_FINEST = 1 / 100  # a step, as a share of the deviation of a lead time's demand
 _INFEASIBLE = 1e100
 
 _WIDE = np.array([(*move, 0) for move in itertools.product(range(-2, 3), repeat=2)])
@@ -37,8 +37,9 @@ def _merit(priced: Priced, target: float) -> np.ndarray:
 class _Trials:
     """Prices each policy once."""
 
-    def __init__(self, price: _Pricer, limits: Limits) -> None:
+    def __init__(self, price: _Pricer, limits: Limits, finest: float) -> None:
         self._price, self._limits, self._known = price, limits, dict[tuple[int, ...], float]()
+        self._finest = np.maximum(np.floor(finest), [1, limits.pack_size, 1])
 
     def best(self, policies: np.ndarray) -> np.ndarray:
         """The first of the best, once they are moved within the limits."""
@@ -48,9 +49,8 @@ class _Trials:
         return np.array(min(tried, key=self._known.__getitem__))
 
     def descend(self, policy: np.ndarray, moves: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        pack, is_free = self._limits.pack_size, np.array([1, 1, 1 if moves[:, 2].any() else np.inf])
+        finest, is_free = self._finest, np.array([1, 1, 1 if moves[:, 2].any() else np.inf])
         for _ in range(_MOST_ROUNDS):
-            finest = np.maximum(np.floor(_FINEST * policy[[1, 1, 2]]), [1, pack, 1])
             steps = np.maximum(np.round(steps), finest)
             better = self.best(np.vstack([policy, policy + moves * steps]) * is_free)
             moved = np.abs(better - policy) >= np.abs(moves).max() * steps
@@ -93,7 +93,13 @@ def _with_caps(item: Item, policy: np.ndarray) -> np.ndarray:
     """Policies near this one with a cap, which spreads orders out and so wants higher levels."""
     low, top, _ = policy
     usual, more = top - low + item.mean / 2, item.deviation / 2
-    caps = [*(item.mean * np.array([0.8, 0.9, 1.0, 1.15, 1.4])), 0.75 * usual, 0.9 * usual, usual]
+    swing = min(item.demand.rough_moments()[1] ** 0.5, item.mean / 2)
+    caps = [
+        *(item.mean + swing * np.array([-0.5, 0.0, 0.5, 1.0, 2.0])),
+        0.75 * usual,
+        0.9 * usual,
+        usual,
+    ]
     found = [
         (low + a * more, top + b * more, cap)
         for cap in caps
@@ -125,14 +131,14 @@ def search(item: Item, limits: Limits, is_capped: bool, seed: int) -> np.ndarray
         ]
         return np.concatenate(merits)[: len(policies)]
 
-    trials, step = _Trials(along, limits), item.deviation / 5
+    trials, step = _Trials(along, limits, _FINEST * item.deviation), item.deviation / 5
     steps = np.array([step, max(step, lot / 12), 0.0])
     policy = plain = trials.descend(trials.best(_spread(item, low, lot)), _WIDE, steps)
     if is_capped:
         policy = trials.best(_with_caps(item, plain))
-        policy = trials.descend(policy, _CAPPED, np.array([step, step, policy[2] / 16]))
+        policy = trials.descend(policy, _CAPPED, np.array([step, step, min(policy[2] / 16, step)]))
     if exactly(policy, _EFFORT) < np.inf:
-        trials = _Trials(lambda policies: np.array(list(map(exactly, policies))), limits)
+        trials = _Trials(lambda policies: np.array(list(map(exactly, policies))), limits, 1)
         policy = trials.descend(
             policy, _CAPPED if is_capped else _WIDE if target else _NEAR, np.zeros(3)
         )
