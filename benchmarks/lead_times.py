@@ -1,5 +1,6 @@
 """Lost sales beside mdpax and numba, and a random lead time beside a fixed one."""
 
+import itertools
 import subprocess
 from pathlib import Path
 from unittest import mock
@@ -94,7 +95,21 @@ def against_a_fixed_lead_time():
     figure("over the time with a lead time of 3", times[0] / times[1], at_most=4)
 
 
+def gaps():
+    cases = list(itertools.product((5, 30), (4, 19), (0,), (1, 2, 3, 4)))
+    cases += itertools.product((5, 30), (4, 19), (5, 25), (1, 2))
+    variance, p, K, lead = np.array(cases, float).T
+    items = ssjax.Problem(ssjax.NegativeBinomial(5, variance), 1, p, K, 0, lead, lost_sales=True)
+    least = lost_sales.optimal(items).cost
+    print(f"lost_sales.solve over the optimum, {len(cases)} small cases")
+    for name, capped in (("(s, S)", False), ("(s, S, q)", True)):
+        gap = 100 * (lost_sales.solve(items, capped=capped).cost / least - 1)
+        figure(f"{name}, on average", gap.mean(), "%", at_most=1 if capped else None)
+        figure(f"{name}, at worst", gap.max(), "%")
+
+
 def main(mdpax_python):
     against_mdpax(mdpax_python)
     against_numba()
+    gaps()
     against_a_fixed_lead_time()

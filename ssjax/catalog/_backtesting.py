@@ -25,7 +25,7 @@ from ssjax.simulation import (
     stacked,
     usual_levels,
 )
-from ssjax.stationary import Problem
+from ssjax.stationary import Problem, net_stockout_cost
 
 
 def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
@@ -33,9 +33,8 @@ def _priced_like_target(problem: Problem, target: np.ndarray) -> Problem:
     with np.errstate(all="ignore"):
         implied = problem.holding_cost * target / (1 - target)
     implied = implied + problem.purchase_cost * problem.lost_sales
-    return problem.replace(
-        stockout_cost=np.where(problem.stockout_cost == 0, implied, problem.stockout_cost)
-    )
+    is_free = (problem.stockout_cost == 0) | (net_stockout_cost(problem) == 0)
+    return problem.replace(stockout_cost=np.where(is_free, implied, problem.stockout_cost))
 
 
 class _Stage(NamedTuple):
@@ -61,9 +60,8 @@ def _stage(items: Items) -> _Stage:
         ).cost
     waiting = np.full((2, low.size), np.nan)
     for rows, problem in items.groups(is_set & items.searched):
-        waiting[:, rows] = backlog_levels(
-            _priced_like_target(problem, items.limits.fill_rate[rows])
-        )
+        priced = _priced_like_target(problem, items.limits.fill_rate[rows])
+        waiting[:, rows] = backlog_levels(priced)
     return _Stage(
         solved.status, (low, top), Promise(cost, fill_rate), solved.is_simulated, tuple(waiting)
     )

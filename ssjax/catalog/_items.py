@@ -75,6 +75,13 @@ class Items:
         self.mean = self.given.get("demand_mean")
         has_spread = self.given.ways("demand_variance")
         self.variance = self.given.get("demand_variance") if has_spread else self.mean
+        if (shape := self.fit.distribution) != "counts":
+            is_small = (self.mean < 0.5) | ((self.mean**2 < self.variance) & (shape == "normal"))
+            if (is_small & (self.mean > 0)).any():
+                self.given.log.warn(
+                    f"Whole units of {shape} demand have another mean where that is below a half"
+                    f"{' or below the deviation' * (shape == 'normal')}. Counts keep it."
+                )
         if self.given.ways("persistent_error"):
             self.error = self.given.get("persistent_error", 0.0, needed=False)
             if self.fit.distribution != "counts":  # the same variance over a lead time
@@ -129,10 +136,8 @@ class Items:
         elif name == "counts":
             names, choice = ["poisson", "negative binomial"], self.variance > self.mean * (1 + 1e-9)
         if name == "counts":
-            names, choice = (
-                [*names, "steady"],
-                np.where(_is_steady(self.mean, self.variance), 2, choice),
-            )
+            names.append("steady")
+            choice = np.where(_is_steady(self.mean, self.variance), 2, choice)
         choice = np.where(self.table.usable, choice, len(names))
         columns = {"distribution": pl.Series([*names, None]).gather(choice)}
         if self.history is not None:
@@ -154,23 +159,19 @@ class Items:
             has_own_rows=self.part.has_own_rows,
         )
 
+    def _from_moments(self, rows: np.ndarray) -> Demand:
+        mean, added = self.mean[rows], self.lead_times.added_variance(self.mean)[rows]
+        variance = self.variance[rows] + added
+        if self.error is None:
+            return family(self.fit.distribution, mean, variance)
+        error, periods = self.error[rows], self.lead_times.mean[rows] + 1
+        if _is_steady(mean, variance).any():  # the same variance over a lead time
+            return Steady(mean, variance + periods * error**2)
+        return Forecast(mean, variance, error)
+
     def _demands(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Demand]]:
         if not self._is_tabulated or self.history is None:
-            mean, variance = (
-                self.mean[rows],
-                (self.variance + self.lead_times.added_variance(self.mean))[rows],
-            )
-            if self.error is None:
-                yield rows, family(self.fit.distribution, mean, variance)
-            elif _is_steady(mean, variance).any():  # the same variance over a lead time
-                yield (
-                    rows,
-                    Steady(
-                        mean, variance + (self.lead_times.mean + 1)[rows] * self.error[rows] ** 2
-                    ),
-                )
-            else:
-                yield rows, Forecast(mean, variance, self.error[rows])
+            yield rows, self._from_moments(rows)
             return
         # A few table sizes, so that one large quantity does not widen every item's table.
         largest = np.ceil(np.nanmax(self.history[rows], axis=1, initial=0))

@@ -23,6 +23,7 @@ class LeadTimes(NamedTuple):
     def of(cls, part: Part, can_fold: bool, log: Log) -> Self:
         mean, table = part.costs["lead_time"], part.given.table
         sd = np.zeros(mean.size) if part.lead_time_sd is None else part.lead_time_sd
+        log.count("Lead times of 0, whose deviation is left unused", ((mean == 0) & (sd > 0)).sum())
         with np.errstate(all="ignore"):
             sd = np.where((mean > 0) & (mean <= MAX_LEAD_TIME) & table.usable, sd, 0.0)
             is_folded = (sd > 0) & (sd**2 < mean % 1 * (1 - mean % 1)) & can_fold

@@ -15,6 +15,7 @@ from ssjax.analysis import policy_range, sensitivity
 from ssjax.catalog import Items, Options, catalog_settings, read_parts, solve_items
 from ssjax.cli._delivery import one_run
 from ssjax.cli._messages import printable, tell
+from ssjax.simulation import backlog_levels
 from ssjax.stationary import Problem, solve
 from ssjax.tables import check_destination, replacing
 
@@ -84,13 +85,12 @@ def _search_in_words(row: dict[str, Any], problem: Problem, period: str) -> Iter
         "Sales are lost, so this is the best policy that a search found. Its cost is "
         f"{'exact' if row['pricing'] == 'exact' else error}."
     )
-    waiting = solve(problem.replace(lost_sales=False), throw=False)
-    low, top = waiting.reorder_point, waiting.order_up_to_level
+    low, top = backlog_levels(problem)
     found = lost_sales.evaluate(problem, low, top, throw=False)
-    if waiting.status == found.status == Status.SOLVED:
+    if found.status == Status.SOLVED:
         yield (
-            f"The policy for a backlog would order up to {top:,} at {low:,} or less, and cost "
-            f"{found.cost:,.4g} a {period}."
+            f"The policy for a backlog would order up to {top:,.0f} at {low:,.0f} or less, and "
+            f"cost {found.cost:,.4g} a {period}."
         )
 
 

@@ -5,10 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ssjax.forecast._adaptive import Pool, summarise
-from ssjax.forecast._seasons import Seasons, since_first_sale
+from ssjax.forecast._cleaning import silence, without_freaks, without_season
+from ssjax.forecast._seasons import Seasons, by_phase, since_first_sale
 
-_SWING = 0.15  # and in the season, as a share of its swing
 _DRIFT = 0.12  # the first forecast's error in the level, as a share of it
+_SWING = 0.15  # and in the season, as a share of its swing
 _HALF_LIVES = np.array([1.0, 3.0, 8.0, 24.0, np.inf])  # in periods
 
 
@@ -23,6 +24,7 @@ class Windows(NamedTuple):
     """The first forecast of the total demand of some periods ahead."""
 
     features: np.ndarray
+    periods: np.ndarray  # their number, each counted by its season
     mean: np.ndarray
     noise: np.ndarray  # the variance from period to period
     drift: np.ndarray  # and from an error in the level
@@ -38,7 +40,7 @@ def _over(values: np.ndarray, first: np.ndarray, length: np.ndarray) -> np.ndarr
         whole = phase.astype(int)
         return turns * sums[:, -1] + sums[rows, whole] + (phase - whole) * values[rows, whole]
 
-    return up_to(first + length) - up_to(first + 0.0 * length)
+    return up_to(first + length) - up_to(first)
 
 
 def _describe(
@@ -54,9 +56,8 @@ def _describe(
     level = (plain + units[:, 2] / weight[:, 2]) / 2
     moves = (np.abs(np.diff(values, axis=1)) * paired) @ decay[1:, [2, -1]]
     variance = np.maximum((values**2).sum(axis=1) / age - plain**2, 0.0)
-    echo = (values[:, 1:] * values[:, :-1]).sum(axis=1) / np.maximum(
-        paired.sum(axis=1), 1
-    ) - plain**2
+    products = (values[:, 1:] * values[:, :-1]).sum(axis=1)
+    echo = products / np.maximum(paired.sum(axis=1), 1) - plain**2
     idle = (alive & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
     features = [
         *np.log(0.9 * units[:, :4] / weight[:, :4] / level[:, None] + 0.1).T,  # recent levels
@@ -87,6 +88,7 @@ class Known(NamedTuple):
     size: np.ndarray
     sales: np.ndarray  # how many periods had any
     density: np.ndarray  # and their share of those since the first
+    silence: np.ndarray  # the periods since it seems to have stopped selling, or else 0
     # By phase, starting from the next period: the index, and past sales beside those expected.
     season: np.ndarray
     sold: np.ndarray
@@ -97,24 +99,20 @@ class Known(NamedTuple):
         cls, history: np.ndarray, pooled: Pooled | None, season_length: int = 1
     ) -> tuple[Self, Pooled]:
         """The items, and what they borrowed. Without `pooled`, that comes from these items."""
-        periods, alive = history.shape[1], since_first_sale(history)
+        periods = history.shape[1]
         seasons = pooled.seasons if pooled else Seasons.of(history, season_length)
         index = seasons.indexes(history)
         length = index.shape[1]
         past = index[:, np.arange(periods) % length]
-        summary = summarise(history / past)
+        plain = without_freaks(without_season(history, past))
+        summary, alive = summarise(plain), since_first_sale(plain)
         pool = pooled.pool if pooled else Pool.of(summary)
         mean, variance = pool.moments(summary)
-        values = np.nan_to_num(history) / past
+        values = np.nan_to_num(plain)
         features, size = _describe(values, alive, mean)
 
-        # Whole seasons back from the end, so that column 0 is in the phase of the next period.
-        def by_phase(x: np.ndarray) -> np.ndarray:
-            padded = np.pad(x, [(0, 0), (-periods % length, 0)])
-            return padded.reshape(len(x), -1, length).sum(axis=1)
-
         usual = alive * past * (values.sum(axis=1) / alive.sum(axis=1))[:, None]
-        sales = np.nan_to_num(history)
+        sales = values * past
         before = slice(max(periods - length - 2, 0), periods - length if length > 1 else 0)
         a_season_ago = np.log(
             (sales[:, before].sum(1) + size / 2) / (usual[:, before].sum(1) + size / 2)
@@ -126,9 +124,8 @@ class Known(NamedTuple):
             size,
             (values > 0).sum(axis=1),
             (values > 0).sum(axis=1) / alive.sum(axis=1),
-            np.roll(index, -periods, axis=1),
-            by_phase(sales),
-            by_phase(usual),
+            silence(plain),
+            *(np.roll(by_phase(x, length), -periods, axis=1) for x in (index, sales, usual)),
         )
         return known, Pooled(seasons, pool)
 
@@ -140,13 +137,14 @@ class Known(NamedTuple):
         # the evidence, and the network would learn each one's luck by heart.
         features = [
             np.log(length),
-            np.log1p(offset + 0 * length),
+            np.log1p(offset),
             np.log((sold + self.size / 2) / (expected + self.size / 2)),
             np.log(noise / mean**2 + 1e-3) / 2,
             np.log1p(mean),
         ]
         return Windows(
             np.column_stack([self.features, *features]),
+            ahead,
             mean,
             noise,
             (_DRIFT**2 + (_SWING * np.log(ahead / length)) ** 2) * mean**2,

@@ -6,7 +6,7 @@ from ssjax import _rules as rules
 from ssjax._arrays import ArrayLike
 from ssjax._records import as_numbers
 from ssjax._rules import enforce
-from ssjax.demand import Forecast
+from ssjax.demand import Forecast, RandomLeadTime, lead_time_moments
 from ssjax.forecast._fitting import as_history
 from ssjax.forecast._model import Model
 from ssjax.forecast._training import Histories, Sample
@@ -27,7 +27,7 @@ def _for_each_item(values: ArrayLike, name: str, shape: tuple[int, ...]) -> np.n
 def forecast_demand(
     history: ArrayLike,
     *,
-    lead_time: ArrayLike = 0,
+    lead_time: ArrayLike | RandomLeadTime = 0,
     season_length: int | None = None,
     horizon: int = 1,
     weights: ArrayLike | None = None,
@@ -62,7 +62,9 @@ def forecast_demand(
     shape = sales.shape[:-1]
     items = Histories(
         sales.reshape(-1, sales.shape[-1]),
-        _for_each_item(lead_time, "lead_time", shape),
+        _for_each_item(
+            lead_time_moments(as_numbers(lead_time, "lead_time"))[0], "lead_time", shape
+        ),
         _for_each_item(1.0 if weights is None else weights, "weights", shape),
     )
     season = 1 if season_length is None else rules.count("season_length", season_length, 1, 10**6)

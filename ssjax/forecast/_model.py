@@ -22,6 +22,8 @@ _MOST_WINDOWS = 12  # that stand for a horizon
 _HALF_TRUSTED = 2000  # periods with a sale, in the catalog
 _HALF_RAISED = 20  # and in an item
 _LEAST_LOWERED = 0.6
+_SHARP = 4.0  # a seasonal index
+_LEAST_SHAPE = 0.2  # of the law of an item that sells in every period
 
 
 class Model(NamedTuple):
@@ -56,6 +58,18 @@ class Model(NamedTuple):
 
     def _total(self, known: Known, first: Windows) -> tuple[Array, Array]:
         """The mean and variance of the demand in some windows."""
+        mean, variance = self._corrected(known, first)
+        # An item that has stopped is like one that never sold: at most half a sale in as long.
+        most = first.periods * known.size / (2 * known.silence)
+        lumpy = most * np.maximum(2 * known.size - 1, 1.0)
+        mean, variance = (
+            np.minimum(mean, most),
+            np.where(mean > most, np.minimum(lumpy, variance), variance),
+        )
+        # A wider law would seldom have any demand, which an item that mostly sells belies.
+        return mean, np.minimum(variance, mean + mean**2 / (_LEAST_SHAPE * known.density**3))
+
+    def _corrected(self, known: Known, first: Windows) -> tuple[Array, Array]:
         mean, variance = first.mean, first.noise + first.drift
         if self.network is None:
             return mean, variance
@@ -65,6 +79,8 @@ class Model(NamedTuple):
         is_raised = moved[0] + 1.6 * np.sqrt(moved[1]) > mean + 1.6 * np.sqrt(variance)
         share = known.sales / (known.sales + _HALF_RAISED * (1.1 - known.density))
         share = np.where(is_raised, share, np.maximum(share, _LEAST_LOWERED))
+        # Of a sharp peak, past forecasts that did not yet know it have little to teach.
+        share /= np.maximum(known.season.max(axis=1) / _SHARP, 1.0)
         return corrected(mean, variance, moves * self.trust * share[:, None])
 
     def _without_sales(self, items: Histories) -> tuple[np.ndarray, np.ndarray]:

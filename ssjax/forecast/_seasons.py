@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 _STANDARD_ERRORS = 2.0
+_PLAIN = 3.4  # standard errors, which make an own season sure whatever the other items do
 _LEAST_INDEX = 0.05
 
 
@@ -27,7 +28,7 @@ def _moving_level(values: np.ndarray, seen: np.ndarray, length: int) -> np.ndarr
     return total / np.maximum(count, 1)
 
 
-def _by_phase(values: np.ndarray, length: int) -> np.ndarray:
+def by_phase(values: np.ndarray, length: int) -> np.ndarray:
     """Sums over the periods that lie a season apart."""
     padded = np.pad(values, [(0, 0), (0, -values.shape[-1] % length)])
     return padded.reshape(len(values), -1, length).sum(axis=1)
@@ -36,8 +37,8 @@ def _by_phase(values: np.ndarray, length: int) -> np.ndarray:
 def _expected(
     pattern: np.ndarray, seen: np.ndarray, repeats: np.ndarray, length: int
 ) -> np.ndarray:
-    seasons = np.maximum(_by_phase(1.0 * seen, length), 1)
-    return _by_phase(pattern * seen, length) * repeats / (1 + (seasons - 1) * repeats)
+    seasons = np.maximum(by_phase(1.0 * seen, length), 1)
+    return by_phase(pattern * seen, length) * repeats / (1 + (seasons - 1) * repeats)
 
 
 def _common_index(history: np.ndarray, length: int) -> np.ndarray:
@@ -79,6 +80,7 @@ class _Own(NamedTuple):
     likeness: np.ndarray  # their correlation with those a season earlier
     pairs: np.ndarray  # how many periods that rests on, in effect
     density: np.ndarray  # the share of periods with a sale
+    is_plain: np.ndarray  # they came back so closely, and twice or more, that chance is ruled out
 
     @classmethod
     def of(cls, history: np.ndarray, common: np.ndarray) -> Self:
@@ -93,7 +95,9 @@ class _Own(NamedTuple):
         # Two lumps that happen to lie a season apart are one piece of evidence, and not many.
         pairs = spread**2 / ((squares**2).sum(axis=1) + 1e-12)
         density = (values > 0).sum(axis=1) / np.maximum(alive.sum(axis=1), 1)
-        return cls(swings, seen, (now * before).sum(axis=1) / spread, pairs + 1e-9, density)
+        likeness, compared = (now * before).sum(axis=1) / spread, np.sum(squares > 0, axis=1)
+        is_plain = (pairs > 1.8) & (likeness > np.maximum(_PLAIN / np.sqrt(compared + 1e-9), 0.7))
+        return cls(swings, seen, likeness, pairs + 1e-9, density, is_plain)
 
 
 class Seasons(NamedTuple):
@@ -122,11 +126,12 @@ class Seasons(NamedTuple):
     def indexes(self, history: np.ndarray) -> np.ndarray:
         """For each item and phase, demand over the item's mean."""
         index = np.broadcast_to(self.common, (len(history), self.common.size))
-        if not (self.usual or self.spread):
+        if self.common.size < 2 or history.shape[-1] < 1.5 * self.common.size:
             return index
         own = _Own.of(history, self.common)
         prior, trust = self.usual * own.density**2, self.spread / (self.spread + 1 / own.pairs)
         repeats = np.clip(prior + trust * own.density * (own.likeness - prior), 0.0, 0.95)
+        repeats = np.where(own.is_plain, np.clip(own.likeness, repeats, 0.95), repeats)
         swings = _expected(own.swings, own.seen, repeats[:, None], self.common.size)
         index = np.maximum(index * (1 + swings), _LEAST_INDEX * index)
         return index / index.mean(axis=1, keepdims=True)

@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
+from ssjax._records import namespace
 from ssjax.lost_sales._states import all_lists, ranks, state_count
 from ssjax.numerics import scan
 
@@ -58,6 +59,11 @@ class Terms(NamedTuple):
     damping: Array | float  # the share of a step that is taken, lest values go round in a cycle
     tolerance: Array | float
     max_iterations: Array | int
+
+
+def allowed_gap(terms: Terms, cost: Array) -> Array:
+    """Between the bounds. Certain demand can cost nothing, of which no share could be reached."""
+    return terms.tolerance * namespace(cost).maximum(abs(cost), 1e-4 * terms.period_cost[-1])
 
 
 def _sweep(values: Array, terms: Terms, space: Space, lead: int, choose: Any) -> jax.Array:
@@ -118,7 +124,7 @@ def iterate(terms: Terms, space: Space, lead: int) -> tuple[Any, Any, Array]:
     def goes_on(state: Any) -> Array:
         _, low, high, steps = state
         return (steps == 0) | (
-            (high - low > terms.tolerance * abs(high)) & (steps < terms.max_iterations)
+            (high - low > allowed_gap(terms, high)) & (steps < terms.max_iterations)
         )
 
     values, low, high, _ = lax.while_loop(goes_on, improve, (jnp.zeros(exists.shape), 0.0, 0.0, 0))

@@ -14,7 +14,7 @@ from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import run_each
 from ssjax.demand import Forecast, lead_time_moments
 from ssjax.lost_sales._item import Item, item_rules, require_lost_sales
-from ssjax.lost_sales._iteration import FEW_PAIRS, Terms, iterate, space
+from ssjax.lost_sales._iteration import FEW_PAIRS, Terms, allowed_gap, iterate, space
 from ssjax.lost_sales._states import ranks, state_count
 from ssjax.stationary import Problem, holding_rule, slopes, solve
 
@@ -137,6 +137,10 @@ def _optimum(task: _Task) -> Optimum:
     item, position = Item(task.problem), int(task.position)
     if item.demand.is_absent():
         return _blank(Status.NO_DEMAND).replace(_lead_time=item.lead)
+    if item.stockout <= item.capital:  # no sale pays
+        return _blank(Status.SOLVED).replace(
+            cost=item.stockout * item.mean, _lead_time=round(item.lead)
+        )
     if not (lead := round(item.lead)):
         return _without_lead_time(item)
     tolerance = float(task.tolerance) * item.lead_discount
@@ -154,11 +158,10 @@ def _optimum(task: _Task) -> Optimum:
         )
         above = 1 - np.cumsum(item.chances(position + 1))
         steps = 0.8 if item.fixed else 0.95, tolerance, int(task.max_iterations)
+        terms = Terms(costs, above, item.fixed * later, item.discount, *steps)
         own = space(lead, position, largest)
         with jax.enable_x64(True):
-            found = iterate(
-                Terms(costs, above, item.fixed * later, item.discount, *steps), own, lead
-            )
+            found = iterate(terms, own, lead)
         low, high, orders = map(np.asarray, found)
         held = own.states // len(own.in_transit) + own.in_transit[own.states % len(own.in_transit)]
         reached = int((held + orders)[orders > 0].max(initial=0))
@@ -167,9 +170,7 @@ def _optimum(task: _Task) -> Optimum:
         # A limit was met, so a better policy may lie beyond it.
         position += (position // 4 + 1) * (reached == position)
         largest = position if item.fixed or lead == 1 else min(2 * largest, position)
-    status = (
-        Status.NOT_CONVERGED if float(high - low) > tolerance * abs(float(high)) else Status.SOLVED
-    )
+    status = Status.NOT_CONVERGED if float(high - low) > allowed_gap(terms, high) else Status.SOLVED
     cost = ((low + high) / 2 - (1 - later) * costs[0]) / later
     return _blank(status).replace(
         cost=cost,
@@ -185,7 +186,7 @@ def _rules(task: _Task) -> Iterator[Rule]:
     yield from item_rules(problem)
     yield holding_rule("holding_cost", problem.holding_cost, absent | (slopes(problem)[0] > 0))
     lead, spread = lead_time_moments(problem.lead_time)
-    advice = "lost_sales.solve takes any"
+    advice = "use lost_sales.solve, which has no such need"
     is_fixed = (np.abs(lead - np.round(lead)) < 1e-12) & (spread < 1e-12)
     yield Rule(
         "lead_time", lead, is_fixed, "must be a fixed, whole number of periods", advice=advice

@@ -1,7 +1,7 @@
 """A pattern search for the best (s, S), and then (s, S, q).
 
 The cost has several valleys, so a wide spread of policies is tried first. The best is then moved
-to its best neighbour, by steps that halve whenever none is better. All of that uses one set of
+to its best neighbour, by steps that shrink whenever none is better. All of that uses one set of
 paths. Where a chain is small, a last search at its exact prices removes the paths' luck.
 """
 
@@ -53,11 +53,9 @@ class _Trials:
         for _ in range(_MOST_ROUNDS):
             steps = np.maximum(np.round(steps), finest)
             better = self.best(np.vstack([policy, policy + moves * steps]) * is_free)
-            moved = np.abs(better - policy) >= np.abs(moves).max() * steps
             if (better != policy).any():
-                steps = steps * np.where(moved & (steps > finest), 1.5, 1) + moved * (
-                    steps <= finest
-                )
+                went_far = np.abs(better - policy) >= np.abs(moves).max() * steps
+                steps = np.where(went_far, np.where(steps > finest, 1.5 * steps, steps + 1), steps)
             elif (steps > finest)[moves.any(axis=0)].any():
                 steps = steps / 3
             else:

@@ -41,8 +41,10 @@ def needs_search(problem: Problem) -> bool:
 
 
 def backlog_levels(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """The optimum if unmet demand waited instead, at the same costs. NaN where there is none."""
-    best = solve(problem.replace(lost_sales=False), throw=False)
+    """The optimum if unmet demand waited, each period at the net cost of a loss. NaN if none."""
+    best = solve(
+        problem.replace(stockout_cost=net_stockout_cost(problem), lost_sales=False), throw=False
+    )
     low, top = (
         np.where(best.status > Status.NO_DEMAND, np.nan, x)
         for x in (best.reorder_point, best.order_up_to_level)

@@ -69,6 +69,7 @@ def test_lead_times_from_past_orders(cli, write):
     assert run.numbers("cost")[0] == policy(ssjax.Poisson(10), law)
     assert run.numbers("fitted_lead_time")[0] == 12
     assert "no past order" in run.rows[1]["note"] and "still open, left out: 1" in run.err
+    assert "--match-codes loose" in cli("solve", write("SKU,demand\na,10\n"), *flags).err
     filled = cli("solve", write("SKU,demand\nA,10\nB,10\n"), *flags, "--lead-time", 2)
     assert filled.numbers("cost")[1] == policy(ssjax.Poisson(10), 2)
     assert "fitted_lead_time" in cli("solve", write(filled.out, "result.csv"), *COSTS).err
@@ -125,3 +126,23 @@ def test_a_backtest_of_forecasts_under_lost_sales(cli, write):
     assert run.numbers("backlog_policy_cost") == pytest.approx(found.backlog_policy.cost)
     assert f"policy for a backlog, or {found.cost_ratio('backlog_policy'):.3f} times" in run.err
     assert "for the rule of thumb" in run.err
+
+
+def test_a_ratio_or_a_target_never_makes_a_lost_sale_a_gain(cli, write):
+    file = write("demand_mean,Unit cost,lead_time\n5,52,2\n")
+    flags = "--lost-sales", "--period", "week", "--holding-rate", 1, "--fixed-cost", 64
+    unpriced = ssjax.Problem(ssjax.Poisson(5), 1, [19, 0], 64, lead_time=2, lost_sales=True)
+    best = lost_sales.solve(unpriced, fill_rate=[0, 0.95])
+    asked = ("--critical-ratio", "--target-fill-rate")
+    costs = [cli("solve", file, *flags, flag, 0.95).numbers("cost")[0] for flag in asked]
+    assert costs == pytest.approx(best.cost)
+    assert "never pay" in cli("solve", file, *flags, "--stockout-cost", 19).err
+
+
+def test_past_orders_that_are_void_or_mistyped(cli, write):
+    orders = "SKU,Order date,Receipt date,Status\nA,2025-03-01,2025-03-15,ok\n"
+    orders += "A,2025-04-01,2025-04-15,ok\nA,2025-05-01,2025-05-01,Cancelled\n"
+    file = write(orders + "A,2015-06-01,2025-06-15,ok\n", "orders.csv")
+    flags = write("SKU,demand\nA,10\n"), "--past-orders", file, "--period", "week", *COSTS
+    assert "row 5 took 3,667 days" in cli("solve", *flags).err
+    assert cli("solve", *flags, "--confirm", "Receipt date").numbers("fitted_lead_time") == [2]

@@ -127,3 +127,30 @@ def test_the_rivals_follow_their_recursions():
     means = {name: mean for name, (mean, _) in smoothed(np.array(sales)).items()}
     expected = {"smoothing": level, "sba": 0.95 * size / interval, "tsb": chance * size}
     assert means == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("items", [1, 30])
+@pytest.mark.parametrize("season", [[0] * 9 + [300] * 3, [20] * 5 + [0, 0]])
+def test_zeros_out_of_season_do_not_lower_the_level(items, season):
+    known = 4 * len(season) + np.argmax(season)
+    sales = np.random.default_rng(6).poisson(np.resize(season, known), (items, known))
+    found = ssjax.forecast_demand(sales, season_length=len(season))
+    assert found.mean.mean() == pytest.approx(max(season), rel=0.12)
+
+
+def test_one_seasonal_item_among_flat_ones():
+    sales = np.random.default_rng(7).poisson(20, (60, 48))
+    sales[0] = np.tile([5] * 11 + [300], 4)
+    december, january = (
+        ssjax.forecast_demand(sales[:, :n], season_length=12).mean for n in (47, 48)
+    )
+    assert (december[0], january[0]) == (pytest.approx(300, rel=0.2), pytest.approx(5, abs=4))
+    assert december[1:].mean() == pytest.approx(20, rel=0.1)
+
+
+def test_a_freak_and_a_long_silence():
+    sales = np.array([[5] * 20 + [5000] + [5] * 15, [100] * 24 + [0] * 12, [100] * 33 + [0] * 3])
+    best = ssjax.solve(ssjax.Problem(ssjax.forecast_demand(sales), 1.0, 19.0, 25.0))
+    assert 5 <= best.reorder_point[0] < 30
+    assert best.order_up_to_level[1] < 30
+    assert best.reorder_point[2] > 80

@@ -99,3 +99,9 @@ def test_what_it_cannot_do_is_named(problem, asked, words):
 def test_the_stationary_refusal_points_here():
     with pytest.raises(ValueError, match=r"Use ssjax\.lost_sales\.solve"):
         ssjax.solve(item(4, 0, 1))
+
+
+def test_costs_of_zero():
+    assert lost_sales.optimal(item(0, 5, 2)).cost == 0
+    certain = lost_sales.optimal(item(9, 0, 2, ssjax.Discrete([0, 0, 1])))
+    assert (certain.cost, certain.order(2, [2])) == (pytest.approx(0, abs=1e-9), 2)

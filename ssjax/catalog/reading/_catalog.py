@@ -108,7 +108,7 @@ class CatalogReader:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Lead times and their deviations. Any column or flag serves the items without orders."""
         table, day = given.table, given.in_periods("day", "--past-orders")
-        mean, deviation = orders.of_rows(table, self.reading.columns)
+        mean, deviation = orders.of_rows(table, self.reading.columns, log)
         lacking, stated = np.isnan(mean), given.get("lead_time", needed=False)
         log.count("Items without a past order", lacking.sum())
         table.fail(
@@ -140,6 +140,7 @@ class CatalogReader:
         spread = given.lead_time_sd()
         if self.orders:
             costs["lead_time"], spread = self._from_past_orders(given, self.orders, spread, log)
+        costs["stockout_cost"] = given.with_lost_purchases(costs)
         self.duplicates.add(keys_of(table, self.reading.columns), log)
         is_made = self.is_log or (self.sales and self.sales.new_location)
         return Part(given, costs, history, recorded, not is_made, self.period_numbers, spread)

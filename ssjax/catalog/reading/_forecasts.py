@@ -237,7 +237,8 @@ def _from_rows(
         hint = missing(table, {"demand_mean": "-"})
         raise InputError(
             f"{hint}. For one column a period, add --forecast FIRST:LAST, "
-            "and for past sales --history"
+            "and for past sales "
+            "--history, or --horizon PERIODS if the file is a log"
         )
 
     items, times = table.rows, None

@@ -13,7 +13,7 @@ _BETWEEN = "\x1f"
 
 def loose(codes: pl.Series) -> pl.Series:
     """Codes without their case, spaces, leading zeros or a spreadsheet's ".0"."""
-    codes = codes.str.to_uppercase().str.replace_all(r"\s", "")
+    codes = codes.str.normalize("NFKC").str.to_uppercase().str.replace_all(r"\s", "")
     return codes.str.replace_all(rf"(^|{_BETWEEN})0+(\w)", "${1}${2}").str.replace_all(
         rf"(\d)\.0($|{_BETWEEN})", "${1}${2}"
     )

@@ -184,8 +184,6 @@ def open_catalog(
     if hints.past_orders is not None:
         layout = Layout(encoding=past.layout.encoding)
         orders = Table.joined(list(_other_tables(hints.past_orders, layout, hints, log)))
-        reader.orders = PastOrders.of(
-            orders, reader.reading.columns, hints, past.match_codes == "loose", log
-        )
+        reader.orders = PastOrders.of(orders, reader.reading.columns, hints, past.match_codes, log)
     reader.reading = dataclasses.replace(reader.reading, doubts=list(log.doubts))
     return reader, parts

@@ -306,6 +306,34 @@ class Quantities:
         )
         return flags.fill_null(bool(self._flag("lost_sales"))).to_numpy()
 
+    def with_lost_purchases(self, costs: dict[str, np.ndarray]) -> np.ndarray:
+        """The stockout cost, with the purchase that a lost sale saves where the user's lacks it.
+
+        A critical ratio or a fill rate speaks of service, so a lost sale must not be a gain.
+        """
+        stockout, lost = costs["stockout_cost"], self.lost_sales()
+        saved = costs["purchase_cost"] * costs["discount_factor"] * lost
+        if not (saved > 0).any():
+            return stockout
+        sources, chosen = self._origins["stockout_cost"]
+        is_ratio = np.array([source.way == "critical_ratio" for source in sources] or [False])[
+            chosen
+        ]
+        has_lead, is_short = costs["lead_time"] > 0, (stockout <= saved) & (saved > 0)
+        lacks = (is_ratio & (has_lead | is_short)) | (
+            has_lead & np.isnan(self._merged["stockout_cost"])
+        )
+        if (lacks & lost).any():
+            self.log.say(
+                "A lost sale's stockout cost is on top of the purchase cost that it saves."
+            )
+        if (is_short & ~lacks & (stockout > 0)).any():
+            self.log.warn(
+                "Some stockout costs are below the purchase cost, so those sales never pay. With "
+                "lost sales, give the selling price and any loss of goodwill."
+            )
+        return stockout + saved * lacks
+
     def costs(self, stockout_needed: np.ndarray | bool = True) -> dict[str, np.ndarray]:
         """The fields that every problem has, other than demand."""
         fields = {

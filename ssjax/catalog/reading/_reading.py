@@ -11,7 +11,7 @@ from ssjax.catalog.reading._checks import (
     match_doubts,
     mixture_doubts,
 )
-from ssjax.catalog.reading._hints import Hints
+from ssjax.catalog.reading._hints import Hints, confirm_flag
 from ssjax.catalog.reading._lead_times import header_unit
 from ssjax.catalog.reading._matching import TEXT_FIELDS, point_out_near_misses, say_columns
 from ssjax.catalog.reading._sample import Sample
@@ -84,8 +84,15 @@ def reading_of(
     settled = {*columns, *hints.columns, *hints.values, *(set(DEMAND_FIELDS) - vocabulary.keys())}
     if hints.past_orders is not None:
         settled |= {"lead_time", "lead_time_sd"}
-    elif "fitted_lead_time" in earlier:  # it must not be lost unnoticed
-        unused += ["fitted_lead_time"] * (not hints.confirms("fitted_lead_time"))
+    elif (
+        (fitted := "fitted_lead_time") in earlier
+        and not hints.confirms(fitted)
+        and fitted not in used
+    ):
+        log.doubt(
+            f"column {quoted(fitted)} came from past orders, and is not read again: give "
+            f"--past-orders, or add {confirm_flag(fitted)} to do without them"
+        )
     if "lead_time_sd" not in vocabulary:
         settled.add("lead_time_sd")
         for name in filter(wording.is_spread_of_lead_time, unused):
