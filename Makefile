@@ -10,8 +10,10 @@ demo: $(VENV)/.installed
 test: lint docs
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# Files, the command and the core's known answers: the tests that compile little.
-QUICK := tests/tables tests/catalog/reading tests/test_layout.py tests/test_reference.py \
+# How files are read, and the core's known answers: the tests that compile little.
+QUICK := $(addprefix tests/tables/test_,dates.py numbers.py opening.py timeline.py words.py) \
+	$(addprefix tests/catalog/reading/test_,doubts.py line_kinds.py logs.py) \
+	tests/test_layout.py tests/test_reference.py \
 	tests/stationary/test_known_answers.py tests/demand/test_protocol.py
 
 quick: lint

@@ -94,7 +94,7 @@ def test_docstring_is_complete(name):
     if isinstance(found, enum.EnumType):
         expected = list(found.__members__)
     else:
-        expected = list(inspect.signature(found).parameters)
+        expected = [name for name in inspect.signature(found).parameters if name[0] != "_"]
     if inspect.isfunction(found) or issubclass(found, Inputs):
         assert sorted(described(parts, "parameters")) == sorted(expected)
     else:

@@ -19,13 +19,22 @@ COSTS = {
 TABLE = np.array([0.2, 0.1, 0.3, 0.15, 0.25])
 
 
-def split_gamma(mean, variance, lead):
-    whole, part = divmod(lead, 1)
-    rest = reference.gamma(mean * part, variance * part)
-    return np.convolve(reference.power(reference.gamma(mean, variance), whole), rest)
+def split(table):
+    def total(mean, variance, lead):
+        whole, part = divmod(lead, 1)
+        rest = table(mean * part, variance * part)
+        return np.convolve(reference.power(table(mean, variance), whole), rest)
+
+    return total
 
 
-# Each family's parameters, its table, and its table over a fractional time if it has one.
+def split_table(pmf, lead):
+    (whole, part), pmf, units = divmod(lead, 1), pmf / pmf.sum(), np.arange(len(pmf))
+    rest = np.maximum(1 - abs(units[:, None] - part * units), 0) @ pmf
+    return np.convolve(reference.power(pmf, whole), rest)
+
+
+# Each family's parameters, its table, and its table over a fractional time.
 FAMILIES = {
     ssjax.Poisson: ({"mean": 3.7}, reference.counts, lambda m, t: reference.counts(m * t)),
     ssjax.NegativeBinomial: (
@@ -33,9 +42,9 @@ FAMILIES = {
         reference.counts,
         lambda m, v, t: reference.counts(m * t, v * t),
     ),
-    ssjax.Normal: ({"mean": 3.7, "variance": 5.1}, reference.normal, None),
-    ssjax.Gamma: ({"mean": 3.7, "variance": 5.1}, reference.gamma, split_gamma),
-    ssjax.Discrete: ({"pmf": TABLE}, lambda pmf: pmf / pmf.sum(), None),
+    ssjax.Normal: ({"mean": 3.7, "variance": 5.1}, reference.normal, split(reference.normal)),
+    ssjax.Gamma: ({"mean": 3.7, "variance": 5.1}, reference.gamma, split(reference.gamma)),
+    ssjax.Discrete: ({"pmf": TABLE}, lambda pmf: pmf / pmf.sum(), split_table),
     ssjax.CompoundPoisson: (
         {"rate": 1.4, "size_pmf": TABLE},
         reference.compound,
@@ -54,16 +63,16 @@ def differences(function, value):
 def case(family):
     parameters, table, part = FAMILIES[family]
     fields = {f"demand.{name}": value for name, value in parameters.items()} | COSTS
-    fields["lead_time"] += 0.4 * bool(part)
+    fields["lead_time"] += 0.4
 
     def item(name, value):
         values = list((fields | {name: value}).values())
         own, costs = values[:-6], values[-6:]
-        return Item(table(*own), *costs, before=part(*own, costs[4]) if part else None)
+        return Item(table(*own), *costs, before=part(*own, costs[4]))
 
     values = list(fields.values())
     problem = ssjax.Problem(family(*values[:-6]), *values[-6:])
-    return problem, {k: v for k, v in fields.items() if part or k != "lead_time"}, item
+    return problem, fields, item
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -44,7 +44,7 @@ def test_a_bad_item_is_named_and_spares_its_neighbour(changes, message, status):
         ({"demand": ssjax.Discrete([0.5, 0.4])}, "demand.pmf must sum to 1, but is 0.9"),
         ({"demand": ssjax.Discrete([1.5, -0.5])}, r"demand.pmf\[1\] must not be negative"),
         ({"demand": ssjax.Discrete(1.0)}, "demand.pmf needs 1 trailing axis"),
-        ({"demand": ssjax.Normal(5, 2), "lead_time": 0.5}, "lead_time must be a whole number"),
+        ({"lead_time": ssjax.RandomLeadTime([0.5, 0.4])}, "lead_time.pmf must sum to 1"),
         ({"lost_sales": True, "lead_time": 1}, "lead_time must be 0 with lost sales"),
         ({"holding_cost": [1, 2], "fixed_cost": [1, 2, 3]}, "fixed_cost .* against holding_cost"),
         ({"holding_cost": [[1, -1], [-1, -1]]}, r"item \(0, 1\).*\(2 more failed\)"),
