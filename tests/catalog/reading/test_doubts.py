@@ -278,7 +278,7 @@ def test_a_folder_whose_files_differ_in_a_field_is_refused(cli, tmp_path):
         ("demand,Unit price\n5,0", "row 2, column 'Unit price': '0' must be a positive price"),
         ("demand,Carrying cost\n5,0", "row 2, column 'Carrying cost': '0' must be positive"),
         ("Usage,Price\n-5,2", "row 2, column 'Usage': '-5' must not be negative"),
-        ("demand,SD,Price\n50,2,2", "row 2, column 'SD': '2' gives a demand variance that must"),
+        ("demand,SD,Price\n0,2,2", "row 2, column 'SD': '2' gives a demand variance that must"),
     ],
 )
 def test_notes_speak_of_the_users_columns(cli, write, text, note):
