@@ -153,9 +153,8 @@ def _add_stockouts(reader: CatalogReader, log: Log) -> None:
     tables = list(_other_tables(past.in_stock, Layout(encoding=past.layout.encoding), hints, log))
     headers = reading.span.columns if reading.span and reading.span.shares is None else []
     periods = headers if reader.period_numbers is None else reader.period_numbers
-    is_loose = past.match_codes == "loose"
     reader.stockouts = Stockouts.of(
-        tables, reading.columns, periods, reading.period, hints, is_loose, log
+        tables, reading.columns, periods, reading.period, hints, past.match_codes, log
     )
 
 

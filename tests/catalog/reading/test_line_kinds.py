@@ -127,3 +127,10 @@ def test_only_counts_are_offered_as_the_quantity(read):
     text = log("item,date,Order no,Price,On hand,Stk", "A,{d},{n},9.5,{r},{q}")
     with pytest.raises(InputError, match=r"such as 'Stk'$"):
         read(text, WEEK)
+
+
+def test_a_stockout_under_another_spelling_is_not_lost(doubted):
+    stock = f"item,date,In stock\nA,{DAYS[1]},yes\na,{DAYS[0]},no\n"
+    asked = f"{WEEK} --in-stock stock.csv", "differ only in case", "--match-codes loose"
+    (found,) = doubted(log("item,date,qty", "A,{d},{q}"), *asked, stock=stock)
+    assert found.history == {"A": [None, *SOLD[1:]]}

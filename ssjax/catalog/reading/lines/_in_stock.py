@@ -14,6 +14,7 @@ from ssjax.catalog.reading._quantities import TRUTH
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import date_columns, date_labels, key_columns
 from ssjax.catalog.reading.lines._gathering import coded
+from ssjax.catalog.reading.lines._keys import spelling_doubt
 from ssjax.catalog.reading.vocabulary import plain
 from ssjax.tables import DAYS, TIME_OF_DAY, Table, as_numbers, dated_run, read_dates
 
@@ -54,7 +55,7 @@ class Stockouts(NamedTuple):
     outs: pl.DataFrame  # the key and place of each period to leave out
     keys: pl.Series  # all that the file has
     by_location: bool
-    is_loose: bool
+    match_codes: str | None
 
     @classmethod
     def of(
@@ -64,7 +65,7 @@ class Stockouts(NamedTuple):
         periods: np.ndarray | list[str],
         period: str | None,
         hints: Hints,
-        is_loose: bool,
+        match_codes: str | None,
         log: Log,
     ) -> Self:
         """`periods` are the numbers of the history's periods, or its headers if it has no dates."""
@@ -84,7 +85,7 @@ class Stockouts(NamedTuple):
         for table in tables:
             keys = keys_of(table, keyed)
             assert keys is not None
-            every.append(keys := loose(keys) if is_loose else keys)
+            every.append(keys := loose(keys) if match_codes == "loose" else keys)
             for name in run or [flag]:
                 out = _is_out(table, name, bool(re.search(_OUT, plain(name))))
                 when = name if run else date_labels(table, date).str.replace(TIME_OF_DAY, "")
@@ -98,14 +99,14 @@ class Stockouts(NamedTuple):
         known = pl.DataFrame(places, {"label": pl.String, "place": pl.Int64}, orient="row")
         found = pl.concat(outs).join(known, on="label").select("key", "place").unique()
         return cls(
-            found, pl.concat(every).unique(maintain_order=True), "location" in keyed, is_loose
+            found, pl.concat(every).unique(maintain_order=True), "location" in keyed, match_codes
         )
 
     def mask(self, table: Table, columns: dict[str, str], periods: int, log: Log) -> np.ndarray:
         """For each row and period, whether the item was out of stock."""
         keys = keys_of(table, columns if self.by_location else {"item": columns["item"]})
         assert keys is not None
-        keys = loose(keys) if self.is_loose else keys
+        keys = loose(keys) if self.match_codes == "loose" else keys
         unknown = ~keys.is_in(self.keys.implode()).fill_null(False)
         if table.is_whole and keys.len() and unknown.all():
             codes = listed(map(named, self.keys.drop_nulls()), 3)
@@ -113,6 +114,12 @@ class Stockouts(NamedTuple):
                 f"--in-stock: none of its codes ({codes}) is among the catalog's. If they differ "
                 "only in case, spaces or leading zeros, add --match-codes loose"
             )
+        if table.is_whole:
+            strays = self.outs["key"].filter(~self.outs["key"].is_in(keys.implode())).drop_nulls()
+            alike = strays.filter(loose(strays).is_in(loose(keys).implode()))
+            if alike.len() and not self.match_codes:
+                log.doubt(spelling_doubt(keys.filter(loose(keys) == loose(alike)[0])[0], alike[0]))
+            log.count("Stockouts of items that are not being solved", strays.len())
         cells = keys.to_frame("key").with_row_index("row").join(self.outs, on="key")
         out = np.zeros((keys.len(), periods), bool)
         out[cells["row"].to_numpy(), cells["place"].to_numpy()] = True
