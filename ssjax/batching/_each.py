@@ -11,7 +11,7 @@ from ssjax._records import batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
 from ssjax.batching._chunks import cores
-from ssjax.batching._run import Outcome, blanked
+from ssjax.batching._run import Outcome, blanked, reshaped
 from ssjax.batching._settings import current
 
 
@@ -55,5 +55,5 @@ def run_each(
 
     result = jax.tree.map(gathered, blank, *found)
     status[rows] = result.status[rows]
-    result = jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), blanked(result, status))
+    result = reshaped(blanked(result, status), shape)
     return Outcome(result, [*checks, *verdicts(items, result.status)], 0)

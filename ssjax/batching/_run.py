@@ -159,7 +159,7 @@ def _blank(dtype: np.dtype) -> np.ndarray:
     return np.array(np.nan if dtype.kind == "f" else 0, dtype)
 
 
-def _reshaped(result: Any, shape: Shape) -> Any:
+def reshaped(result: Any, shape: Shape) -> Any:
     return jax.tree.map(lambda field: field.reshape(shape + field.shape[1:]), result)
 
 
@@ -172,7 +172,7 @@ def _run_pure(job: Job, items: Any, shape: Shape, window: int) -> Any:
     # by any parameter that it shares with valid items.
     safe = jax.tree.map(lambda field: jnp.where(expand(valid, field), field, 1.0), flattened(items))
     result = job.kernel(safe, window)
-    return _reshaped(blanked(result, jnp.where(valid, result.status, status)), shape)
+    return reshaped(blanked(result, jnp.where(valid, result.status, status)), shape)
 
 
 def _sized(job: Job, items: Any, shape: Shape, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -221,7 +221,7 @@ def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
 
     if result is None:
         result = _allocate(_result_shapes(job, items), status.size)
-    result = _reshaped(blanked(result, status), shape)
+    result = reshaped(blanked(result, status), shape)
     largest = max(used, default=_NO_WINDOW)
     return Outcome(result, rules + _verdicts(job, items, result.status, largest), largest)
 

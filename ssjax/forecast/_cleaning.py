@@ -27,10 +27,15 @@ def without_freaks(history: np.ndarray) -> np.ndarray:
     return capped
 
 
+def idle_periods(alive: np.ndarray, sold: np.ndarray) -> np.ndarray:
+    """The number of observed periods since each row's last sale."""
+    return (alive & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
+
+
 def silence(history: np.ndarray) -> np.ndarray:
     """The periods since the last sale, where an item that still sold would not have so many."""
     alive, sold = since_first_sale(history), history > 0
-    idle = (alive & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
+    idle = idle_periods(alive, sold)
     age = alive.sum(axis=1)
     # Even a steady seller has runs of zeros, as when it is out of stock.
     chance = np.minimum(sold.sum(axis=1) / (age - idle + 2), 0.6)

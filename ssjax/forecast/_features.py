@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ssjax.forecast._adaptive import Pool, summarise
-from ssjax.forecast._cleaning import silence, without_freaks, without_season
+from ssjax.forecast._cleaning import idle_periods, silence, without_freaks, without_season
 from ssjax.forecast._seasons import Seasons, by_phase, since_first_sale
 
 _DRIFT = 0.12  # the first forecast's error in the level, as a share of it
@@ -58,7 +58,7 @@ def _describe(
     variance = np.maximum((values**2).sum(axis=1) / age - plain**2, 0.0)
     products = (values[:, 1:] * values[:, :-1]).sum(axis=1)
     echo = products / np.maximum(paired.sum(axis=1), 1) - plain**2
-    idle = (alive & ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]).sum(axis=1)
+    idle = idle_periods(alive, sold)
     features = [
         *np.log(0.9 * units[:, :4] / weight[:, :4] / level[:, None] + 0.1).T,  # recent levels
         np.log(plain / level),

@@ -68,7 +68,8 @@ def _keep_rising(values: np.ndarray) -> bool:
         return False
     resets = (steps < 0).mean(axis=0) > 0.5
     rest = steps[:, ~resets]
-    is_uneven = np.ptp(rest, axis=1).any() if rest.size else False  # made-up data rises in a line
+    # A straight line is a trend: running totals rise by each period's uneven sales.
+    is_uneven = np.ptp(rest, axis=1).any() if rest.size else False
     grows = values.sum(axis=0).max() > 4 * values.sum(axis=0).min()
     is_rising = (rest > 0).sum() >= max(20, 50 * (rest < 0).sum())
     return bool(resets.sum() <= 1 + resets.size // 12 and is_rising and grows and is_uneven)

@@ -19,6 +19,11 @@ def loose(codes: pl.Series) -> pl.Series:
     )
 
 
+def as_matched(codes: pl.Series, match_codes: str | None) -> pl.Series:
+    """Codes in the form in which `--match-codes` compares them."""
+    return loose(codes) if match_codes == "loose" else codes
+
+
 def joined_keys(items: pl.Series, locations: pl.Series | None) -> pl.Series:
     return items if locations is None else items + _BETWEEN + locations.fill_null("")
 

@@ -9,12 +9,12 @@ import polars as pl
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._calendar import days_around, grain, periods_of
 from ssjax.catalog.reading._hints import Hints
-from ssjax.catalog.reading._keys import keys_of, loose, named
+from ssjax.catalog.reading._keys import as_matched, keys_of, named
 from ssjax.catalog.reading._quantities import TRUTH
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import date_columns, date_labels, key_columns
 from ssjax.catalog.reading.lines._gathering import coded
-from ssjax.catalog.reading.lines._keys import spelling_doubt
+from ssjax.catalog.reading.lines._keys import stray_spelling
 from ssjax.catalog.reading.vocabulary import plain
 from ssjax.tables import DAYS, TIME_OF_DAY, Table, as_numbers, dated_run, read_dates
 
@@ -85,7 +85,7 @@ class Stockouts(NamedTuple):
         for table in tables:
             keys = keys_of(table, keyed)
             assert keys is not None
-            every.append(keys := loose(keys) if match_codes == "loose" else keys)
+            every.append(keys := as_matched(keys, match_codes))
             for name in run or [flag]:
                 out = _is_out(table, name, bool(re.search(_OUT, plain(name))))
                 when = name if run else date_labels(table, date).str.replace(TIME_OF_DAY, "")
@@ -106,7 +106,7 @@ class Stockouts(NamedTuple):
         """For each row and period, whether the item was out of stock."""
         keys = keys_of(table, columns if self.by_location else {"item": columns["item"]})
         assert keys is not None
-        keys = loose(keys) if self.match_codes == "loose" else keys
+        keys = as_matched(keys, self.match_codes)
         unknown = ~keys.is_in(self.keys.implode()).fill_null(False)
         if table.is_whole and keys.len() and unknown.all():
             codes = listed(map(named, self.keys.drop_nulls()), 3)
@@ -116,9 +116,8 @@ class Stockouts(NamedTuple):
             )
         if table.is_whole:
             strays = self.outs["key"].filter(~self.outs["key"].is_in(keys.implode())).drop_nulls()
-            alike = strays.filter(loose(strays).is_in(loose(keys).implode()))
-            if alike.len() and not self.match_codes:
-                log.doubt(spelling_doubt(keys.filter(loose(keys) == loose(alike)[0])[0], alike[0]))
+            if not self.match_codes and (doubt := stray_spelling(keys, strays)):
+                log.doubt(doubt)
             log.count("Stockouts of items that are not being solved", strays.len())
         cells = keys.to_frame("key").with_row_index("row").join(self.outs, on="key")
         out = np.zeros((keys.len(), periods), bool)

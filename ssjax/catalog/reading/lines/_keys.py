@@ -83,7 +83,7 @@ def owners(item: Coded, location: Coded | None, is_loose: bool) -> Owners:
     return Owners(merged, items[first], None if locations is None else locations[first])
 
 
-def spelling_doubt(one: str, other: str) -> str:
+def _spelling_doubt(one: str, other: str) -> str:
     return (
         f"the codes {quoted(named(one))} and {quoted(named(other))} differ only in case, spaces or "
         "leading zeros: add --match-codes loose if they are the same, or --match-codes exact"
@@ -93,7 +93,16 @@ def spelling_doubt(one: str, other: str) -> str:
 def doubt_spellings(keys: pl.Series, log: Log) -> None:
     alike = loose(keys)
     if (repeated := alike.is_duplicated()).any():
-        log.doubt(spelling_doubt(*keys.filter(alike == alike.filter(repeated)[0]).head(2)))
+        log.doubt(_spelling_doubt(*keys.filter(alike == alike.filter(repeated)[0]).head(2)))
+
+
+def stray_spelling(keys: pl.Series, strays: pl.Series) -> str | None:
+    """A doubt about the first of another file's unmatched keys that is one of ours, respelt."""
+    ours = loose(keys)
+    alike = strays.filter(loose(strays).is_in(ours.implode()))[:1]
+    if alike.is_empty():
+        return None
+    return _spelling_doubt(keys.filter(ours == loose(alike)[0])[0], alike[0])
 
 
 def possible_places(sample: Sample, free: list[str]) -> list[str]:

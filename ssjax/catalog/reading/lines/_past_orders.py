@@ -8,7 +8,7 @@ import polars as pl
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._hints import Hints, confirm_flag
 from ssjax.catalog.reading._history import dates_in
-from ssjax.catalog.reading._keys import keys_of, loose, named
+from ssjax.catalog.reading._keys import as_matched, keys_of, named
 from ssjax.catalog.reading._matching import ask_which
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import asked, key_columns
@@ -89,9 +89,7 @@ class PastOrders(NamedTuple):
         keys = keys_of(table, keyed)
         assert keys is not None
         days = pl.Series(_days_taken(table, hints, log), nan_to_null=True)
-        orders = pl.DataFrame(
-            {"key": loose(keys) if match_codes == "loose" else keys, "days": days}
-        ).drop_nulls()
+        orders = pl.DataFrame({"key": as_matched(keys, match_codes), "days": days}).drop_nulls()
         if orders.is_empty():
             raise InputError("--past-orders has no order with an item code and both its dates")
         own = orders.group_by("key", maintain_order=True).agg(
@@ -110,7 +108,7 @@ class PastOrders(NamedTuple):
         """Each row's mean and deviation in days, which are NaN without an order."""
         keys = keys_of(table, {field: columns[field] for field in self.fields})
         assert keys is not None
-        rows = (loose(keys) if self.match_codes == "loose" else keys).to_frame("key")
+        rows = as_matched(keys, self.match_codes).to_frame("key")
         rows = rows.join(self.days, on="key", how="left", maintain_order="left")
         if not self.match_codes:
             doubt_spellings(

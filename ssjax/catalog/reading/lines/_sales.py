@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import InputError, Log, listed
-from ssjax.catalog.reading._keys import loose, named
-from ssjax.catalog.reading.lines._keys import spelling_doubt
+from ssjax.catalog.reading._keys import as_matched, named
+from ssjax.catalog.reading.lines._keys import stray_spelling
 from ssjax.tables import Table
 
 MAX_HISTORY_CELLS = 5 * 10**8
@@ -26,15 +26,14 @@ class Sales:
     # The column to add to a catalog without one, for a row at each location of the log.
     new_location: str | None = None
 
-    def _as_matched(self, codes: pl.Series) -> pl.Series:
-        return loose(codes) if self.match_codes == "loose" else codes
-
     def at_each_location(self, table: Table, item: str) -> Table:
         """The catalog with each row repeated for each location at which its item has lines."""
         if self.new_location is None:
             return table
-        places = self.owners.select("location", code=self._as_matched(self.owners["item"]))
-        rows = self._as_matched(table.text(item)).to_frame("code").with_row_index("row")
+        places = self.owners.select(
+            "location", code=as_matched(self.owners["item"], self.match_codes)
+        )
+        rows = as_matched(table.text(item), self.match_codes).to_frame("code").with_row_index("row")
         rows = rows.join(places, on="code", how="left", maintain_order="left_right")
         table = table.at(rows["row"].to_numpy())
         table.frame = table.frame.hstack([rows["location"].alias(self.new_location)])
@@ -43,16 +42,14 @@ class Sales:
 
     def check(self, keys: pl.Series, log: Log) -> None:
         """Compare the log's keys with those of the whole catalog."""
-        keys = self._as_matched(keys.drop_nulls().unique(maintain_order=True))
+        keys = as_matched(keys.drop_nulls().unique(maintain_order=True), self.match_codes)
         strays = self.owners.filter(~pl.col("key").is_in(keys.implode()))
         idle = keys.filter(~keys.is_in(self.owners["key"].implode()))
         if strays.is_empty() or keys.is_empty():
             return
         examples = listed(map(named, strays["key"].sort()))
-        alike = loose(strays["key"]).is_in(loose(keys).implode())
-        if alike.any() and not self.match_codes:
-            theirs = strays["key"].filter(alike)[:1]
-            log.doubt(spelling_doubt(keys.filter(loose(keys) == loose(theirs)[0])[0], theirs[0]))
+        if not self.match_codes and (doubt := stray_spelling(keys, strays["key"])):
+            log.doubt(doubt)
         elif idle.len() == keys.len():
             raise InputError(
                 f"no item code of the history ({examples}) is among the catalog's "
@@ -75,7 +72,7 @@ class Sales:
                 f"{keys.len():,} items over {self.numbers.size:,} periods is more than "
                 f"{MAX_HISTORY_CELLS:,} cells: use a longer --period, or check the dates"
             )
-        rows = self._as_matched(keys).to_frame("key").with_row_index("row")
+        rows = as_matched(keys, self.match_codes).to_frame("key").with_row_index("row")
         rows = rows.join(self.owners.select("key", "owner", "fault"), on="key")
         cells = rows.select("row", "owner").join(self.sums, on="owner")
         history = np.zeros((keys.len(), self.numbers.size))
