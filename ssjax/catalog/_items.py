@@ -15,10 +15,10 @@ from ssjax.catalog._lead_times import LeadTimes
 from ssjax.catalog._limits import Limits
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit
-from ssjax.catalog.reading import Part
+from ssjax.catalog.reading import CURRENT, Part, Quantities
 from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal, Steady
 from ssjax.forecast import fit_demand, fit_table, has_sold
-from ssjax.stationary import Problem
+from ssjax.stationary import Problem, current_levels
 
 _FAMILIES = {"counts": NegativeBinomial, "normal": Normal, "gamma": Gamma}
 _TABLE_NAMES = {"empirical": "empirical", "compound": "compound poisson"}
@@ -36,6 +36,14 @@ def _is_steady(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return (variance >= 0) & (variance < mean * (1 - 1e-9))
 
 
+def _current(given: Quantities) -> tuple[np.ndarray, np.ndarray] | None:
+    """The planner's own min and max as s and S, if the file has them."""
+    if not CURRENT.keys() <= given.matched.keys():
+        return None
+    low, top = current_levels(*map(given.if_readable, CURRENT))
+    return np.asarray(low), np.asarray(top)
+
+
 class Group(NamedTuple):
     """Rows that one call can solve: they share their kinds of demand, lead time and shortage."""
 
@@ -49,7 +57,7 @@ class Items:
     def __init__(self, part: Part, fit: Fit, log: Log) -> None:
         self.given, self.costs, self.history, self.recorded = part[:4]
         self.table, self.part, self.fit = part.given.table, part, fit
-        self.limits = Limits.of(self.given)
+        self.limits, self.current = Limits.of(self.given), _current(self.given)
         self.lead_times = LeadTimes.of(part, not self._is_tabulated, log)
         # Rows that the position alone does not describe, whose policies are searched for.
         self.searched = self.given.lost_sales() & (
@@ -157,6 +165,8 @@ class Items:
             demand=self.mean,
             purchase_cost=self.costs["purchase_cost"],
             has_own_rows=self.part.has_own_rows,
+            items=self,
+            current=self.current,
         )
 
     def _from_moments(self, rows: np.ndarray) -> Demand:

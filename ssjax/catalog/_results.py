@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -10,9 +10,12 @@ import polars as pl
 from ssjax._columns import MEASURES, POLICY
 from ssjax._log import Log, quoted
 from ssjax._status import Status
-from ssjax.batching import Outcome
 from ssjax.catalog.reading import STATUSES, Quantities, in_users_terms
 from ssjax.tables import Table, extended, frame_like
+
+if TYPE_CHECKING:  # orders are worked out from solved policies without JAX
+    from ssjax.batching import Outcome
+    from ssjax.catalog._items import Items
 
 _KEYS: tuple[str, ...] = ("item", "location", "date")
 
@@ -26,7 +29,7 @@ class Results:
         self.is_simulated = np.zeros(table.frame.height, bool)
         self.status = np.full(table.frame.height, Status.INVALID.value)
 
-    def record(self, rows: np.ndarray, outcome: Outcome) -> None:
+    def record(self, rows: np.ndarray, outcome: "Outcome") -> None:
         """Keep the statuses of these rows, and a note for each that failed.
 
         A plan has a row for each item and period, on two axes.
@@ -37,13 +40,13 @@ class Results:
         for own, note in zip(rows[failed], outcome.notes(failed), strict=True):
             self.table.faults |= dict.fromkeys(own.tolist(), in_users_terms(note, self._given, own))
 
-    def record_priced(self, rows: np.ndarray, outcome: Outcome) -> None:
+    def record_priced(self, rows: np.ndarray, outcome: "Outcome") -> None:
         """`record` for policies that come with their measures, and keep those too."""
         self.record(rows, outcome)
         self.store(rows, outcome.result.solution, [*POLICY, "cost"])
         self.store(rows, outcome.result.evaluation, MEASURES)
 
-    def record_searched(self, rows: np.ndarray, outcome: Outcome) -> None:
+    def record_searched(self, rows: np.ndarray, outcome: "Outcome") -> None:
         """The same for policies under lost sales, whose measures may be simulated."""
         self.record(rows, outcome)
         self.values["mean_backlog"][rows] = 0.0
@@ -85,6 +88,8 @@ class Answer:
     # For each row, what totals need and the output may not show.
     demand: np.ndarray | None = None
     purchase_cost: np.ndarray | None = None
+    items: "Items | None" = None  # what was solved
+    current: tuple[np.ndarray, np.ndarray] | None = None  # the planner's own s and S, or NaN
 
     @classmethod
     def of(cls, given: Quantities, added: dict[str, pl.Series], log: Log) -> "Answer":

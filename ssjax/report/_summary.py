@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from ssjax._status import Status
 from ssjax.catalog import Answer
-from ssjax.report._report import Report
 from ssjax.report._totals import Totals
 
 _NOTES_SHOWN = 5
@@ -14,7 +13,11 @@ _SOLVED = (Status.SOLVED.label, Status.NO_DEMAND.label)
 
 class Summary:
     def __init__(self, with_report: bool = False) -> None:
-        self.totals, self.report = Totals(), Report() if with_report else None
+        self.totals, self.report = Totals(), None
+        if with_report:
+            from ssjax.report._report import Report
+
+            self.report = Report()
         self._statuses, self._notes = Counter[str](), list[str]()
 
     def add(self, answer: Answer) -> None:

@@ -124,12 +124,15 @@ class LimitOptions(Options):
         the position above the reorder point.
     max_level
         The highest order-up-to level.
+    min_reorder_point
+        The lowest reorder point, such as 0 for a system that takes no negative one.
     """
 
     target_fill_rate: Target = None
     min_order: Limit = None
     pack_size: Limit = None
     max_level: Limit = None
+    min_reorder_point: Limit = None
 
 
 @Parameter(name="*", negative=())

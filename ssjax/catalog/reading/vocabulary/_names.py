@@ -83,6 +83,7 @@ LIMITS = _vocabulary(
     min_order="moq,minimum order,min order quantity,minimum order quantity,min qty",
     pack_size="case size,case pack,order multiple,pack quantity,lot multiple",
     max_level="capacity,storage capacity,maximum level",
+    min_reorder_point="minimum reorder point,lowest reorder point",
 )
 CURRENT = _vocabulary(
     current_min="min,minimum,min level,min stock,minimum stock,minimum level,rop,reorder point,"
