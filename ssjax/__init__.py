@@ -13,7 +13,7 @@ _EXPORTS = {
     "stationary": "Problem CustomProblem Solution Evaluation solve evaluate window_for "
     "distributions",
     "forecast": "fit_demand forecast_demand",
-    "limits": "solve_constrained solve_jointly service_curve",
+    "limits": "solve_constrained solve_jointly service_curve best_review_interval",
     "analysis": "sensitivity policy_range implied_stockout_cost cost_surface smooth_cost "
     "period_cost descend sweep",
     "simulation": "simulate backtest",
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from ssjax.demand import *  # noqa: F403
     from ssjax.forecast import fit_demand as fit_demand
     from ssjax.forecast import forecast_demand as forecast_demand
+    from ssjax.limits import best_review_interval as best_review_interval
     from ssjax.limits import service_curve as service_curve
     from ssjax.limits import solve_constrained as solve_constrained
     from ssjax.limits import solve_jointly as solve_jointly

@@ -23,6 +23,7 @@ from ssjax.demand._lead_time import lead_time_rules as lead_time_rules
 from ssjax.demand._lead_time import longest_likely as longest_likely
 from ssjax.demand._lead_time import moments_over as moments_over
 from ssjax.demand._lead_time import support_over as support_over
+from ssjax.demand._reviewed import Reviewed as Reviewed
 from ssjax.demand._rounded import Gamma, Normal
 from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import CompoundPoisson, Discrete

@@ -17,6 +17,7 @@ from ssjax._records import Inputs, as_numbers, batch_shape, is_traced, namespace
 from ssjax._rules import Rule, count, enforce, non_negative
 from ssjax.demand._base import MAX_LEAD_TIME, Demand, duration_rules
 from ssjax.demand._exposure import Exposure
+from ssjax.demand._reviewed import Reviewed
 from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import Discrete, probability_rules
 from ssjax.numerics import first_true, indexes, scan, shift
@@ -148,8 +149,11 @@ def support_over(demand: Demand, lead_time: LeadTime, more: Array | float) -> tu
     return demand.support(first + more)[0], demand.support(first + more + chances.shape[-1] - 1)[1]
 
 
-def moments_over(demand: Demand, lead_time: LeadTime, more: float) -> tuple[Array, Array]:
+def moments_over(demand: Demand, lead_time: LeadTime, more: Array | float) -> tuple[Array, Array]:
     """Roughly its mean and variance."""
+    if isinstance(demand, Reviewed):
+        mean, variance = moments_over(demand.each, lead_time, more + (demand.interval - 1) / 2)
+        return mean, variance + demand.each.rough_moments()[0] ** 2 * (demand.interval**2 - 1) / 12
     (mean, _), (lead, spread) = demand.rough_moments(), lead_time_moments(lead_time)
     return mean * (lead + more), demand.rough_total_variance(lead + more) + mean**2 * spread
 

@@ -15,7 +15,7 @@ from ssjax._records import Record
 from ssjax._status import Status
 from ssjax.batching import status_if
 from ssjax.demand import Demand, Exposure, exposure_over
-from ssjax.numerics import indexes
+from ssjax.numerics import indexes, running_sum, take
 from ssjax.stationary._problem import (
     capital_cost,
     net_stockout_cost,
@@ -107,7 +107,7 @@ class Occupancy(Record):
 
 def pack_order_rate(demand: Demand, sizes: Array, window: int) -> Array:
     """Orders a period when ordering in multiples of each of `sizes`: E min(demand, Q) / Q."""
-    return 1 - Exposure.of(demand, jnp.ones(sizes.shape[:-1]), window).surplus(sizes) / sizes
+    return 1 - take(running_sum(running_sum(demand.table(window))), sizes - 1) / sizes
 
 
 def measures(
