@@ -63,6 +63,8 @@ nav:
   - index.md
   - Guide:
       - catalogs.md
+      - orders.md
+      - report.md
       - history.md
       - doubts.md
       - forecasts.md

@@ -15,10 +15,11 @@ _EXPORTS = {
     "_parts": "Watch read_parts",
     "_planning": "forecast_to_plan plan_answer",
     "_results": "Answer",
-    "_settings": "catalog_settings",
+    "_settings": "catalog_settings speaks_of_stock",
+    "ordering": "by_supplier order_answers order_list",
     "_solving": "answers solve_items",
-    "options": "OUTPUT BacktestOptions LimitOptions Options PlanOptions SolveOptions as_toml "
-    "with_saved",
+    "options": "OUTPUT BacktestOptions LimitOptions Options OrderOptions PlanOptions SolveOptions "
+    "as_toml with_saved",
 }
 
 if TYPE_CHECKING:
@@ -33,16 +34,21 @@ if TYPE_CHECKING:
     from ssjax.catalog._planning import plan_answer as plan_answer
     from ssjax.catalog._results import Answer as Answer
     from ssjax.catalog._settings import catalog_settings as catalog_settings
+    from ssjax.catalog._settings import speaks_of_stock as speaks_of_stock
     from ssjax.catalog._solving import answers as answers
     from ssjax.catalog._solving import solve_items as solve_items
     from ssjax.catalog.options import OUTPUT as OUTPUT
     from ssjax.catalog.options import BacktestOptions as BacktestOptions
     from ssjax.catalog.options import LimitOptions as LimitOptions
     from ssjax.catalog.options import Options as Options
+    from ssjax.catalog.options import OrderOptions as OrderOptions
     from ssjax.catalog.options import PlanOptions as PlanOptions
     from ssjax.catalog.options import SolveOptions as SolveOptions
     from ssjax.catalog.options import as_toml as as_toml
     from ssjax.catalog.options import with_saved as with_saved
+    from ssjax.catalog.ordering import by_supplier as by_supplier
+    from ssjax.catalog.ordering import order_answers as order_answers
+    from ssjax.catalog.ordering import order_list as order_list
 else:
 
     def __getattr__(name: str) -> object:

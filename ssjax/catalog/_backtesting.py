@@ -8,7 +8,7 @@ import numpy as np
 from ssjax._columns import MEASURES, POLICY
 from ssjax._log import InputError, Log
 from ssjax._status import Status
-from ssjax.catalog._current import count_uncompared, current_policies, has_current, ranked
+from ssjax.catalog._current import count_uncompared, ranked
 from ssjax.catalog._items import Items
 from ssjax.catalog._parts import Watch, read_parts
 from ssjax.catalog._results import Answer, Results
@@ -73,7 +73,7 @@ def _replay_items(items: Items, log: Log) -> Answer:
     statuses, stages, promises, simulated, waiting = zip(
         *map(_stage, items.refitted()), strict=True
     )
-    compared = has_current(items)
+    compared = items.current is not None
     names = [*POLICY, "realised_demand", *REPLAYED["realised"], *RULE, *REPLAYED["rule"]]
     names += [*REPLAYED["current"], "saving", "saving_rank"] if compared else []
     names += [*PROMISED, *(name for rival in SMOOTHED for name in REPLAYED[rival])]
@@ -83,7 +83,9 @@ def _replay_items(items: Items, log: Log) -> Answer:
     worst, best = np.max(statuses, axis=0), np.min(statuses, axis=0)
     values, results.status = results.values, np.where(worst > Status.NO_DEMAND, worst, best)
     values |= dict(zip(POLICY, stages[0], strict=True))
-    current = stacked([current_policies(items)]) if compared else None
+    current = stacked([items.current]) if items.current else None
+    if items.shares_orders:
+        log.say("Each item is replayed by itself, and pays the supplier's cost on every order.")
 
     for rows, problem in items.groups(results.status == Status.SOLVED):
         history, target = items.recorded[rows], items.limits.fill_rate[rows]
@@ -106,6 +108,7 @@ def _replay_items(items: Items, log: Log) -> Answer:
     for name, each in zip(PROMISED, promised(items.recorded, schedule, promises), strict=True):
         values[name] = np.where(results.status == Status.SOLVED, each, np.nan)
     if compared:
+        items.given.say_current_policy()
         values["saving"] = values["current_cost"] - values["realised_cost"]
         count_uncompared(results, log)
         log.warn(

@@ -111,6 +111,7 @@ def _items(part: Part) -> pl.DataFrame:
     }
     if part.lead_time_sd is not None:
         numbers["lead_time_sd"] = part.lead_time_sd
+    numbers |= part.stock.figures if part.stock else {}
     return pl.DataFrame(
         shown | {name: pl.Series(v[:_ITEMS_SHOWN], nan_to_null=True) for name, v in numbers.items()}
     )

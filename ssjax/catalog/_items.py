@@ -15,10 +15,11 @@ from ssjax.catalog._lead_times import LeadTimes
 from ssjax.catalog._limits import Limits
 from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit
-from ssjax.catalog.reading import CURRENT, Part, Quantities
+from ssjax.catalog.ordering import lead_time_demand
+from ssjax.catalog.reading import Part
 from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal, Steady
 from ssjax.forecast import fit_demand, fit_table, has_sold
-from ssjax.stationary import Problem, current_levels
+from ssjax.stationary import Problem
 
 _FAMILIES = {"counts": NegativeBinomial, "normal": Normal, "gamma": Gamma}
 _TABLE_NAMES = {"empirical": "empirical", "compound": "compound poisson"}
@@ -36,14 +37,6 @@ def _is_steady(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return (variance >= 0) & (variance < mean * (1 - 1e-9))
 
 
-def _current(given: Quantities) -> tuple[np.ndarray, np.ndarray] | None:
-    """The planner's own min and max as s and S, if the file has them."""
-    if not CURRENT.keys() <= given.matched.keys():
-        return None
-    low, top = current_levels(*map(given.if_readable, CURRENT))
-    return np.asarray(low), np.asarray(top)
-
-
 class Group(NamedTuple):
     """Rows that one call can solve: they share their kinds of demand, lead time and shortage."""
 
@@ -57,7 +50,11 @@ class Items:
     def __init__(self, part: Part, fit: Fit, log: Log) -> None:
         self.given, self.costs, self.history, self.recorded = part[:4]
         self.table, self.part, self.fit = part.given.table, part, fit
-        self.limits, self.current = Limits.of(self.given), _current(self.given)
+        self.limits, self.current = Limits.of(self.given), self.given.current_policy()
+        self.line_cost = self.costs["fixed_cost"]
+        if part.supply and part.supply.order_cost is not None:  # ordered apart, each pays both
+            own = np.where(self.line_cost < 0, 0.0, part.supply.order_cost)
+            self.costs = self.costs | {"fixed_cost": self.line_cost + own}
         self.lead_times = LeadTimes.of(part, not self._is_tabulated, log)
         # Rows that the position alone does not describe, whose policies are searched for.
         self.searched = self.given.lost_sales() & (
@@ -157,6 +154,18 @@ class Items:
             columns |= self.lead_times.columns(self.table.usable, self.given.has_past_orders)
         return columns
 
+    @property
+    def shares_orders(self) -> bool:
+        return bool(self.part.supply and self.part.supply.order_cost is not None)
+
+    def for_orders(self) -> dict[str, np.ndarray]:
+        """What an order needs besides the policy, under the names of `RECORDED`."""
+        lead, error = self.lead_times, 0.0 if self.error is None else self.error
+        return lead_time_demand(self.mean, self.variance, error, lead.mean, lead.sd) | {
+            "order_multiple": self.limits.pack_size,
+            "unit_value": self.given.get("purchase_cost", needed=False),
+        }
+
     def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
         log.count(UNSOLD, self.unsold.sum())
         answer = Answer.of(self.given, self._demand_columns() | columns, log)
@@ -167,6 +176,7 @@ class Items:
             has_own_rows=self.part.has_own_rows,
             items=self,
             current=self.current,
+            suppliers=supply.names if (supply := self.part.supply) else None,
         )
 
     def _from_moments(self, rows: np.ndarray) -> Demand:

@@ -22,7 +22,7 @@ from ssjax.catalog._cluster import mapper
 from ssjax.catalog._forecasting import Models, learnt_ahead
 from ssjax.catalog._parts import items_of
 from ssjax.catalog._results import Answer
-from ssjax.catalog._settings import Fit, Settings
+from ssjax.catalog._settings import Fit, Goals, Settings
 from ssjax.catalog._solving import solve_items
 from ssjax.catalog.reading import CURRENT, CatalogReader, Tables, is_span, keys_of, open_catalog
 from ssjax.tables import (
@@ -56,7 +56,7 @@ class _Task(NamedTuple):
     reader: CatalogReader
     fit: Fit
     models: Models
-    sloped: bool
+    goals: Goals
 
     @classmethod
     def of(cls, partitions: list[Tables], settings: Settings, log: Log) -> Self:
@@ -74,13 +74,15 @@ class _Task(NamedTuple):
         }
         with log.reading():
             reader, _ = open_catalog(tables, settings.hints, past._replace(**paths), log)
+            if "supplier_order_cost" in {*reader.reading.columns, *settings.hints.values}:
+                raise InputError("shared orders need the catalog in one piece, not in partitions")
             if reader.is_log:
                 raise InputError(
                     "an item's lines may lie in any partition, so a log is solved in one piece: "
                     "write the result to one file"
                 )
         models = {} if log.doubts else learnt_ahead(reader, _some(partitions), settings.fit)
-        return cls(reader.for_worker(Log()), settings.fit, models, settings.goals.sensitivity)
+        return cls(reader.for_worker(Log()), settings.fit, models, settings.goals)
 
     def _reader(self, tables: Tables, log: Log) -> CatalogReader:
         """The catalog's reader, or one for a file with other headers but the same fields."""
@@ -99,7 +101,7 @@ class _Task(NamedTuple):
         for items in items_of(
             self._reader(tables, log), tables(), self.fit, lambda: self.models, log
         ):
-            answer = solve_items(items, log, sloped=self.sloped)
+            answer = solve_items(items, self.goals, log)
             answer.added = answer.added.drop(
                 "saving_rank", strict=False
             )  # it needs every partition

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from ssjax import finite_horizon
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
+from ssjax._records import select
 from ssjax.catalog._forecasting import UNSOLD, histories, learnt, say_forecast, season_length
 from ssjax.catalog._items import family
 from ssjax.catalog._results import Answer, Results
@@ -21,6 +21,7 @@ from ssjax.catalog.reading import (
     forecast_rows,
     open_catalog,
     read_forecast,
+    with_stock,
 )
 from ssjax.finite_horizon import solve_outcome
 from ssjax.forecast import has_sold
@@ -58,10 +59,43 @@ def forecast_to_plan(source: Any, settings: Settings, span: str | None, log: Log
     """The file's own forecast, or one from its past sales if a flag speaks of those."""
     past = settings.past
     if past.source is None and not past.needed_by and not settings.hints.columns.get("quantity"):
-        return read_forecast(source, settings.layout, settings.hints, span, log)
-    if span:
+        forecast = read_forecast(source, settings.layout, settings.hints, span, log)
+    elif span:
         raise InputError(f"{past.needed_by} goes with a history, and not with --forecast")
-    return _from_history(source, settings, log)
+    else:
+        forecast = _from_history(source, settings, log)
+    with log.reading():
+        return with_stock(forecast, settings.hints, past.match_codes, log)
+
+
+def _positions(forecast: Forecast, log: Log) -> np.ndarray | None:
+    """Today's position on each item's first row, if anything gives it."""
+    first, positions = forecast.order[forecast.starts], np.full(forecast.order.size, np.nan)
+    if forecast.stock:
+        positions[first] = forecast.stock.position(log)
+        if faults := forecast.stock.faults:
+            note = next(iter(faults.values()))
+            log.warn(f"Items without a first order: {len(faults):,}. For one, {note}.")
+    elif forecast.given.ways("initial_position"):
+        starts = forecast.given.get("initial_position", needed=False)[forecast.order]
+        positions[first] = np.fmax.reduceat(starts, forecast.starts) if first.size else ()
+    else:
+        return None
+    return positions
+
+
+def _first_orders(
+    problem: finite_horizon.Problem, plan: finite_horizon.Solution, position: np.ndarray
+) -> np.ndarray:
+    low, top = plan.reorder_point[:, 0], plan.order_up_to_level[:, 0]
+    orders = np.where(position > low, 0.0, np.ceil(top - position))
+    # Two levels describe neither every policy nor, where sales are lost, a start below zero.
+    is_odd = ~plan.is_ss[:, 0] | ((position < 0) & (problem.backlog_fraction[:, 0] == 0))
+    if (rows := np.flatnonzero(is_odd & np.isfinite(position) & (plan.status == 0))).size:
+        at = np.floor(position[rows, None])
+        table = finite_horizon.tabulate(select(problem, rows), at, throw=False)
+        orders[rows] = np.where(table.status > 0, np.nan, table.order_quantity[:, 0, 0])
+    return orders
 
 
 def _variance(given: Quantities, mean: np.ndarray, distribution: str) -> np.ndarray:
@@ -127,7 +161,8 @@ def _plan_alike(
         family(kind, chosen.pop("mean"), chosen.pop("variance")),
         chosen.pop("initial_position"),
     )
-    outcome = solve_outcome(finite_horizon.Problem(demand, **chosen), start)
+    problem = finite_horizon.Problem(demand, **chosen)
+    outcome = solve_outcome(problem, start)
     plan = outcome.result
     results.record(rows, outcome)
     for name in POLICY:
@@ -135,6 +170,9 @@ def _plan_alike(
         results.values[name][rows] = np.where(never, np.nan, getattr(plan, name))
     results.values["is_ss"][rows] = plan.is_ss
     results.values["cost"][rows] = plan.cost[:, None]
+    if "position" in results.values:
+        position = results.values["position"][rows[:, 0]]
+        results.values["order_quantity"][rows[:, 0]] = _first_orders(problem, plan, position)
 
 
 def plan_answer(
@@ -146,16 +184,18 @@ def plan_answer(
             "Stock left at the end is worth its last purchase cost. For an item that ends with "
             "the plan, give --salvage-value."
         )
+    positions = _positions(forecast, log)
     log.flush()
     on_rows(forecast.starts.size)
     results = Results(forecast.given, [*POLICY, "is_ss", "cost"])
+    if positions is not None:
+        results.values |= {"position": positions, "order_quantity": np.full(positions.size, np.nan)}
     counts = np.diff(forecast.starts, append=forecast.order.size)
     for count in np.unique(counts):
         rows = forecast.order[forecast.starts[counts == count, None] + np.arange(count)]
         _plan_alike(forecast, fields, rows, results, distribution)
 
-    columns = results.columns()
-    columns["is_ss"] = columns["is_ss"].cast(pl.Boolean)
+    columns = results.columns([*POLICY, "order_quantity"])
     if odd := (~columns["is_ss"]).sum():
         log.warn(
             f"In {odd:,} periods the best policy is not (s, S), so is_ss is false and the two "

@@ -10,7 +10,7 @@ import polars as pl
 from ssjax._columns import MEASURES, POLICY
 from ssjax._log import Log, quoted
 from ssjax._status import Status
-from ssjax.catalog.reading import STATUSES, Quantities, in_users_terms
+from ssjax.catalog.reading import MIN_MAX, STATUSES, Quantities, in_users_terms
 from ssjax.tables import Table, extended, frame_like
 
 if TYPE_CHECKING:  # orders are worked out from solved policies without JAX
@@ -27,6 +27,7 @@ class Results:
         self._given, self.table = given, (table := given.table)
         self.values = {name: np.full(table.frame.height, np.nan) for name in names}
         self.is_simulated = np.zeros(table.frame.height, bool)
+        self.order_share = np.zeros(table.frame.height)  # of a shared order, within each cost
         self.status = np.full(table.frame.height, Status.INVALID.value)
 
     def record(self, rows: np.ndarray, outcome: "Outcome") -> None:
@@ -65,7 +66,9 @@ class Results:
             name: pl.Series(np.where(failed, np.nan, values), nan_to_null=True)
             for name, values in self.values.items()
         }
-        columns |= {name: columns[name].cast(pl.Int64) for name in whole if name in columns}
+        whole = (*whole, "review_interval", "order_multiple", *MIN_MAX)
+        columns |= {n: columns[n].cast(pl.Int64, strict=False) for n in whole if n in columns}
+        columns |= {n: columns[n].cast(pl.Boolean) for n in ("is_ss", "is_kept") if n in columns}
         if with_pricing:
             columns["pricing"] = pl.Series(["exact", "simulated", None]).gather(
                 np.where(failed, 2, self.is_simulated)
@@ -90,23 +93,27 @@ class Answer:
     purchase_cost: np.ndarray | None = None
     items: "Items | None" = None  # what was solved
     current: tuple[np.ndarray, np.ndarray] | None = None  # the planner's own s and S, or NaN
+    suppliers: pl.Series | None = None
 
     @classmethod
     def of(cls, given: Quantities, added: dict[str, pl.Series], log: Log) -> "Answer":
         table, earlier = given.table, given.reading.earlier
         kept = {name: name for name in table.frame.columns if name not in earlier}
-        for name in kept.keys() & added.keys():
-            while kept[name] in added or kept[name] in table.frame.columns:
-                kept[name] = f"input_{kept[name]}"
-        for name, new in kept.items():
-            if new != name:
-                log.say(f"The file's own column {quoted(name)} is kept as {quoted(new)}.")
-        if earlier:
+        if POLICY[0] in earlier:
             log.say("The results of an earlier run are replaced.")
         if rate := given.reading.rate_by_its_signs:
             table.keep_percent_signs(rate)
         keys = {field: given.matched[field] for field in _KEYS if field in given.matched}
-        return cls(table, pl.DataFrame(added), kept, keys)
+        return cls(table, pl.DataFrame(), kept, keys).with_columns(added, log)
+
+    def with_columns(self, added: dict[str, pl.Series], log: Log) -> "Answer":
+        """With these added columns in place of any others. The user's own make way for them."""
+        kept = dict(self.kept)
+        for name in (name for name, shown in self.kept.items() if shown in added):
+            while kept[name] in added or kept[name] in self.table.frame.columns:
+                kept[name] = f"input_{kept[name]}"
+            log.say(f"The file's own column {quoted(name)} is kept as {quoted(kept[name])}.")
+        return dataclasses.replace(self, added=pl.DataFrame(added), kept=kept)
 
     def name(self, row: int, limit: int | None = 60) -> str:
         """What to call a row in a message or, without a `limit`, in a table."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ssjax._log import InputError, flag
 from ssjax.catalog.options import FileOptions, HistoryOptions, is_given
-from ssjax.catalog.reading import CATALOG, DEMAND_FIELDS, PLAN, Hints, Past
+from ssjax.catalog.reading import CATALOG, DEMAND_FIELDS, PLAN, STOCK, Hints, Past, StockSource
 from ssjax.tables import DateStyle, Layout
 
 
@@ -25,6 +25,8 @@ class Goals(NamedTuple):
     sensitivity: bool = False
     overall_fill_rate: float | None = None
     max_stock_value: float | None = None
+    keep_within: float | None = None
+    order_when: str | None = None
 
     @property
     def is_joint(self) -> bool:
@@ -41,10 +43,11 @@ class Settings(NamedTuple):
     goals: Goals
 
 
-def _file_settings(options: FileOptions) -> tuple[Layout, Hints]:
+def _file_settings(options: FileOptions, places_orders: bool) -> tuple[Layout, Hints]:
     options.check()
-    fields = {*CATALOG, *PLAN, "overall_fill_rate"} - {"lead_time_unit"}
+    fields = {*CATALOG, *PLAN, *STOCK, "overall_fill_rate"} - {"lead_time_unit"}
     flags = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
+    stock_layout = Layout(flags.get("stock_sheet"), None, options.encoding, options.keep_sums)
     hints = Hints(
         columns=options.columns(),
         values={name: value for name, value in flags.items() if name in fields and is_given(value)},
@@ -56,7 +59,9 @@ def _file_settings(options: FileOptions) -> tuple[Layout, Hints]:
         confirmed=tuple(options.confirm or ()),
         where=tuple(options.where or ()),
         past_orders=flags.get("past_orders"),
-        is_priced=is_given(flags.get("max_stock_value")),
+        is_priced=places_orders or is_given(flags.get("max_stock_value")),
+        stock=StockSource(flags.get("stock"), stock_layout) if places_orders else None,
+        order_when=flags.get("order_when"),
     )
     return Layout(options.sheet, options.header_rows, options.encoding, options.keep_sums), hints
 
@@ -80,8 +85,13 @@ def _past(options: HistoryOptions) -> Past:
     )
 
 
-def catalog_settings(options: HistoryOptions) -> Settings:
-    layout, hints = _file_settings(options)
+def speaks_of_stock(options: FileOptions) -> bool:
+    given = (is_given(getattr(options, name, None)) for name in ("stock", *STOCK))
+    return any(given) or any(options.columns().get(field) for field in STOCK)
+
+
+def catalog_settings(options: HistoryOptions, places_orders: bool = False) -> Settings:
+    layout, hints = _file_settings(options, places_orders)
     given = [name for name in DEMAND_FIELDS if name in hints.values or hints.columns.get(name)]
     if options.history is not None and given:
         raise InputError(f"--history and {given[0]} both give the demand: keep one")
@@ -92,4 +102,6 @@ def catalog_settings(options: HistoryOptions) -> Settings:
     goals = Goals(
         **{name: getattr(options, name) for name in Goals._fields if hasattr(options, name)}
     )
+    if goals.is_joint and goals.keep_within is not None:
+        raise InputError("--keep-within could break a limit on the whole catalog: give only one")
     return Settings(layout, hints, _past(options), fit, goals)

@@ -16,6 +16,7 @@ from ssjax.catalog import (
     OUTPUT,
     BacktestOptions,
     LimitOptions,
+    OrderOptions,
     PlanOptions,
     SolveOptions,
     with_saved,
@@ -65,13 +66,49 @@ def solve(
         A .csv, .tsv, .xlsx, .parquet or .jsonl file, or a folder for a folder. Without it, a
         terminal gets a table and a pipe gets CSV.
     report
-        Also write a summary with charts, as one .html file.
+        Also write a report to work in, as one .html file.
     scheduler
         The address of a Dask cluster that solves a folder, file by file.
     """
     from ssjax.cli._solve import run_solve
 
     return run_solve(file, with_saved(options or SolveOptions()), output, report, scheduler)
+
+
+@app.command
+def order(
+    file: _Word,
+    /,
+    *,
+    options: OrderOptions | None = None,
+    output: _Output = None,
+    report: _Report = None,
+) -> int:
+    """Work out what to order today.
+
+    Reads each item's stock on hand, on order and backordered, from the file's own columns or from
+    --stock. Adds the position, order_quantity, its value, the chance of a stockout before
+    delivery, and any stock above the order-up-to level. Give what solve takes, or its result:
+
+        ssjax order sales.csv --stock stock.csv --period week \\
+            --holding-rate 25% --critical-ratio 95% --fixed-cost 25 --to-order
+        ssjax order policies.xlsx --stock stock.csv --by-supplier -o orders.xlsx
+
+    A row whose stock is missing gets a note and no order, and the exit status is then 1.
+
+    Parameters
+    ----------
+    file
+        A catalog or a log, as for solve. Or solved policies, or your own min and max, which are
+        used as they are unless a flag gives a cost.
+    output
+        A file for the result, as for solve.
+    report
+        Also write a report to work in, as one .html file.
+    """
+    from ssjax.cli._order import run_order
+
+    return run_order(file, options or OrderOptions(), output, report)
 
 
 @app.command
@@ -99,7 +136,7 @@ def backtest(
     output
         A file for each item's results, as for solve.
     report
-        Also write a summary with charts, as one .html file.
+        Also write a report to work in, as one .html file.
     """
     from ssjax.cli._solve import run_backtest
 
@@ -121,7 +158,8 @@ def plan(file: _Word, /, *, options: PlanOptions | None = None, output: _Output 
     --horizon.
 
     The result has one row for each item and period. Empty levels mean that nothing is ordered
-    then. `cost` is the expected cost of the item's whole plan.
+    then. `cost` is the expected cost of the item's whole plan. With today's stock, as in order,
+    the first period gets its order_quantity.
 
     Parameters
     ----------
@@ -164,7 +202,7 @@ def explain(
 
 
 @app.command
-def inspect(file: _Word, /, *, options: SolveOptions | None = None, output: _Output = None) -> int:
+def inspect(file: _Word, /, *, options: OrderOptions | None = None, output: _Output = None) -> int:
     """Show how a file would be read, without solving it.
 
     Lists each column's role and unit, the history found, a few items as they will be understood,
@@ -182,7 +220,7 @@ def inspect(file: _Word, /, *, options: SolveOptions | None = None, output: _Out
     """
     from ssjax.cli._inspect import run_inspect
 
-    return run_inspect(file, with_saved(options or SolveOptions()), output)
+    return run_inspect(file, with_saved(options or OrderOptions()), output)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

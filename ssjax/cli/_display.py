@@ -18,7 +18,7 @@ def _cell(name: str, value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        if name.endswith("_rate"):
+        if name.endswith(("_rate", "_chance")):
             return f"{value:.1%}"
         return f"{value:,.2f}" if abs(value) >= 1 or value == 0 else f"{value:.3g}"
     return printable(str(value))
@@ -64,10 +64,13 @@ class ProgressBar:
             self._bar = Progress(
                 console=Console(stderr=True), transient=True, redirect_stdout=False
             )
-            self._bar.add_task("Solving")
+            self._bar.add_task("Solving", total=None)
             self._bar.start()
         if self._bar is not None:
-            self._bar.update(0, total=self._total, completed=min(self._done, self._total))
+            if self._done <= self._total:
+                self._bar.update(0, total=self._total, completed=self._done)
+            else:  # a search solves its rows many times, so only that it goes on can be shown
+                self._bar.tasks[0].total = None
 
     @contextlib.contextmanager
     def showing(self) -> Iterator[None]:

@@ -20,12 +20,10 @@ from ssjax.stationary import Problem, solve
 from ssjax.tables import check_destination, replacing
 
 
-def _find(
-    file: str, item: str, location: str | None, options: Options, log: Log
-) -> tuple[Items, int]:
+def _find(file: str, item: str, location: str | None, settings: Any, log: Log) -> tuple[Items, int]:
     """The part of the file that holds the item, and its row there."""
     examples, elsewhere = [], list[str]()
-    for items in read_parts(file, catalog_settings(options), log):
+    for items in read_parts(file, settings, log):
         table, columns = items.table, items.given.matched
         codes = (
             table.text(columns["item"])
@@ -128,7 +126,64 @@ def _save_figure(problem: Problem, title: str, path: Path) -> None:
         draw(problem, ax=ax)
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=120)
-    tell(f"Wrote {path}.")
+
+
+def _shared_in_words(row: dict[str, Any], period: str) -> Iterator[str]:
+    yield (
+        f"It shares its supplier's orders, so stock is reviewed every {row['review_interval']} "
+        f"{period}s. Ordered apart, it would cost {row['cost_apart']:,.4g} a {period}."
+    )
+
+
+def _in_words(items: Items, index: int, row: dict[str, Any], lines: list[str]) -> Problem | None:
+    """Adds to `lines`, and returns the problem if there is an optimum of it to draw."""
+    if row["status"] != Status.SOLVED.label:
+        lines.append(printable(row["note"] or Status.NO_DEMAND.message))
+        return None
+    period = items.given.period or "period"
+    lines.append(
+        f"Demand is {row['distribution']}, with a mean of {items.mean[index]:,.4g} a {period}."
+    )
+    if row.get("lead_time_law", "fixed") != "fixed":
+        mean, sd = items.lead_times.mean[index], items.lead_times.sd[index]
+        lines.append(f"The lead time is {mean:.3g} ± {sd:.3g} {period}s: {row['lead_time_law']}.")
+    if items.searched[index] and row["reorder_point"] < 0:
+        lines.append(
+            f"It is best not stocked: losing every sale costs {row['cost']:,.4g} a {period}."
+        )
+        return None
+    lines += _policy_in_words(row, period, items.limits.pack_size[index] > 1)
+    if "new_min" in row:
+        lines.append(
+            f"In your system, that is a min of {row['new_min']:,} and a max of {row['new_max']:,}."
+        )
+    if row.get("review_interval"):
+        lines += _shared_in_words(row, period)
+        return None
+    problem = select(next(items.groups(np.arange(items.mean.size) == index)).problem, 0)
+    if items.searched[index]:
+        lines += _search_in_words(row, problem, period)
+        return None
+    if items.limits.apply[index]:
+        lines.append("That is the best policy within the item's limits. Without them:")
+        free = solve(problem, throw=False)
+        if free.status != Status.SOLVED:
+            lines.append(Status(int(free.status)).message)
+            return None
+        low, top = free.reorder_point, free.order_up_to_level
+        lines.append(f"order up to {top:,} at {low:,} or less, for {free.cost:,.4g} a {period}.")
+    lines += _sensitivity_in_words(problem)
+    return problem
+
+
+def _solved_with(items: Items, index: int, log: Log) -> np.ndarray:
+    """The item's row, and any that could share its orders."""
+    rows = np.arange(items.mean.size) == index
+    if (supply := items.part.supply) and items.shares_orders and supply.orders[index] is not None:
+        if not items.table.is_whole:
+            log.warn("Only the supplier's items in this part of a large file are counted.")
+        rows |= supply.orders.eq_missing(supply.orders[index]).to_numpy()
+    return rows
 
 
 def run_explain(
@@ -136,48 +191,18 @@ def run_explain(
 ) -> int:
     if figure:
         check_destination(figure, [file], (".png", ".svg", ".pdf"))
-    log = Log(tell)
-    items, index = _find(file, item, location, options, log)
+    log, settings = Log(tell), catalog_settings(options)
+    items, index = _find(file, item, location, settings, log)
+    rows = _solved_with(items, index, log)
     log.flush()
-    only = np.arange(items.table.frame.height) == index
-    with one_run():
-        answer = solve_items(items, log, only)
+    with one_run():  # nothing is printed while a progress bar may be showing
+        answer = solve_items(items, settings.goals, log, rows)
         row, name = answer.added.row(index, named=True), answer.name(index, None)
-        print(title := printable(f"Item {name if 'item' in answer.keys else item}"))
-        if row["status"] != Status.SOLVED.label:
-            print(printable(row["note"] or Status.NO_DEMAND.message))
-            if figure:
-                tell("There is nothing to draw.")
-            return int(row["note"] is not None)
-        period = items.given.period or "period"
-        print(
-            f"Demand is {row['distribution']}, with a mean of {items.mean[index]:,.4g} a {period}."
-        )
-        if row.get("lead_time_law", "fixed") != "fixed":
-            mean, sd = items.lead_times.mean[index], items.lead_times.sd[index]
-            print(f"The lead time is {mean:.3g} ± {sd:.3g} {period}s: {row['lead_time_law']}.")
-        if items.searched[index] and row["reorder_point"] < 0:
-            print(f"It is best not stocked: losing every sale costs {row['cost']:,.4g} a {period}.")
-            return 0
-        print(*_policy_in_words(row, period, items.limits.pack_size[index] > 1), sep="\n")
-        problem = select(next(items.groups(only)).problem, 0)
-        if items.searched[index]:
-            print(*_search_in_words(row, problem, period), sep="\n")
-            if figure:
-                tell("There is nothing to draw for lost sales with a lead time.")
-            return 0
-        if items.limits.apply[index]:
-            print("That is the best policy within the item's limits. Without them:")
-            free = solve(problem, throw=False)
-            if free.status != Status.SOLVED:
-                print(
-                    Status(int(free.status)).message
-                    + (" There is nothing to draw." if figure else "")
-                )
-                return 0
-            low, top = free.reorder_point, free.order_up_to_level
-            print(f"order up to {top:,} at {low:,} or less, for {free.cost:,.4g} a {period}.")
-        print(*_sensitivity_in_words(problem), sep="\n")
-        if figure:
-            _save_figure(problem, title, figure)
-    return 0
+        lines = [printable(f"Item {name if 'item' in answer.keys else item}")]
+        problem = _in_words(items, index, row, lines)
+        if figure and problem:
+            _save_figure(problem, lines[0], figure)
+    print(*lines, sep="\n")
+    if figure:
+        tell(f"Wrote {figure}." if problem else "There is nothing to draw for such an item.")
+    return int(row["note"] is not None)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ssjax._log import Log
-from ssjax.catalog import SolveOptions, as_toml, catalog_settings, inspect_catalog
+from ssjax.catalog import OrderOptions, as_toml, catalog_settings, inspect_catalog, speaks_of_stock
 from ssjax.cli._display import print_table
 from ssjax.cli._messages import printable, tell
 from ssjax.tables import check_destination, replacing
@@ -29,11 +29,11 @@ def _print_roles(title: str, roles: Sequence[tuple[str, str, str]]) -> None:
     )
 
 
-def run_inspect(file: str, options: SolveOptions, output: Path | None) -> int:
+def run_inspect(file: str, options: OrderOptions, output: Path | None) -> int:
     if output:
         check_destination(output, [file], (".toml",))
     log = Log()
-    found = inspect_catalog(file, catalog_settings(options), log)
+    found = inspect_catalog(file, catalog_settings(options, speaks_of_stock(options)), log)
     print(printable(f"{'Standard input' if file == '-' else file}: {found.rows:,} rows to solve"))
     _print_roles("Columns", found.roles)
     _print_roles("Columns of the history", found.history_roles)

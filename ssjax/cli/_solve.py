@@ -2,44 +2,16 @@
 
 from pathlib import Path
 
-import polars as pl
-
 from ssjax._columns import POLICY
-from ssjax._log import InputError, Log
+from ssjax._log import InputError
 from ssjax.catalog import (
     BacktestOptions,
-    Options,
     SolveOptions,
     answers,
     catalog_settings,
     read_parts,
 )
-from ssjax.cli._delivery import conclude, deliver, one_run, watching
-from ssjax.cli._messages import tell
-from ssjax.report import Summary
-from ssjax.tables import check_destination
-
-
-class _Run:
-    def __init__(self, file: str, options: Options, output: Path | None, page: Path | None) -> None:
-        inputs = [file, options.history, options.in_stock, options.past_orders]
-        if output:
-            check_destination(output, inputs)
-        if page:
-            check_destination(page, inputs, (".html", ".htm"))
-        self._name = "standard input" if file == "-" else Path(file).name
-        self._page, self.log, self.summary = page, Log(tell), Summary(page is not None)
-
-    def finish(self, kind: str, preview: pl.DataFrame | None, output: Path | None) -> int:
-        totals, report = self.summary.totals, self.summary.report
-        if self._page and report:
-            report.write(self._page, f"{kind} costs for {self._name}", totals, self.log)
-            tell(f"Wrote {self._page}.")
-        status = conclude(preview, output, self.summary)
-        tell(f"{kind} cost of the solved rows: {totals.own.cost:,.2f} a period.")
-        for verdict in totals.verdicts():
-            tell(verdict)
-        return status
+from ssjax.cli._delivery import Run, deliver, one_run, watching
 
 
 def run_solve(
@@ -50,7 +22,7 @@ def run_solve(
     if target and is_folder and Path(file).is_dir():
         from ssjax.catalog import solve_folder
 
-        run = _Run(file, options, None, page)
+        run = Run(file, options, None, page)
         with one_run():
             solve_folder(
                 (Path(file), target), catalog_settings(options), scheduler, run.summary, run.log
@@ -59,8 +31,8 @@ def run_solve(
     if scheduler:
         raise InputError("--scheduler needs a folder of Parquet files, and a folder for -o")
     run, shown = (
-        _Run(file, options, target, page),
-        ("cost", "fill_rate", "mean_stock", "saving", "pricing"),
+        Run(file, options, target, page),
+        ("cost", "fill_rate", "mean_stock", "saving", "review_interval", "pricing"),
     )
     with one_run() as bar:
         settings = catalog_settings(options)
@@ -75,7 +47,7 @@ def run_backtest(
 ) -> int:
     from ssjax.catalog import backtest_answers
 
-    run = _Run(file, options, output, page)
+    run = Run(file, options, output, page)
     shown = ("realised_cost", "realised_fill_rate", "rule_cost", "saving")
     with one_run() as bar:
         replayed = backtest_answers(file, catalog_settings(options), run.log, watching(bar, output))

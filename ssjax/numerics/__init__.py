@@ -10,7 +10,7 @@ from ssjax.numerics._counts import (
     count_table,
     stirling_error,
 )
-from ssjax.numerics._elementary import square_root, steady_floor
+from ssjax.numerics._elementary import clipped, square_root, steady_floor
 from ssjax.numerics._random import invert, uniforms
 from ssjax.numerics._sequences import (
     first_true,
@@ -38,6 +38,7 @@ from ssjax.numerics._transforms import (
 __all__ = [
     "FARTHEST",
     "CountStart",
+    "clipped",
     "convolve",
     "convolver",
     "count_log_zero",

@@ -1,4 +1,4 @@
-"""Roots and floors that are safe to differentiate and to compile."""
+"""Roots, floors and bounds that are safe to differentiate and to compile."""
 
 import jax
 import jax.numpy as jnp
@@ -20,3 +20,9 @@ def steady_floor(bound: Array) -> Array:
     and its `support` could start a level apart. An irrational offset moves the step off them.
     """
     return namespace(bound).floor(bound - 1 / np.pi)
+
+
+def clipped(value: Array, low: float, high: float = np.inf) -> Array:
+    """`value` without the rounding that took it out of range. Derivatives pass through."""
+    fixed = jax.lax.stop_gradient(value)
+    return jnp.clip(fixed, low, high) + (value - fixed)

@@ -25,8 +25,7 @@ class Summary:
         self._statuses.update(dict(added["status"].value_counts(sort=True).rows()))
         for row in added["note"].is_not_null().arg_true()[: _NOTES_SHOWN - len(self._notes)]:
             self._notes.append(f"{answer.name(row)}: {added['note'][row]}")
-        if answer.demand is not None:
-            self.totals.add(answer)
+        self.totals.add(answer)
         if self.report:
             self.report.add(answer)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax.catalog import Answer
-from ssjax.numerics import ratio_interval
+from ssjax.report._advice import Advice
 
 OURS, CURRENT, _PROMISE = "ssjax", "current min/max", "promised"
 _RIVALS = {
@@ -53,9 +53,13 @@ class Totals:
     def __init__(self) -> None:
         self._sums: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._replayed: dict[str, list[np.ndarray]] = defaultdict(list)  # both sides' costs
+        self._advice, self.is_costed = Advice(), False
 
     def add(self, answer: Answer) -> None:
-        demand, *ours = own_measures(answer)
+        self._advice.add(answer)
+        if answer.demand is None:
+            return
+        (demand, *ours), self.is_costed = own_measures(answer), True
         self._add(OURS, OURS, np.isfinite(ours[0]), demand, *ours)
         for rival, prefix in (_RIVALS | {_PROMISE: _PROMISE}).items():
             if f"{prefix}_cost" in answer.added.columns:
@@ -69,6 +73,8 @@ class Totals:
                 self._add(rival, rival, both, demand, *theirs)
 
     def merge(self, other: "Totals") -> None:
+        self._advice.merge(other._advice)
+        self.is_costed |= other.is_costed
         for key, sums in other._sums.items():
             self._sums[key].update(sums)
         for rival, costs in other._replayed.items():
@@ -95,7 +101,7 @@ class Totals:
         return [(self._line(rival, OURS), self._line(rival, rival)) for rival in rivals]
 
     def verdicts(self) -> Iterator[str]:
-        """The comparisons in words, and how far each can be believed."""
+        """The comparisons in words, and how far each can be believed, and what to do next."""
         if self._sums[_PROMISE, OURS]["items"]:
             real, said = self._line(_PROMISE, OURS), self._line(_PROMISE, _PROMISE)
             yield (
@@ -104,12 +110,15 @@ class Totals:
             )
         for ours, theirs in self.comparisons():
             if costs := self._replayed.get(theirs.policy):
+                from ssjax.numerics import ratio_interval
+
                 yield _verdict(ours, theirs, ratio_interval(*np.concatenate(costs, axis=1)))
             else:
                 yield (
                     f"{_verdict(ours, theirs)} That is expected under the model, which ssjax's "
                     "policies were chosen to suit: ssjax backtest replays both on real sales."
                 )
+        yield from self._advice.lines()
 
 
 def _verdict(ours: Line, theirs: Line, interval: tuple[float, float] = (np.nan, np.nan)) -> str:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ssjax._arrays import ArrayLike, Floats, Ints
+from ssjax._min_max import current_levels
 from ssjax._records import Record, as_numbers
 from ssjax._rules import count
 from ssjax._status import Status
@@ -22,7 +23,7 @@ from ssjax.simulation._rivals import (
     stacked,
     usual_levels,
 )
-from ssjax.stationary import Problem, current_levels, solve
+from ssjax.stationary import Problem, solve
 
 _RIVALS = ("rule_of_thumb", "current", "smoothing", "sba", "tsb", "backlog_policy")
 

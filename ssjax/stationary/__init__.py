@@ -4,7 +4,6 @@ from ssjax.stationary._distributions import distributions
 from ssjax.stationary._evaluate import (
     EVALUATE,
     Policy,
-    current_levels,
     evaluate,
     is_discounted,
     level_rules,
@@ -79,7 +78,6 @@ __all__ = [
     "after_ordering",
     "capital_cost",
     "cost_ratio_rule",
-    "current_levels",
     "distributions",
     "evaluate",
     "field_rules",

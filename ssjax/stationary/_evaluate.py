@@ -105,12 +105,6 @@ def level_rules(reorder_point: Array, order_up_to_level: Array, axes: int = 0) -
     )
 
 
-def current_levels(minimum: Array, maximum: Array) -> tuple[Array, Array]:
-    """A min and max as whole levels. Equal ones mean ordering up to the max every period."""
-    top = np.round(maximum)
-    return np.where(minimum <= maximum, np.minimum(np.floor(minimum), top - 1), minimum), top
-
-
 def pack_rules(problem: Problem, pack_size: Array) -> Iterator[Rule]:
     yield from rules.positive("pack_size", pack_size)
     yield from rules.whole("pack_size", pack_size)

@@ -7,15 +7,13 @@ formula 11).
 """
 
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
 
 from ssjax._arrays import Array, Floats, Ints
 from ssjax._records import Record
 from ssjax._status import Status
 from ssjax.batching import status_if
 from ssjax.demand import Demand, Exposure, exposure_over
-from ssjax.numerics import indexes, running_sum, take
+from ssjax.numerics import clipped, indexes, running_sum, take
 from ssjax.stationary._problem import (
     capital_cost,
     net_stockout_cost,
@@ -69,11 +67,6 @@ def descent(visits: Array, reorder_point: Array, top: Array) -> tuple[Array, Arr
     return levels, jnp.where(levels > reorder_point[..., None], visits, 0.0)
 
 
-def _clipped(value: Array, low: float, high: float = np.inf) -> Array:
-    """`value` without the rounding that took it out of range. Derivatives pass through."""
-    return lax.stop_gradient(jnp.clip(value, low, high)) + (value - lax.stop_gradient(value))
-
-
 def _average(weights: Array, values: Array) -> Array:
     return jnp.sum(weights * values, axis=-1)
 
@@ -121,7 +114,7 @@ def measures(
         stock = _average(occupancy.shares, exposure.surplus(occupancy.levels))
         position = _average(occupancy.shares, occupancy.levels)
         short = _average(occupancy.shares, exposure.shortage(occupancy.levels))
-        return position, _clipped(stock, 0), _clipped(short, 0)
+        return position, clipped(stock, 0), clipped(short, 0)
 
     position, stock, short = ends(priced, exposure)
     ordering = problem.fixed_cost * priced.order_rate
@@ -133,7 +126,7 @@ def measures(
         _, stock, short = ends(usual, exposure)
     mean = jnp.where(absent, 1.0, problem.demand.expectation())
     served = _average(usual.shares, before.surplus(usual.levels)) - stock
-    fill_rate = jnp.where(absent, 1.0, _clipped(served / mean, 0, 1))
+    fill_rate = jnp.where(absent, 1.0, clipped(served / mean, 0, 1))
     bought = mean * fill_rate if problem.lost_sales else mean
     idle = absent | (usual.order_rate == 0)
     return Evaluation(
@@ -142,7 +135,7 @@ def measures(
         cost_of_holding=holding,
         cost_of_stockouts=stockouts,
         fill_rate=fill_rate,
-        no_stockout_rate=_clipped(_average(usual.shares, exposure.at_most(usual.levels)), 0, 1),
+        no_stockout_rate=clipped(_average(usual.shares, exposure.at_most(usual.levels)), 0, 1),
         mean_stock=stock,
         mean_backlog=jnp.zeros_like(short) if problem.lost_sales else short,
         orders_per_period=jnp.where(absent, 0.0, usual.order_rate),

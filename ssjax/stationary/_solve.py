@@ -10,7 +10,7 @@ from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
-from ssjax.numerics import first_true, indexes, take
+from ssjax.numerics import clipped, first_true, indexes, take
 from ssjax.stationary._problem import (
     CustomProblem,
     Problem,
@@ -75,7 +75,7 @@ def optimum(tables: Tables) -> Solution:
     # With lost sales the position rests at zero if nothing is ordered, and G(0) is a cost to beat.
     ceiling = net_stockout_cost(problem) * tables.exposure.mean if problem.lost_sales else jnp.inf
     found = search(costs, visits, tables.fixed_cost, ceiling)
-    cost = policy_cost(costs, visits, tables.fixed_cost, found.first, found.top)
+    cost = clipped(policy_cost(costs, visits, tables.fixed_cost, found.first, found.top), 0)
     reorder_point = start + found.first - 1
 
     status: Array | Status = Status.SOLVED

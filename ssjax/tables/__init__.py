@@ -28,6 +28,7 @@ from ssjax.tables._writing import (
     write_delimited,
     write_file,
     write_parquet,
+    write_workbook,
 )
 from ssjax.tables.dates import (
     DAYS,
@@ -109,4 +110,5 @@ __all__ = [
     "write_delimited",
     "write_file",
     "write_parquet",
+    "write_workbook",
 ]

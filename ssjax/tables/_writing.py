@@ -13,7 +13,7 @@ import polars as pl
 
 from ssjax._log import InputError
 from ssjax.tables._opening import Copy
-from ssjax.tables.formats import as_text, check_sheet_size, guarded, looks_guarded, write_sheet
+from ssjax.tables.formats import as_text, check_sheet_size, guarded, looks_guarded, write_sheets
 
 Frames = Iterable[pl.DataFrame]
 
@@ -75,7 +75,7 @@ def _write_workbook(frames: Frames, file: IO[bytes]) -> None:
         parts.append(_flat(part))
         height += part.height
         check_sheet_size(height, part.width)
-    write_sheet(pl.concat(parts, how="vertical_relaxed"), file)
+    write_sheets([("ssjax", pl.concat(parts, how="vertical_relaxed"))], file)
 
 
 _WRITERS: dict[str, Callable[[Frames, IO[bytes]], None]] = {
@@ -148,3 +148,12 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def write_file(frames: Frames, path: Path) -> None:
     with replacing(path) as file:
         _WRITERS[path.suffix.lower()](frames, file)
+
+
+def write_workbook(sheets: Iterable[tuple[str, pl.DataFrame]], path: Path) -> None:
+    """Each name is changed as little as a spreadsheet needs."""
+    sheets = [(name, _flat(frame)) for name, frame in sheets]
+    for _, frame in sheets:
+        check_sheet_size(*frame.shape)
+    with replacing(path) as file:
+        write_sheets(sheets, file)

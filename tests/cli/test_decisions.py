@@ -50,7 +50,6 @@ def test_limits_on_the_whole_catalog(cli, examples):
     assert 0.9 <= np.average(run.numbers("fill_rate"), weights=run.numbers("demand_mean")) < 0.91
     run = cli("solve", file, *EXPORT, "--critical-ratio", 0.95, "--max-stock-value", 3000)
     assert 2000 < np.dot(run.numbers("mean_stock"), run.numbers("Unit price")) <= 3000
-    assert cli("solve", file, *EXPORT, "--overall-fill-rate", 0.9, "--min-order", 5).status == 2
 
 
 def test_current_policies_are_priced_and_ranked_without_failing_rows(cli, write):

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 
@@ -24,3 +26,17 @@ def test_sensitivity_adds_columns_once(cli, examples, tmp_path):
     run = cli("solve", tmp_path / "out.csv", "--sensitivity")
     assert run.out == (tmp_path / "out.csv").read_text()
     assert run.numbers("derivative_fixed_cost") == pytest.approx(run.numbers("orders_per_period"))
+
+
+def test_no_progress_bar_stands_in_the_text(cli, examples, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(sys, "stdout", sys.stderr)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("ssjax.cli._display._PATIENCE", -1)
+    before, _, text = cli("explain", examples / "synthetic_catalog.csv", "001").err.partition(
+        "Item 001"
+    )
+    assert "Solving" in before
+    assert "0%" not in before
+    assert "fixed cost is from" in text
+    assert "\x1b" not in text

@@ -202,3 +202,11 @@ def test_lumpy_items_far_above_their_lowest_demand_match_exhaustive_search():
         assert best.cost[0, i] == pytest.approx(item(0).exhaustive(s - 60, S + 60)[0], rel=1e-9)
         slope = (item(1e-2).cost(s, S) - item(-1e-2).cost(s, S)) / 2e-2
         assert slopes["demand.variance"][0, i] == pytest.approx(slope, rel=1e-5)
+
+
+def test_rounding_never_makes_a_cost_negative():
+    rng = np.random.default_rng(0)
+    certain = ssjax.Discrete(np.eye(12)[rng.integers(1, 12, 200)])
+    cost = ssjax.solve(ssjax.Problem(certain, 1, 9, 0, lead_time=rng.integers(0, 5, 200))).cost
+    assert not np.signbit(cost).any()
+    assert cost.max() < 1e-12

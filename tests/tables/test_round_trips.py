@@ -99,11 +99,11 @@ import gc, pathlib, resource, sys
 import polars as pl, xlsxwriter
 from ssjax._log import InputError
 from ssjax.tables import write_file
-from ssjax.tables.formats import write_sheet
+from ssjax.tables.formats import write_sheets
 
 try:
     with open("/dev/full", "wb") as file:
-        write_sheet(pl.DataFrame({"n": range(3000)}), file)
+        write_sheets([("n", pl.DataFrame({"n": range(3000)}))], file)
 except OSError as error:
     print(error)
 for rows, limit in [(1, 100), (1, 3000), (3000, 50_000)]:

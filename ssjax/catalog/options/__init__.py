@@ -10,6 +10,7 @@ from ssjax.catalog.options._tasks import (
     HistoryOptions,
     LimitOptions,
     Options,
+    OrderOptions,
     PlanOptions,
     SolveOptions,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "HistoryOptions",
     "LimitOptions",
     "Options",
+    "OrderOptions",
     "PlanOptions",
     "SolveOptions",
     "as_toml",

@@ -16,6 +16,7 @@ DEMAND = Group("Demand", sort_key=2)
 LINES = Group("Which history counts", sort_key=2.5)
 COSTS = Group("Costs and times (each stands in for a missing column or an empty cell)", sort_key=3)
 LIMITS = Group("Limits (a column counts only under the same name, or by --column)", sort_key=4)
+STOCK = Group("Today's stock", sort_key=5)
 OUTPUT = Group("Output", sort_key=9)
 
 
@@ -204,6 +205,8 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
         need = "between 0 and 1, such as 0.95"
     elif name in _YEARLY_SHARES and value > LARGEST_YEARLY_SHARE:
         need = "a share, such as 0.25 for 25%"
+    elif name == "keep_within" and value >= 1:
+        need = "a share, such as 0.05 for 5%"
     elif name.endswith(("_factor", "_fraction")) and value > 1:
         need = "from 0 to 1"
     if need:

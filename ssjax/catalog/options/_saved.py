@@ -10,15 +10,15 @@ from typing import Any, TypeVar, get_args
 
 from ssjax._log import InputError, flag
 from ssjax.catalog.options._files import RIVALS, FileOptions, as_share, is_given
-from ssjax.catalog.options._tasks import BacktestOptions, PlanOptions, SolveOptions
+from ssjax.catalog.options._tasks import BacktestOptions, OrderOptions, PlanOptions
 
 VERSION = 1
 
 _AnyOptions = TypeVar("_AnyOptions", bound=FileOptions)
-_FILES = ("history", "in_stock", "past_orders")
+_FILES = ("history", "in_stock", "past_orders", "stock")
 _TYPES = {
     field.name: field.type
-    for kind in (SolveOptions, BacktestOptions, PlanOptions)
+    for kind in (OrderOptions, BacktestOptions, PlanOptions)
     for field in dataclasses.fields(kind)
 }
 

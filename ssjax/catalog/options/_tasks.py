@@ -10,6 +10,8 @@ from ssjax.catalog.options._files import (
     DEMAND,
     LINES,
     OUTPUT,
+    READING,
+    STOCK,
     Cost,
     FileOptions,
     Limit,
@@ -126,6 +128,12 @@ class LimitOptions(Options):
         The highest order-up-to level.
     min_reorder_point
         The lowest reorder point, such as 0 for a system that takes no negative one.
+    order_when
+        Whether your system orders at its min, which is the default, or only below it. It applies
+        to the file's min and max, and adds new_min and new_max to type in.
+    supplier_order_cost
+        For placing an order with a supplier, however many lines it has. The fixed cost is then
+        that of a line, and each supplier's items share their reviews if that costs less.
     """
 
     target_fill_rate: Target = None
@@ -133,6 +141,8 @@ class LimitOptions(Options):
     pack_size: Limit = None
     max_level: Limit = None
     min_reorder_point: Limit = None
+    order_when: Annotated[Literal["at-min", "below-min"] | None, Parameter(group=READING)] = None
+    supplier_order_cost: Cost = None
 
 
 @Parameter(name="*", negative=())
@@ -166,16 +176,67 @@ class SolveOptions(LimitOptions):
         The most that mean stock may be worth in all, at its purchase cost.
     sensitivity
         Add the derivative and the elasticity of each item's cost by each of its inputs.
+    keep_within
+        Keep the current min and max wherever they cost at most this share more than the best,
+        such as 5%, and keep to the item's limits.
     """
 
     sensitivity: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
     overall_fill_rate: Target = None
     max_stock_value: Limit = None
+    keep_within: Target = None
 
 
 @Parameter(name="*", negative=())
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class PlanOptions(HistoryOptions):
+class StockOptions(FileOptions):
+    """Where today's stock is.
+
+    Parameters
+    ----------
+    stock
+        A file with each item's stock on hand, on order and backordered, if this one lacks them.
+    stock_sheet
+        The sheet of that file.
+    on_hand
+        Stock on hand, for an empty cell or an item that the stock file lacks.
+    on_order
+        Units ordered and not yet received, likewise.
+    backorders
+        Units owed to customers, likewise.
+    """
+
+    stock: Annotated[str | None, Parameter(group=STOCK, metavar="FILE")] = None
+    stock_sheet: Annotated[str | None, Parameter(group=STOCK)] = None
+    on_hand: Annotated[float | None, Parameter(group=STOCK)] = None
+    on_order: Annotated[float | None, Parameter(group=STOCK)] = None
+    backorders: Annotated[float | None, Parameter(group=STOCK)] = None
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class OrderOptions(StockOptions, SolveOptions):
+    """What goes on an order.
+
+    Parameters
+    ----------
+    supplier_min_value
+        The least that an order with a supplier may be worth. A smaller one is topped up with the
+        lines that cost least to bring forward.
+    to_order
+        List only what to order, most urgent first, and last any rows that have a note.
+    by_supplier
+        The same list, with a sheet for each supplier. It needs -o FILE.xlsx.
+    """
+
+    supplier_min_value: Limit = None
+    to_order: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
+    by_supplier: Annotated[bool, Parameter(group=OUTPUT, show_default=False)] = False
+
+
+@Parameter(name="*", negative=())
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlanOptions(StockOptions, HistoryOptions):
     """How to read a forecast.
 
     Parameters
@@ -193,7 +254,7 @@ class PlanOptions(HistoryOptions):
         What a unit left after the last period earns, and a unit still owed costs. The last
         purchase cost if not given.
     initial_position
-        Stock less backlog at the start. It changes the cost, and not the plan.
+        Stock less backlog at the start. It changes the cost and the first order, and not the plan.
     survival_fraction
         The share of leftover stock that is still good a period later.
     backlog_fraction

@@ -3,24 +3,37 @@
 from ssjax.catalog.reading._added import (
     COMPARED,
     ERROR_SLOPES,
+    MIN_MAX,
+    ORDERED,
     PROMISED,
+    RECORDED,
     REPLAYED,
     RULE,
+    SHARED,
     SLOPES,
     SMOOTHED,
     STATUSES,
+    working_columns,
 )
 from ssjax.catalog.reading._calendar import say_periods
 from ssjax.catalog.reading._catalog import CatalogReader, Part
-from ssjax.catalog.reading._forecasts import Forecast, catalog_hints, forecast_rows, read_forecast
-from ssjax.catalog.reading._hints import Hints, Past
-from ssjax.catalog.reading._keys import keys_of
+from ssjax.catalog.reading._forecasts import (
+    Forecast,
+    catalog_hints,
+    forecast_rows,
+    read_forecast,
+    with_stock,
+)
+from ssjax.catalog.reading._hints import Hints, Past, StockSource
+from ssjax.catalog.reading._keys import keys_of, named
 from ssjax.catalog.reading._notes import in_users_terms
 from ssjax.catalog.reading._opening import Tables, catalog_tables, open_catalog
 from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
 from ssjax.catalog.reading._span import is_span, past_run
-from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT, PLAN
+from ssjax.catalog.reading.stock import Stock, Supply
+from ssjax.catalog.reading.stock.policies import holds_policies, open_policies
+from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT, PLAN, STOCK
 
 __all__ = [
     "CATALOG",
@@ -28,13 +41,18 @@ __all__ = [
     "CURRENT",
     "DEMAND_FIELDS",
     "ERROR_SLOPES",
+    "MIN_MAX",
+    "ORDERED",
     "PLAN",
     "PROMISED",
+    "RECORDED",
     "REPLAYED",
     "RULE",
+    "SHARED",
     "SLOPES",
     "SMOOTHED",
     "STATUSES",
+    "STOCK",
     "CatalogReader",
     "Forecast",
     "Hints",
@@ -42,15 +60,23 @@ __all__ = [
     "Past",
     "Quantities",
     "Reading",
+    "Stock",
+    "StockSource",
+    "Supply",
     "Tables",
     "catalog_hints",
     "catalog_tables",
     "forecast_rows",
+    "holds_policies",
     "in_users_terms",
     "is_span",
     "keys_of",
+    "named",
     "open_catalog",
+    "open_policies",
     "past_run",
     "read_forecast",
     "say_periods",
+    "with_stock",
+    "working_columns",
 ]

@@ -28,6 +28,18 @@ _ADDED = {*COMPARED, "saving_rank", *PROMISED, *RULE, "realised_demand", "is_ss"
 _ADDED = _ADDED.union(*REPLAYED.values(), ("pricing", "standard_error"))
 _ADDED |= {"lead_time_law", "fitted_lead_time", "fitted_lead_time_sd"}
 _ADDED |= {*SLOPES, "distribution", *_FITTED, *POLICY, "cost", *MEASURES, "status", "note"}
+ORDERED = (
+    "position",
+    "order_quantity",
+    "order_value",
+    "brought_forward",
+    "stockout_chance",
+    "excess_stock",
+)
+# What flags said, so that a result can be ordered from without them.
+RECORDED = ("lead_time_demand", "lead_time_demand_sd", "order_multiple", "unit_value")
+SHARED, MIN_MAX = ("review_interval", "cost_apart"), ("new_min", "new_max")
+_ADDED |= {*ORDERED, *RECORDED, *SHARED, *MIN_MAX, "is_kept"}
 STATUSES = [status.label for status in Status]
 
 
@@ -41,3 +53,13 @@ def earlier_results(table: Table, keep_demand: bool = True) -> list[str]:
     first = "distribution" if "distribution" in names else POLICY[0]
     block = names[names.index(first) : names.index("note") + 1]
     return [name for name in block if name in _ADDED and not (keep_demand and name in _FITTED)]
+
+
+def working_columns(names: list[str]) -> list[str]:
+    """Those of a result that a list of orders does without."""
+    if POLICY[0] not in names or "cost" not in names:
+        return []
+    block = names[names.index("distribution" if "distribution" in names else POLICY[0]) :]
+    shown = {*POLICY, *ORDERED, *MIN_MAX, "review_interval", "status", "note"}
+    shown |= {"order_multiple", "unit_value"}
+    return [name for name in block if name in _ADDED - shown]

@@ -18,6 +18,7 @@ from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import Reading
 from ssjax.catalog.reading._selection import Selection
 from ssjax.catalog.reading.lines import PastOrders, Sales, Stockouts
+from ssjax.catalog.reading.stock import Stock, StockFile, Supply
 from ssjax.tables import NumberReader, Table
 
 
@@ -31,6 +32,8 @@ class Part(NamedTuple):
     has_own_rows: bool  # each is one of the file's, and not made from a log
     period_numbers: np.ndarray | None  # of the recorded periods, if they are dated
     lead_time_sd: np.ndarray | None  # in periods, if any lead time may vary
+    stock: Stock | None
+    supply: Supply | None
 
 
 @dataclasses.dataclass
@@ -45,6 +48,7 @@ class CatalogReader:
     sales: Sales | None = None
     stockouts: Stockouts | None = None
     orders: PastOrders | None = None
+    stock: StockFile | None = None
     is_log: bool = False  # and so its rows are not the file's
     duplicates: Duplicates = dataclasses.field(default_factory=Duplicates)
 
@@ -118,6 +122,15 @@ class CatalogReader:
         spread = np.where(lacking, 0.0 if spread is None else spread, deviation * day)
         return np.where(lacking, np.nan_to_num(stated), mean * day), spread
 
+    def stock_and_supply(self, given: Quantities) -> tuple[Stock | None, Supply | None]:
+        table, columns, hints, stock = given.table, given.matched, self.hints, None
+        if self.stock:
+            stock = self.stock.of_rows(table, columns, hints, given.log)
+            stock.faults.update(self.stock.shared_rows(table, columns, given.log))
+        elif hints.stock:
+            stock = Stock.of(table, columns, given.cells, hints)
+        return stock, Supply.of(given, stock.joined.get("supplier") if stock else None, hints)
+
     def read(self, table: Table, log: Log) -> Part:
         """The numbers of one part. Doubts that they raise are added to the log."""
         table, hints = self.rows_of(table), self.hints
@@ -143,7 +156,9 @@ class CatalogReader:
         costs["stockout_cost"] = given.with_lost_purchases(costs)
         self.duplicates.add(keys_of(table, self.reading.columns), log)
         is_made = self.is_log or (self.sales and self.sales.new_location)
-        return Part(given, costs, history, recorded, not is_made, self.period_numbers, spread)
+        stock, supply = self.stock_and_supply(given)
+        dates = self.period_numbers
+        return Part(given, costs, history, recorded, not is_made, dates, spread, stock, supply)
 
     def needs(self, part: Part) -> list[str]:
         """The fields without which nothing can be solved."""

@@ -11,7 +11,7 @@ from ssjax.catalog.reading._lead_times import has_own_units
 from ssjax.catalog.reading._matching import TEXT_FIELDS, price_matters
 from ssjax.catalog.reading._sample import Sample, mostly
 from ssjax.catalog.reading._selection import Condition, where_flag
-from ssjax.catalog.reading.vocabulary import BRACKETS, CURRENT, plain, wording
+from ssjax.catalog.reading.vocabulary import BRACKETS, CURRENT, STOCK, plain, wording
 from ssjax.tables import rate_unit
 
 _COUNTED = ("demand_mean", "demand_variance", "demand_sd", "quantity")
@@ -118,7 +118,8 @@ def match_doubts(sample: Sample, columns: dict[str, str], hints: Hints) -> Itera
     guessed = {
         field: name
         for field, name in columns.items()
-        if field not in (name, *hints.columns, *TEXT_FIELDS, *CURRENT) and not hints.confirms(name)
+        if field not in (name, *hints.columns, *TEXT_FIELDS, *CURRENT, *STOCK)
+        and not hints.confirms(name)
     }
     is_used = price_matters(columns, hints) or wording.is_scaled(columns.get("purchase_cost", ""))
     if not is_used or "price_unit" in {*columns, *hints.values}:

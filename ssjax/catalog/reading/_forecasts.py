@@ -16,6 +16,7 @@ from ssjax.catalog.reading._matching import (
     match_columns,
     missing,
     refuse_unknown_fields,
+    say_columns,
 )
 from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import reading_of
@@ -23,12 +24,14 @@ from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._selection import Condition, Selection
 from ssjax.catalog.reading._span import find_span
 from ssjax.catalog.reading.lines import date_labels, with_year
+from ssjax.catalog.reading.stock import STOCK_KEYS, Stock, StockFile, stock_columns
 from ssjax.catalog.reading.vocabulary import (
     CATALOG,
     HISTORY,
     ITEM_TIERS,
     LIMITS,
     PLAN,
+    STOCK,
     headings,
     tier,
 )
@@ -55,6 +58,7 @@ class Forecast(NamedTuple):
     given: Quantities
     order: np.ndarray  # the rows, item by item and each item's in time order
     starts: np.ndarray  # where each item begins in `order`
+    stock: Stock | None = None  # of each item, on its first row
 
 
 def _unused(name: str, table: Table) -> str:
@@ -207,7 +211,7 @@ def _read(table: Table, hints: Hints, span: str | None, log: Log) -> Forecast:
     for alias, field in (("period", "date"), ("forecast", "demand_mean")):
         if alias in asked:
             asked[field] = asked.pop(alias)
-    refuse_unknown_fields(asked, [*PLAN, "period"])
+    refuse_unknown_fields(asked, [*PLAN, "period", *STOCK, *STOCK_KEYS])
     numbers, period = NumberReader(hints.decimal, log), None
     earlier = earlier_results(table, keep_demand=not span)
     if span:
@@ -282,9 +286,9 @@ def read_forecast(
 
 def catalog_hints(hints: Hints) -> Hints:
     """A plan's hints, for reading the catalog whose history it is to be forecast from."""
-    refuse_unknown_fields(hints.columns, {**PLAN, **CATALOG, **HISTORY})
+    refuse_unknown_fields(hints.columns, [*{**PLAN, **CATALOG, **HISTORY}, *STOCK, *STOCK_KEYS])
     columns = {f: name for f, name in hints.columns.items() if f in CATALOG or f in HISTORY}
-    return hints._replace(columns=columns, is_priced=True)
+    return hints._replace(columns=columns, is_priced=True, stock=None)
 
 
 def forecast_rows(
@@ -312,3 +316,28 @@ def forecast_rows(
     given.log.lines |= {text: warns for text, warns in log.lines.items() if warns}
     found.given.log = given.log
     return found
+
+
+def with_stock(forecast: Forecast, hints: Hints, match_codes: str | None, log: Log) -> Forecast:
+    """With today's stock. Unless a flag asks for it, a doubt about it only leaves it out."""
+    given, table = forecast.given, forecast.table.at(forecast.order[forecast.starts])
+    if hints.stock and hints.stock.file is not None:
+        file = StockFile.of(given.matched, hints, match_codes, log)
+        stock = file.of_rows(table, given.matched, hints, log)
+        stock.faults.update(file.shared_rows(table, given.matched, log))
+        return forecast._replace(stock=stock)
+    heard, taken = log if hints.stock else Log(), [*given.matched.values(), *given.reading.earlier]
+    try:
+        columns = stock_columns(Sample(table), taken, hints, heard)
+    except InputError:
+        if hints.stock:
+            raise
+        return forecast
+    groups = {key: [name] for key, name in columns.items()}
+    stock = Stock.of(table, columns, NumberReader(hints.decimal, heard).read(table, groups), hints)
+    if heard is not log and heard.doubts:
+        log.warn(f"There is no order for the first period, as {heard.doubts[0]}.")
+        return forecast
+    say_columns("Columns of the stock", columns, log)
+    log.lines |= heard.lines
+    return forecast._replace(stock=stock)

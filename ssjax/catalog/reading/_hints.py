@@ -7,6 +7,13 @@ from ssjax._log import quoted
 from ssjax.tables import DateStyle, Layout, squashed
 
 
+class StockSource(NamedTuple):
+    """Where today's stock is, for a task that places orders."""
+
+    file: Any = None  # None for the catalog's own columns
+    layout: Layout = Layout()
+
+
 class Hints(NamedTuple):
     """What a table's columns mean."""
 
@@ -21,6 +28,12 @@ class Hints(NamedTuple):
     where: tuple[str, ...] = ()
     past_orders: Any = None  # a file or frame that gives lead times
     is_priced: bool = False  # whether the task itself uses purchase costs
+    stock: StockSource | None = None  # if the task needs it
+    order_when: str | None = None  # "at-min" or "below-min", in the user's own system
+
+    @property
+    def has_own_stock(self) -> bool:
+        return self.stock is not None and self.stock.file is None
 
     def settles(self, field: str) -> bool:
         """Whether the user has said where a field comes from, or that it has no column."""

@@ -5,8 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ssjax._log import Log, listed
-from ssjax.tables import Table
+from ssjax._log import Log, listed, quoted
+from ssjax.catalog.reading._matching import candidates
+from ssjax.catalog.reading._sample import Sample
+from ssjax.catalog.reading.vocabulary import HISTORY, ITEM_TIERS, tier
+from ssjax.tables import Table, squashed
 
 _BETWEEN = "\x1f"
 
@@ -74,3 +77,37 @@ class Duplicates:
                 f"Duplicate item codes, such as {listed(map(named, self._examples[:5]))}, are on "
                 f"{(hashes[1:] == hashes[:-1]).sum():,} further rows. Each row is solved by itself."
             )
+
+
+def _spelling_doubt(one: str, other: str) -> str:
+    return (
+        f"the codes {quoted(named(one))} and {quoted(named(other))} differ only in case, spaces or "
+        "leading zeros: add --match-codes loose if they are the same, or --match-codes exact"
+    )
+
+
+def doubt_spellings(keys: pl.Series, log: Log) -> None:
+    alike = loose(keys)
+    if (repeated := alike.is_duplicated()).any():
+        log.doubt(_spelling_doubt(*keys.filter(alike == alike.filter(repeated)[0]).head(2)))
+
+
+def stray_spelling(keys: pl.Series, strays: pl.Series) -> str | None:
+    """A doubt about the first of another file's unmatched keys that is one of ours, respelt."""
+    ours = loose(keys)
+    alike = strays.filter(loose(strays).is_in(ours.implode()))[:1]
+    if alike.is_empty():
+        return None
+    return _spelling_doubt(keys.filter(ours == loose(alike)[0])[0], alike[0])
+
+
+def other_keys(sample: Sample, columns: Mapping[str, str]) -> dict[str, str]:
+    """Another file's columns for the item and any location of a catalog with these `columns`."""
+    found: dict[str, str] = {}
+    for field in (field for field in ("item", "location") if field in columns):
+        same = [name for name in sample.names if squashed(name) == squashed(columns[field]) != ""]
+        own = f"history_{field}"
+        alike = candidates(sample, {own: HISTORY[own]}, sample.names).get(own, [])
+        if names := same + sorted(alike, key=lambda name: tier(name, ITEM_TIERS)):
+            found[field] = names[0]
+    return found

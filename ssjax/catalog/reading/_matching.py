@@ -21,6 +21,7 @@ from ssjax.tables import Table, time_unit
 
 TEXT_FIELDS = frozenset(
     {"item", "location", "lost_sales", "date", "lead_time_unit", "launch_date", "price_unit"}
+    | {"supplier"}
 )
 WAYS = {
     "holding_cost": ("holding_cost", "yearly_holding_cost", "holding_rate"),
@@ -53,13 +54,23 @@ def price_matters(fields: Collection[str], hints: Hints) -> bool:
     return hints.is_priced or lacks_holding_cost or bool(given & _USES_OF_A_PRICE)
 
 
+def idle_fields(fields: Collection[str], hints: Hints) -> set[str]:
+    """Those of suppliers that this run has no use for, given the fields that have a column."""
+    if hints.stock:
+        return set()
+    is_shared = "supplier_order_cost" in {*fields, *hints.values} or hints.columns.get(
+        "supplier_order_cost"
+    )
+    return {"supplier_min_value"} if is_shared else {"supplier_min_value", "supplier"}
+
+
 def contenders(sample: Sample, field: str, names: list[str]) -> list[str]:
     """The candidates that remain once the data and the exact name have had their say."""
     exact = [name for name in names if sample.header(name).strip().lower() == field]
     if field not in TEXT_FIELDS:
         exact = exact or [name for name in names if sample.may_matter(name)]
     names = exact or names
-    same = sample.group_alike if field == "location" else sample.agree
+    same = sample.group_alike if field in ("location", "supplier") else sample.agree
     return [n for i, n in enumerate(names) if not any(same(other, n) for other in names[:i])]
 
 
@@ -140,6 +151,7 @@ def match_columns(
     }
     free = [name for name in sample.names if name not in (*ignored, *matched.values())]
     named = candidates(sample, vocabulary, free)
+    named = {f: names for f, names in named.items() if f not in idle_fields(named, hints)}
     priced = price_matters(
         {*named, *matched} - {f for f, h in hints.columns.items() if not h}, hints
     )

@@ -28,7 +28,8 @@ from ssjax.catalog.reading.lines import (
     read_log_alone,
     read_log_for,
 )
-from ssjax.catalog.reading.vocabulary import CATALOG, HISTORY, Vocabulary, headings
+from ssjax.catalog.reading.stock import STOCK_KEYS, StockFile, stock_columns
+from ssjax.catalog.reading.vocabulary import CATALOG, HISTORY, STOCK, Vocabulary, headings
 from ssjax.tables import Layout, NumberReader, Table, read_tables
 
 Tables = Callable[[], Iterator[Table]]
@@ -44,7 +45,9 @@ def _without(vocabulary: Vocabulary, *fields: str) -> Vocabulary:
 def catalog_tables(source: Any, layout: Layout, hints: Hints, log: Log) -> Iterator[Table]:
     """The parts of a catalog, or of a log that may be one."""
     vocabulary = CATALOG | {field: HISTORY[field] for field in ("date", "quantity")}
-    return read_tables(source, headings(vocabulary, hints.columns), layout, log)
+    return read_tables(
+        source, headings(vocabulary, hints.columns, hints.has_own_stock), layout, log
+    )
 
 
 def _sampled(tables: Iterator[Table]) -> tuple[Sample, Iterator[Table]]:
@@ -75,6 +78,8 @@ def _log_reader(
     table, keys, sales = read_log_alone(sample, tables, numbers, hints, past, log)
     sample, vocabulary = Sample(table), _without(CATALOG, *DEMAND_FIELDS, *_KEYS)
     columns = keys | match_columns(sample, vocabulary, hints, log, keys.values())
+    if hints.has_own_stock:
+        columns |= stock_columns(sample, columns.values(), hints, log)
     reading = reading_of(sample, vocabulary, columns, hints, log, period=sales.period)
     return CatalogReader(
         reading, numbers, Selection([], table), hints, past, sales, is_log=True
@@ -98,6 +103,10 @@ def _catalog_reader(sample: Sample, hints: Hints, past: Past, log: Log) -> Catal
         columns = keys | columns
     else:
         columns = match_columns(sample, vocabulary, hints, log, ignored)
+    if hints.has_own_stock:
+        if sales and sales.new_location:
+            raise InputError("the catalog's stock is not by location: give that with --stock FILE")
+        columns |= stock_columns(sample, [*columns.values(), *ignored], hints, log)
     period = sales.period if sales else None
     reading = reading_of(
         sample, vocabulary, columns, hints, log, span=span, earlier=earlier, period=period
@@ -162,7 +171,7 @@ def open_catalog(
     tables: Tables, hints: Hints, past: Past, log: Log
 ) -> tuple[CatalogReader, Iterator[Table]]:
     """The reader of a catalog, and the parts to give it. A file of several may be read twice."""
-    refuse_unknown_fields(hints.columns, [*CATALOG, *HISTORY, *ORDER_DATES])
+    refuse_unknown_fields(hints.columns, [*CATALOG, *HISTORY, *ORDER_DATES, *STOCK, *STOCK_KEYS])
     sample, parts = _sampled(tables())
     if past.source is None and not earlier_results(sample.table) and is_log(sample, hints, log):
         reader, table = _log_reader(sample, parts, hints, past, log)
@@ -184,5 +193,7 @@ def open_catalog(
         layout = Layout(encoding=past.layout.encoding)
         orders = Table.joined(list(_other_tables(hints.past_orders, layout, hints, log)))
         reader.orders = PastOrders.of(orders, reader.reading.columns, hints, past.match_codes, log)
+    if hints.stock and not hints.has_own_stock:
+        reader.stock = StockFile.of(reader.reading.columns, hints, past.match_codes, log)
     reader.reading = dataclasses.replace(reader.reading, doubts=list(log.doubts))
     return reader, parts

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax._log import Log, flag, quoted
+from ssjax._min_max import current_levels
 from ssjax.catalog.options import LARGEST_YEARLY_SHARE
 from ssjax.catalog.reading._hints import Hints
 from ssjax.catalog.reading._lead_times import (
@@ -17,7 +18,7 @@ from ssjax.catalog.reading._matching import WAYS, missing
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._span import past_run
-from ssjax.catalog.reading.vocabulary import wording
+from ssjax.catalog.reading.vocabulary import CURRENT, wording
 from ssjax.tables import (
     NumberReader,
     Table,
@@ -108,6 +109,31 @@ class Quantities:
         """The column or flag that gave a row its field."""
         sources, chosen = self._origins.get(field, ([], np.zeros(0, int)))
         return sources[chosen[row]] if sources else None
+
+    @property
+    def orders_only_below(self) -> bool:
+        return self._hints.order_when == "below-min"
+
+    def current_policy(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The planner's own min and max as s and S, if the table has them."""
+        if not CURRENT.keys() <= self.matched.keys():
+            return None
+        minimum, maximum = map(self.if_readable, CURRENT)
+        return current_levels(minimum, maximum, self.orders_only_below)
+
+    def say_current_policy(self) -> None:
+        when = "only below" if self.orders_only_below else "at or below"
+        self.log.say(
+            f"The current policy orders up to current_max {when} current_min (--order-when)."
+        )
+
+    def rests_on_flags(self, *fields: str) -> bool:
+        """Whether these fields could be read in another way from the same table without flags."""
+        hints = self._hints
+        is_timed = "lead_time" in fields and (
+            hints.lead_time_unit or self.has_past_orders or "lead_time_unit" in self.matched
+        )
+        return bool(is_timed) or any(hints.settles(f) or f in self.reading.units for f in fields)
 
     def _flag(self, field: str) -> float | None:
         return self._hints.values.get(field)

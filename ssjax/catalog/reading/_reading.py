@@ -13,7 +13,12 @@ from ssjax.catalog.reading._checks import (
 )
 from ssjax.catalog.reading._hints import Hints, confirm_flag
 from ssjax.catalog.reading._lead_times import header_unit
-from ssjax.catalog.reading._matching import TEXT_FIELDS, point_out_near_misses, say_columns
+from ssjax.catalog.reading._matching import (
+    TEXT_FIELDS,
+    idle_fields,
+    point_out_near_misses,
+    say_columns,
+)
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._span import Span
 from ssjax.catalog.reading.vocabulary import CATALOG, Vocabulary, recognise, wording
@@ -103,7 +108,9 @@ def reading_of(
         *default_doubts(sample, unused, settled),
     ):
         log.doubt(doubt)
-    point_out_near_misses(sample, unused, vocabulary, {*columns, *hints.columns}, log)
+    point_out_near_misses(
+        sample, unused, vocabulary, {*columns, *hints.columns, *idle_fields(columns, hints)}, log
+    )
     for field in ("demand_mean", "purchase_cost"):
         is_sized = field == "purchase_cost" and "price_unit" in {*columns, *hints.values}
         if hints.columns.get(field) and is_scaled(field, columns.get(field, "")) and not is_sized:

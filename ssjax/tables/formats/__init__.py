@@ -8,7 +8,7 @@ from ssjax.tables.formats._guards import guarded, looks_guarded
 from ssjax.tables.formats._json_lines import is_json, json_parts
 from ssjax.tables.formats._number_formats import date_as_shown
 from ssjax.tables.formats._packed import ZIP_START, on_disk, only_member, unpacked
-from ssjax.tables.formats._sheet_writing import check_sheet_size, write_sheet
+from ssjax.tables.formats._sheet_writing import check_sheet_size, write_sheets
 from ssjax.tables.formats._sheets import chosen_grid, number_text
 from ssjax.tables.formats._web_page import declared_encoding, is_markup, markup_sheets
 from ssjax.tables.formats._workbook import WORKBOOK_STARTS, is_workbook, read_sheet
@@ -41,5 +41,5 @@ __all__ = [
     "read_sheet",
     "unpacked",
     "utf8_blocks",
-    "write_sheet",
+    "write_sheets",
 ]

@@ -4,8 +4,10 @@ import contextlib
 import datetime
 import decimal
 import io
+import re
 import tempfile
 import traceback
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 import polars as pl
@@ -15,6 +17,7 @@ from ssjax.tables.formats._grid import MAX_COLUMNS
 
 SHEET_ROWS = 1_048_575
 _CELL_CHARACTERS = 32_767
+_NAME_CHARACTERS = 31
 
 
 def check_sheet_size(height: int, width: int = 0) -> None:
@@ -53,9 +56,9 @@ class _Outlet:
         pass
 
 
-def _close_scratch_files(error: BaseException, sheet: Any) -> None:
+def _close_scratch_files(error: BaseException, sheets: list[Any]) -> None:
     """xlsxwriter leaves them open when it fails, and each would fail again, aloud, when freed."""
-    owners = [sheet]
+    owners = [*sheets]
     for failure in filter(None, (error, error.__context__)):
         owners += [f.f_locals.get("self") for f, _ in traceback.walk_tb(failure.__traceback__)]
     for owner in owners:
@@ -68,8 +71,10 @@ def _close_scratch_files(error: BaseException, sheet: Any) -> None:
 def _number_format(name: str, dtype: pl.DataType) -> str:
     if dtype.is_temporal():
         return "yyyy-mm-dd" if dtype == pl.Date else "yyyy-mm-dd hh:mm:ss"
-    if name in ("fill_rate", "no_stockout_rate"):
+    if name in ("fill_rate", "no_stockout_rate", "stockout_chance"):
         return "0.0%"
+    if name == "order_value":
+        return "#,##0.00"
     return (
         "#,##0.000"
         if name.startswith(("cost", "mean_", "orders_")) and dtype.is_float()
@@ -106,19 +111,42 @@ def _fill(book: Any, sheet: Any, frame: pl.DataFrame) -> None:
     sheet.autofilter(0, 0, frame.height, frame.width - 1)
 
 
-def write_sheet(frame: pl.DataFrame, file: IO[bytes]) -> None:
+def _sheet_names(wanted: Iterable[str]) -> Iterator[str]:
+    """Names that a spreadsheet takes: short, distinct in any case, and without certain signs."""
+    taken = {"history"}  # which Excel keeps for itself
+    for text in wanted:
+        base, count = re.sub(r"[\[\]:*?/\\\x00-\x1f]", " ", text).strip("' ") or "Sheet", 1
+        name = _shortened(base, _NAME_CHARACTERS)
+        while name.lower() in taken:
+            ending = f" ({(count := count + 1)})"
+            name = _shortened(base, _NAME_CHARACTERS - len(ending)) + ending
+        taken.add(name.lower())
+        yield name
+
+
+def _shortened(text: str, length: int) -> str:
+    """A spreadsheet counts a sign beyond U+FFFF as two."""
+    return text.encode("utf-16-le")[: 2 * length].decode("utf-16-le", "ignore").rstrip("' ")
+
+
+def write_sheets(sheets: Sequence[tuple[str, pl.DataFrame]], file: IO[bytes]) -> None:
     import xlsxwriter
 
-    settings = {"constant_memory": True, "nan_inf_to_errors": False, "remove_timezone": True}
+    # In constant memory, each sheet would keep a file open.
+    settings = {
+        "constant_memory": len(sheets) == 1,
+        "nan_inf_to_errors": False,
+        "remove_timezone": True,
+    }
     outlet = _Outlet(file)
     with tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(outlet, settings | {"tmpdir": scratch})
-        sheet = book.add_worksheet("ssjax")
         try:
-            _fill(book, sheet, frame)
+            for name, (_, frame) in zip(_sheet_names(n for n, _ in sheets), sheets, strict=True):
+                _fill(book, book.add_worksheet(name), frame)
             book.close()
         except BaseException as error:
-            _close_scratch_files(error, sheet)
+            _close_scratch_files(error, book.worksheets())
             if not isinstance(error, xlsxwriter.exceptions.XlsxFileError):
                 raise
             cause = error.__context__

@@ -6,6 +6,7 @@ import polars as pl
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._checks import factors, misgiving
 from ssjax.catalog.reading._hints import Hints, column_flag
+from ssjax.catalog.reading._keys import other_keys
 from ssjax.catalog.reading._matching import ask_which, candidates, contenders
 from ssjax.catalog.reading._sample import Sample, mostly
 from ssjax.catalog.reading.vocabulary import (
@@ -18,7 +19,7 @@ from ssjax.catalog.reading.vocabulary import (
     tier,
     wording,
 )
-from ssjax.tables import Table, squashed, time_unit
+from ssjax.tables import Table, time_unit
 
 
 def asked(sample: Sample, hints: Hints, field: str) -> str | None:
@@ -31,13 +32,8 @@ def named_like(sample: Sample, field: str) -> list[str]:
 
 
 def key_columns(sample: Sample, columns: dict[str, str], option: str) -> dict[str, str]:
-    """Another file's columns for the item and any location of a catalog with these `columns`."""
-    found: dict[str, str] = {}
-    for field in (field for field in ("item", "location") if field in columns):
-        same = [name for name in sample.names if squashed(name) == squashed(columns[field])]
-        named = sorted(named_like(sample, f"history_{field}"), key=lambda n: tier(n, ITEM_TIERS))
-        if names := same + named:
-            found[field] = names[0]
+    """`other_keys`, for a file that is of no use without the item."""
+    found = other_keys(sample, columns)
     if "item" not in found:
         raise InputError(f"{option} needs a column of item codes, in both files")
     return found

@@ -9,12 +9,11 @@ import polars as pl
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._calendar import days_around, grain, periods_of
 from ssjax.catalog.reading._hints import Hints
-from ssjax.catalog.reading._keys import as_matched, keys_of, named
+from ssjax.catalog.reading._keys import as_matched, keys_of, named, stray_spelling
 from ssjax.catalog.reading._quantities import TRUTH
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import date_columns, date_labels, key_columns
 from ssjax.catalog.reading.lines._gathering import coded
-from ssjax.catalog.reading.lines._keys import stray_spelling
 from ssjax.catalog.reading.vocabulary import plain
 from ssjax.tables import DAYS, TIME_OF_DAY, Table, as_numbers, dated_run, read_dates
 

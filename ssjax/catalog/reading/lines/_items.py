@@ -5,12 +5,14 @@ import polars as pl
 
 from ssjax._log import Log, listed, quoted
 from ssjax.catalog.reading._checks import possible_lead_times
-from ssjax.catalog.reading._hints import Hints
+from ssjax.catalog.reading._hints import Hints, confirm_flag
+from ssjax.catalog.reading._matching import candidates, idle_fields
 from ssjax.catalog.reading._reading import DEMAND_FIELDS
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import asked, in_proportion
-from ssjax.catalog.reading.lines._gathering import Lines
-from ssjax.catalog.reading.vocabulary import CATALOG, LIMITS, recognise, resembles, wording
+from ssjax.catalog.reading.lines._gathering import Lines, combinations
+from ssjax.catalog.reading.stock import stock_like
+from ssjax.catalog.reading.vocabulary import CATALOG, LIMITS, SUPPLY, recognise, resembles, wording
 from ssjax.tables import Table, as_numbers
 
 _OF_AN_ITEM = {
@@ -23,6 +25,9 @@ def item_columns(
 ) -> list[str]:
     """The columns of a log that may say something of an item, such as its price."""
     named = [asked(sample, hints, field) for field in _OF_AN_ITEM]
+    named += stock_like(sample, free, hints) if hints.has_own_stock else []
+    idle = idle_fields(candidates(sample, SUPPLY, free), hints)
+    wanted = {field: names for field, names in _OF_AN_ITEM.items() if field not in idle}
     tests = (
         wording.is_cost_of_a_unit,
         wording.is_price_unit,
@@ -31,7 +36,7 @@ def item_columns(
     )
 
     def describes(name: str) -> bool:
-        known = recognise(sample.header(name), _OF_AN_ITEM) or any(test(name) for test in tests)
+        known = recognise(sample.header(name), wanted) or any(test(name) for test in tests)
         known = known or any(resembles(name, names) for names in LIMITS.values())
         if known and wording.is_price(name) and in_proportion(sample, name, quantity, item):
             log.say(f"Column {quoted(name)} is not used, as it is the amount of a whole line.")
@@ -39,6 +44,19 @@ def item_columns(
         return bool(known) or bool(possible_lead_times(sample, [name]))
 
     return [name for name in sample.names if name in named or (name in free and describes(name))]
+
+
+def doubt_changing_stock(
+    sample: Sample, lines: Lines, owners: np.ndarray, described: list[str], hints: Hints, log: Log
+) -> None:
+    """A running balance is out of date if stock has moved since the last line that counts."""
+    for name in stock_like(sample, described, hints) if hints.has_own_stock else ():
+        codes, own = lines.columns[name].codes[lines.wanted], owners[lines.wanted]
+        if combinations(own, codes) > combinations(own) and not hints.confirms(name):
+            log.doubt(
+                f"column {quoted(name)} changes from line to line, so it may not be today's stock: "
+                f"give --stock FILE, or add {confirm_flag(name)} to take each item's latest"
+            )
 
 
 def _latest(

@@ -7,7 +7,7 @@ import polars as pl
 
 from ssjax._log import Log, listed, quoted
 from ssjax.catalog.reading._hints import column_flag
-from ssjax.catalog.reading._keys import joined_keys, loose, named
+from ssjax.catalog.reading._keys import joined_keys, loose
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._selection import where_flag
 from ssjax.catalog.reading.lines._gathering import Coded, Lines, coded, combinations
@@ -81,28 +81,6 @@ def owners(item: Coded, location: Coded | None, is_loose: bool) -> Owners:
     first = np.unique(alike.codes, return_index=True)[1]
     merged = Coded(alike.labels, distinct.each(alike.codes, -1))
     return Owners(merged, items[first], None if locations is None else locations[first])
-
-
-def _spelling_doubt(one: str, other: str) -> str:
-    return (
-        f"the codes {quoted(named(one))} and {quoted(named(other))} differ only in case, spaces or "
-        "leading zeros: add --match-codes loose if they are the same, or --match-codes exact"
-    )
-
-
-def doubt_spellings(keys: pl.Series, log: Log) -> None:
-    alike = loose(keys)
-    if (repeated := alike.is_duplicated()).any():
-        log.doubt(_spelling_doubt(*keys.filter(alike == alike.filter(repeated)[0]).head(2)))
-
-
-def stray_spelling(keys: pl.Series, strays: pl.Series) -> str | None:
-    """A doubt about the first of another file's unmatched keys that is one of ours, respelt."""
-    ours = loose(keys)
-    alike = strays.filter(loose(strays).is_in(ours.implode()))[:1]
-    if alike.is_empty():
-        return None
-    return _spelling_doubt(keys.filter(ours == loose(alike)[0])[0], alike[0])
 
 
 def possible_places(sample: Sample, free: list[str]) -> list[str]:

@@ -11,6 +11,7 @@ from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._calendar import Window
 from ssjax.catalog.reading._checks import formula_doubts, possible_lead_times
 from ssjax.catalog.reading._hints import Hints, Past, column_flag
+from ssjax.catalog.reading._keys import doubt_spellings
 from ssjax.catalog.reading._matching import ask_which, say_columns
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._selection import Condition, Selection
@@ -23,7 +24,7 @@ from ssjax.catalog.reading.lines._columns import (
     quantity_column,
 )
 from ssjax.catalog.reading.lines._gathering import Coded, Lines, gather
-from ssjax.catalog.reading.lines._items import item_columns, item_table
+from ssjax.catalog.reading.lines._items import doubt_changing_stock, item_columns, item_table
 from ssjax.catalog.reading.lines._kinds import (
     copy_doubts,
     kind_columns,
@@ -238,11 +239,12 @@ def read_log_alone(
     owners = reader.find_owners("location")
     sales, times = reader.sum_up(owners)
     if not past.match_codes:
-        keys.doubt_spellings(sales.owners["key"], log)
+        doubt_spellings(sales.owners["key"], log)
     columns, labels = {"item": item or "item"}, {item or "item": owners.items}
     if reader.roles.location and owners.locations is not None:
         columns["location"] = reader.roles.location
         labels[reader.roles.location] = owners.locations
+    doubt_changing_stock(sample, lines, owners.keys.codes, described, hints, log)
     table = item_table(sample, lines, times.days, owners.keys.codes, labels, described, log)
     return table, columns, sales
 

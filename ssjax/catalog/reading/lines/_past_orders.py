@@ -8,11 +8,10 @@ import polars as pl
 from ssjax._log import InputError, Log, listed, quoted
 from ssjax.catalog.reading._hints import Hints, confirm_flag
 from ssjax.catalog.reading._history import dates_in
-from ssjax.catalog.reading._keys import as_matched, keys_of, named
+from ssjax.catalog.reading._keys import as_matched, doubt_spellings, keys_of, named
 from ssjax.catalog.reading._matching import ask_which
 from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading.lines._columns import asked, key_columns
-from ssjax.catalog.reading.lines._keys import doubt_spellings
 from ssjax.catalog.reading.vocabulary import kinds
 from ssjax.tables import Table
 

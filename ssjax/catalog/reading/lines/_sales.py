@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import InputError, Log, listed
-from ssjax.catalog.reading._keys import as_matched, named
-from ssjax.catalog.reading.lines._keys import stray_spelling
+from ssjax.catalog.reading._keys import as_matched, named, stray_spelling
 from ssjax.tables import Table
 
 MAX_HISTORY_CELLS = 5 * 10**8

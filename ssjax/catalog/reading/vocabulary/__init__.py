@@ -10,6 +10,7 @@ from ssjax.catalog.reading.vocabulary._names import (
     ITEM_TIERS,
     LIMITS,
     PLAN,
+    SUPPLY,
     UNITS_SOLD,
     Vocabulary,
     headings,
@@ -18,6 +19,7 @@ from ssjax.catalog.reading.vocabulary._names import (
     tier,
 )
 from ssjax.catalog.reading.vocabulary._plain import plain
+from ssjax.catalog.reading.vocabulary.stocks import STOCK
 
 __all__ = [
     "BRACKETS",
@@ -29,6 +31,8 @@ __all__ = [
     "ITEM_TIERS",
     "LIMITS",
     "PLAN",
+    "STOCK",
+    "SUPPLY",
     "UNITS_SOLD",
     "Vocabulary",
     "headings",

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from ssjax.catalog.reading.vocabulary._plain import plain
+from ssjax.catalog.reading.vocabulary.stocks import kind
 from ssjax.catalog.reading.vocabulary.wording import counts_other_things
 from ssjax.tables import Headings, squashed, time_unit, without_fillers, without_measures
 
@@ -100,7 +101,14 @@ _UNCERTAIN = _vocabulary(
     persistent_error="",
     lead_time_sd=_joined("lead time,lt", "sd,std,stdev,std dev,standard deviation,deviation,sigma"),
 )
-CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH | _UNCERTAIN
+SUPPLY = _vocabulary(
+    supplier="vendor,lieferant,fournisseur,proveedor,fornitore,fornecedor,leverancier,lifnr,"
+    + _joined("supplier,vendor", "no,nr,number,code,id,name,preferred,primary,main,default"),
+    supplier_order_cost="vendor order cost",
+    supplier_min_value="min order value,minimum order value,supplier min order value,"
+    "supplier minimum order value,least order value",
+)
+CATALOG = COSTS | _MEAN | _SPREAD | LIMITS | CURRENT | _LAUNCH | _UNCERTAIN | SUPPLY
 PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     date="period,day,week,month,quarter,time,t,period number,period no,week no,forecast date,"
     "fiscal week,fiscal period,fiscal month,week number,year week,year month",
@@ -184,16 +192,20 @@ def recognise(header: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
     return None
 
 
-def headings(vocabulary: Vocabulary, asked: Mapping[str, str]) -> Headings:
+def headings(vocabulary: Vocabulary, asked: Mapping[str, str], of_stock: bool = False) -> Headings:
     """How to know a header among a file's first rows: by these names, or as the user named it."""
     named = {squashed(header): field for field, header in asked.items()}
 
     def field(text: str) -> str | None:
         found = recognise(text, vocabulary)
-        return named.get(squashed(text) or "-") or (found[0] if found else None)
+        return named.get(squashed(text) or "-") or (
+            found[0] if found else kind(text) if of_stock else None
+        )
 
     return Headings(
-        field, codes=CODES, texts=("date", "location", "history_location", "launch_date")
+        field,
+        codes=CODES,
+        texts=("date", "location", "history_location", "launch_date", "supplier"),
     )
 
 
