@@ -1,4 +1,4 @@
-"""The cheapest policy that meets a fill rate, a least order, a pack size and a highest level."""
+"""The cheapest policy that meets a fill rate, a least order, a pack size and bounds on s and S."""
 
 from collections.abc import Iterator
 
@@ -6,17 +6,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax import _rules as rules
-from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers, OptionalNumbers
-from ssjax._records import Inputs, Record, namespace, setting
+from ssjax._arrays import Array, ArrayLike, Floats, Ints
+from ssjax._records import (
+    Record,
+    batch_shape,
+    broadcast,
+    flattened,
+    is_traced,
+    on_host,
+    select,
+    setting,
+)
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
-from ssjax.demand import Discrete
 from ssjax.limits._frame import Frame, frame_needs, share_below
-from ssjax.limits._limited_search import limited_search
-from ssjax.limits._packs import pack_search
-from ssjax.limits._staircase import Limits
+from ssjax.limits._item_limits import Limited, fill_verdicts, room_rules, search_within, value_rules
+from ssjax.limits._patching import patched
 from ssjax.stationary import (
     Policy,
     Priced,
@@ -28,15 +34,13 @@ from ssjax.stationary import (
     long_run_cycle,
     never_order_rule,
     never_order_verdict,
-    pack_rules,
     pays_to_order,
     price,
     require_problem,
     slopes,
     solution,
+    solve_and_evaluate,
 )
-
-_HIGHEST_FILL_RATE = 1 - 1e-8
 
 
 class ConstrainedSolution(Record):
@@ -60,12 +64,7 @@ class ConstrainedSolution(Record):
     status: Ints
 
 
-class _Limited(Inputs):
-    problem: Problem
-    fill_rate: Numbers
-    min_order: Numbers
-    max_level: Numbers
-    pack_size: OptionalNumbers  # None spares the search for packs
+class _Task(Limited):
     discounted: bool = setting()
 
 
@@ -76,6 +75,7 @@ def solve_constrained(
     min_order: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
     max_level: ArrayLike | None = None,
+    min_reorder_point: ArrayLike | None = None,
     window: int | None = None,
     throw: bool = True,
 ) -> ConstrainedSolution:
@@ -85,12 +85,14 @@ def solve_constrained(
     INFEASIBLE.
 
     Args:
-        problem: The items. With a fill rate, the stockout cost may be zero.
+        problem: The items. With a fill rate or a floor on s, the stockout cost may be zero.
         fill_rate: The least long-run share of demand to meet from stock. 0 is no limit.
         min_order: The least S - s, and so the least that is ever ordered.
         pack_size: Above 1, the answer is the best (r, nQ) policy of Karlin and Fabens, with
             r = s and Q = S - s a whole number of packs. Pass it to `evaluate` as well.
         max_level: The highest S. Infinity is no limit.
+        min_reorder_point: The lowest s. Minus infinity is no limit. With lost sales, 0 or more
+            rules out never ordering.
         window: As in `ssjax.solve`, though it has to be wider.
         throw: As in `ssjax.solve`.
 
@@ -105,7 +107,9 @@ def solve_constrained(
         (4, 14, 0.9521)
     """
     require_problem(problem)
-    found = solve_within(problem, fill_rate, min_order, pack_size, max_level, window).unwrap(throw)
+    limits = fill_rate, min_order, pack_size, max_level
+    outcome = solve_within(problem, *limits, window, min_reorder_point=min_reorder_point)
+    found = outcome.unwrap(throw)
     best = found.solution
     return ConstrainedSolution(
         best.reorder_point,
@@ -123,67 +127,73 @@ def solve_within(
     pack_size: ArrayLike | None,
     max_level: ArrayLike | None,
     window: int | None = None,
+    *,
+    min_reorder_point: ArrayLike | None = None,
 ) -> Outcome:
     """The constrained optimum with all its measures. The result is `Priced`."""
-    items = _Limited(
-        problem,
-        0.0 if fill_rate is None else fill_rate,
-        1.0 if min_order is None else min_order,
-        np.inf if max_level is None else max_level,
-        pack_size,
-        discounted=is_discounted(problem, window),
-    )
-    return run(_JOB, items, window)
+    others = fill_rate, min_order, pack_size, max_level
+    items = Limited.of(problem, *others, min_reorder_point)
+    is_floor_alone = min_reorder_point is not None and all(limit is None for limit in others)
+    if is_floor_alone and window is None and not is_traced(items):
+        return _above_floor(on_host(items))
+    return solve_limited(items, window)
 
 
-def _rules(items: _Limited) -> Iterator[Rule]:
-    problem, target, most = items.problem, items.fill_rate, items.max_level
-    xp = namespace(items)
+def solve_limited(items: Limited, window: int | None = None) -> Outcome:
+    """`solve_within` for items that come with their limits."""
+    return run(_JOB, _Task(**vars(items), discounted=is_discounted(items.problem, window)), window)
+
+
+def _above_floor(items: Limited) -> Outcome:
+    """With a floor as the only limit, search again only where the free optimum breaks it."""
+    free = solve_and_evaluate(broadcast(items, batch_shape(items)).problem)
+    kept = free.result.solution.reorder_point >= items.min_reorder_point
+    kept |= (free.result.status == Status.NO_DEMAND) & (items.min_reorder_point < 1e15)
+    rows = np.flatnonzero(~kept | (free.result.status > Status.NO_DEMAND))
+    return patched(free, rows, solve_limited(select(flattened(items), rows))) if rows.size else free
+
+
+def _rules(items: _Task) -> Iterator[Rule]:
+    problem, target = items.problem, items.fill_rate
     yield from field_rules(problem)
-    yield from rules.share("fill_rate", target)
-    yield from rules.non_negative("min_order", items.min_order)
-    yield Rule("max_level", most, most > -1e15, "must be a number")
-    absent, capped, (above, below) = problem.demand.is_absent(), most < np.inf, slopes(problem)
+    yield from value_rules(items)
+    absent, capped = problem.demand.is_absent(), items.max_level < np.inf
+    (above, below), held = slopes(problem), absent | items.is_floored
     yield holding_rule("holding_cost", problem.holding_cost, absent | capped | (above > 0))
-    yield never_order_rule(problem.stockout_cost, absent | (target > 0) | pays_to_order(problem))
+    yield never_order_rule(problem.stockout_cost, held | (target > 0) | pays_to_order(problem))
     yield cost_ratio_rule(problem, absent | (above == 0) | (below <= above))
     if items.pack_size is not None:
-        yield from pack_rules(problem, items.pack_size)
-        # If a backlog costs less than the interest it saves (`below` < 0), the cost can fall
-        # without end as orders grow. Only a cap, or the stock that a fill rate forces, stops it.
-        bounded = above * target**2 > -below * (1 - target) ** 2
-        yield never_order_rule(
-            problem.stockout_cost, absent | capped | bounded | (items.pack_size == 1)
+        # A large Q that just meets the target has that share of its positions above zero, so it
+        # costs about Q / 2 times (above target² + below (1 - target)²). If a backlog costs less
+        # than the interest it saves (`below` < 0), that can fall without end.
+        bounded = above * target**2 + below * (1 - target) ** 2 > 0
+        yield Rule(
+            "fill_rate",
+            target,
+            held | capped | bounded | (items.pack_size == 1),
+            "must be higher for packs with discounting",
+            advice="a backlog costs less than the interest it saves, so ever larger orders keep "
+            "getting cheaper. Or set min_reorder_point, max_level or a higher stockout_cost",
         )
-    reachable = absent | (target <= _HIGHEST_FILL_RATE) | isinstance(problem.demand, Discrete)
-    advice = "no stock covers all of a demand that has no upper limit"
-    yield Rule("fill_rate", target, reachable, "must be below 1", Status.INFEASIBLE, advice=advice)
-    if problem.lost_sales:
-        room = absent | (xp.floor(most) >= xp.maximum(items.min_order, 1))
-        demand = "must be at least min_order, and at least 1, with lost sales"
-        yield Rule("max_level", most, room, demand, Status.INFEASIBLE)
+    yield from room_rules(items)
 
 
-def _verdicts(items: _Limited, status: Array) -> Iterator[Rule]:
+def _verdicts(items: _Task, status: Array) -> Iterator[Rule]:
     yield from never_order_verdict(items.problem, status)
-    met, large = status != Status.INFEASIBLE, items.min_order > 1
-    packed = items.pack_size is not None and items.pack_size > 1
-    for others, applies in (
-        (", min_order and pack_size", large & packed),
-        (" and pack_size", packed),
-        (" and min_order", large),
-        ("", True),
-    ):
-        demand = f"cannot be met together with max_level{others}"
-        yield Rule("fill_rate", None, met | ~np.asarray(applies), demand, Status.INFEASIBLE)
+    yield from fill_verdicts(items, status)
 
 
-def _needs(items: _Limited) -> Array:
-    size = np.maximum(items.min_order, 1.0 if items.pack_size is None else items.pack_size)
-    return frame_needs(items.problem, items.fill_rate, size, items.max_level)
+def _rests_on_floor(items: _Task) -> Array:
+    """Whether only the floor keeps the reorder point from falling without end."""
+    return items.is_floored & (items.fill_rate == 0) & (pays_to_order(items.problem) == 0)
 
 
-def _kernel(items: _Limited, window: int) -> Priced:
+def _needs(items: _Task) -> Array:
+    limits = items.fill_rate, items.least_size, items.max_level, items.floor
+    return frame_needs(items.problem, *limits, _rests_on_floor(items))
+
+
+def _kernel(items: _Task, window: int) -> Priced:
     problem, fixed = items.problem, jax.lax.stop_gradient(items)
     absent, target = problem.demand.is_absent(), fixed.fill_rate
     size, most = jnp.maximum(jnp.ceil(fixed.min_order), 1.0), jnp.floor(fixed.max_level)
@@ -191,20 +201,12 @@ def _kernel(items: _Limited, window: int) -> Priced:
     # Heavy discounting can make it best to spend most of a large order on old backlog.
     late = (fixed.problem.discount_factor < 1) & (target == 0)
     below = jnp.where(late, jnp.maximum(below, jnp.minimum(size, window / 2)), below)
-    frame = Frame.of(problem, window, below, target > 0, most)
-    room = most - frame.start
-    limits = Limits(target, size, jnp.minimum(room, window - 1), room <= window - 1)
-
-    packed = jnp.zeros_like(absent) if fixed.pack_size is None else fixed.pack_size > 1
-    usual = long_run_cycle(frame.tables, items.discounted).visits
-    found = limited_search(frame, usual, limits, absent | packed)
-    if fixed.pack_size is not None:
-        in_packs = pack_search(frame, limits, jnp.maximum(fixed.pack_size, 2.0))
-        found = jax.tree.map(lambda pack, plain: jnp.where(packed, pack, plain), in_packs, found)
+    frame = Frame.of(problem, window, below, target > 0, most, fixed.floor, _rests_on_floor(fixed))
+    found = search_within(items, frame, long_run_cycle(frame.tables, items.discounted).visits)
 
     status = jnp.where(jnp.isfinite(found.cost), Status.SOLVED, Status.INFEASIBLE)
     if problem.lost_sales:
-        idle = (target == 0) & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
+        idle = (target == 0) & ~fixed.is_floored & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
         status = jnp.where(idle, Status.NEVER_WORTH_ORDERING, status)
     usable = jnp.isfinite(found.cost) & ~absent
     low = jnp.where(usable, frame.start + found.first - 1, -1.0)

@@ -30,35 +30,46 @@ def share_below(problem: Problem, fill_rate: Array) -> Array:
 
 
 def frame_needs(
-    problem: Problem, fill_rate: Array | float, min_order: Array | float, max_level: Array | float
+    problem: Problem,
+    fill_rate: Array | float,
+    min_order: Array | float,
+    max_level: Array | float,
+    floor: Array | float = -np.inf,
+    from_floor: Array | bool = False,
 ) -> Array:
-    """Roughly the window that a constrained search can be proved in."""
+    """Roughly the window that a constrained search can be proved in. See `Frame.of`."""
     demand, (above, below) = problem.demand, slopes(problem)
     mean, variance = demand.rough_moments()
     target = np.minimum(fill_rate, 1 - 1e-6)
     priced = problem.replace(
         holding_cost=above,
-        stockout_cost=np.maximum(below, above * target / (1 - target)),
+        stockout_cost=np.maximum(below, above * np.where(from_floor, 1.0, target / (1 - target))),
         purchase_cost=0.0,
         lost_sales=False,
     )
-    _, highest = set_width(priced)
+    width, highest = set_width(priced)
     # A lumpy item meets its fill rate only by holding a few lumps, however seldom they come.
     lumps = (
         moments_over(demand, problem.lead_time, 0)[0] - np.log1p(-target) * variance / mean
     ) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
     origin, _ = support_over(demand, problem.lead_time, 1.0 * (target == 0))
-    span = np.fmin(1.08 * highest, max_level) - (0.0 if problem.lost_sales else origin)
-    needs = np.maximum(span / (1 - share_below(problem, target)), min_order) + 4
-    return np.where(demand.is_absent(), 0.0, needs)
+    origin = 0.0 if problem.lost_sales else origin
+    floor = np.maximum(floor, 0.0) if problem.lost_sales else floor
+    top = np.fmin(np.maximum(1.08 * highest, floor + width + min_order), max_level)
+    needs = (top - origin) / (1 - share_below(problem, target))
+    # A window can start at a floor above the origin only if its tables hold all of the demand.
+    tabled = np.minimum(top, support_over(demand, problem.lead_time, 1.0)[1]) - origin
+    floored = np.maximum(top - floor, tabled)
+    needs = np.where(from_floor, floored, np.minimum(needs, floored))
+    return np.where(demand.is_absent(), 0.0, np.maximum(needs, min_order) + 4)
 
 
 class Frame(NamedTuple):
     tables: Tables
     before: Exposure  # of the lead time alone
     origin: Array
-    start: Array  # the level at index 0, which is below the origin or zero with lost sales
+    start: Array  # the level at index 0, which is below the origin, or is the lowest s allowed
     costs: Array  # G, without derivatives
     fills: Array  # f, without derivatives
 
@@ -70,8 +81,13 @@ class Frame(NamedTuple):
         below: Array,
         weighs_fill: Array | bool = True,
         max_level: Array | float = np.inf,
+        floor: Array | float = -np.inf,
+        from_floor: Array | bool = False,
     ) -> Self:
-        """The window with `below` levels under the origin, or more if it ends at `max_level`."""
+        """The window with `below` levels under the origin, or more if it ends at `max_level`.
+
+        It starts no lower than it must to hold the `floor` on s, and no higher where `from_floor`.
+        """
         demand = problem.demand
         tables = Tables.of(problem, window, window)
         exposure, before = (
@@ -80,10 +96,14 @@ class Frame(NamedTuple):
         )
         origin = jnp.where(weighs_fill, before.lowest, exposure.lowest)
         start = jnp.minimum(origin - jnp.ceil(below) - 1, max_level - window + 1)
-        start = lax.stop_gradient(jnp.zeros_like(start) if problem.lost_sales else start)
+        start = jnp.zeros_like(start) if problem.lost_sales else jnp.where(from_floor, floor, start)
+        is_tabled = exposure.reaches(exposure.highest) & before.reaches(before.highest)
+        raised = jnp.where(is_tabled, floor, jnp.minimum(floor, origin - 1))
+        start = lax.stop_gradient(jnp.maximum(start, raised))
         levels = start[..., None] + indexes(window)
         mean = jnp.where(demand.is_absent(), 1.0, demand.expectation())[..., None]
         fills = jnp.clip((before.surplus(levels) - exposure.surplus(levels)) / mean, 0.0, 1.0)
+        fills = jnp.where(levels > exposure.highest[..., None], 1.0, fills)  # free of rounding
         return cls(
             tables, before, origin, start, *lax.stop_gradient((tables.period_cost(levels), fills))
         )
@@ -97,18 +117,24 @@ class Split(NamedTuple):
     valid: Array
 
 
-def split_excess(costs: Array, fills: Array, target: Array, level: Array, mixes: Array) -> Split:
+def split_excess(
+    costs: Array, fills: Array, target: Array, level: Array, mixes: Array, first: Array
+) -> Split:
     """Bound what high policies could save on a cost of `level`.
 
     A policy that meets the target has an average of target - f that is not positive, so adding
     it with any λ >= 0 cannot make that policy look dearer. The least λ that leaves no gain below
-    the window is taken, where cost and fill rate have the same weights (`mixes`).
+    the window is taken, where cost and fill rate have the same weights (`mixes`). Where
+    `first` is above zero, no policy reaches a lower index, so nothing is gained there.
     """
     excess = costs - level[..., None]
     helped = mixes & (target > 0)
     price = jnp.where(helped, jnp.maximum(-excess[..., 0], 0.0) / jnp.where(helped, target, 1), 0)
     gains = jnp.minimum(excess + price[..., None] * (target[..., None] - fills), 0.0)
+    gains = jnp.where(indexes(costs.shape[-1]) >= first[..., None], gains, 0.0)
     rising = indexes(costs.shape[-1]) >= jnp.argmin(costs, axis=-1)[..., None]
     rising &= costs[..., -1:] > costs[..., -2:-1]  # or G may go on falling past the window
     losses = jnp.where(rising, jnp.maximum(excess - (price * (1 - target))[..., None], 0.0), 0.0)
-    return Split(gains, losses, (losses[..., -1] > 0) & (helped | (excess[..., 0] > 0)))
+    return Split(
+        gains, losses, (losses[..., -1] > 0) & (helped | (excess[..., 0] > 0) | (first > 0))
+    )

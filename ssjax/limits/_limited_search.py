@@ -21,11 +21,11 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     # A cycle from any higher S loses at least as much as one from the window's top, and gains
     # no more than the cycle that gains most.
     mixes = (discount == 1) & (not problem.lost_sales)
-    split = split_excess(frame.costs, frame.fills, target, cost, mixes)
+    split = split_excess(frame.costs, frame.fills, target, cost, mixes, sweep.lowest)
     gains = jnp.min(convolve(cycle.visits, split.gains), axis=-1)
     outweighed = fixed_cost + jnp.sum(from_top * split.losses, axis=-1) + gains > 0
     if problem.lost_sales:
-        return (split.losses[..., -1] > 0) & outweighed
+        return split.valid & outweighed
 
     # With discounting, all the periods after a cycle has come down a window's length weigh only
     # `later` in total. That bounds what it can save on `cost`, however far below it goes.
@@ -40,7 +40,20 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     return (split.valid & outweighed) | ((discount < 1) & (lowest < sweep.window - 1) & (bound > 0))
 
 
-def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> Found:
+def _none_straddling(sweep: Sweep, cost: Array) -> Array:
+    """Whether the smallest orders cost more wherever they start in the window and end below it."""
+    size, edge = sweep.limits.min_order[..., None], sweep.costs[..., :1]
+    visits = jnp.where(sweep.index < size, sweep.visits, 0.0)
+    # No level below the window is cheaper than its first.
+    total = sweep.fixed_cost + convolve(visits, sweep.costs - edge)
+    dearer = edge + total / jnp.sum(visits, axis=-1, keepdims=True) > cost[..., None]
+    barred = (sweep.index >= size - 1) | (sweep.index > sweep.limits.last[..., None])
+    return jnp.all(dearer | barred, axis=-1)
+
+
+def limited_search(
+    frame: Frame, usual: Array, limits: Limits, idle: Array, is_convex: bool
+) -> Found:
     """The best policy, given the undiscounted renewal sequence. Its cost is infinite if none."""
     sweep = Sweep(frame, usual, limits)
     smallest = sweep.smallest_orders()
@@ -48,9 +61,12 @@ def limited_search(frame: Frame, usual: Array, limits: Limits, idle: Array) -> F
     # A level that misses the fill rate with the smallest orders misses it with any.
     best = sweep.search(plain, jnp.isfinite(smallest) & ~idle[..., None])
 
-    # At the least order size the cost is convex in S. So if the window's lowest such policy is
-    # dearer than the best of them, all those below the window are dearer too.
-    rises = pick(smallest, limits.min_order - 1) > plain.cost + sweep.tie(plain.cost)
+    if is_convex:
+        # At the least order size the cost is convex in S. So if the window's lowest such policy
+        # is dearer than the best of them, all those below the window are dearer too.
+        rises = pick(smallest, limits.min_order - 1) > plain.cost + sweep.tie(plain.cost)
+    else:
+        rises = _none_straddling(sweep, best.cost)
     walled = rises & (frame.costs[..., 0] > best.cost + sweep.tie(best.cost))
     starved = (convolve(sweep.usual, sweep.margins) < 0) | (sweep.index > limits.last[..., None])
     none_lower = walled | jnp.all(starved, axis=-1) | (sweep.lowest > 0)

@@ -5,7 +5,7 @@ then uniform on r + 1, ..., r + Q whatever the demand X, so a period costs
 
     K (1 - α + α E min(X, Q) / Q) + (G(r + 1) + ... + G(r + Q)) / Q.
 
-For each Q this is convex in r and the fill rate rises with r, so bisection finds r.
+For each Q this falls and then rises with r, and the fill rate rises with r, so bisection finds r.
 """
 
 import jax.numpy as jnp
@@ -25,16 +25,17 @@ def _none_outside(frame: Frame, limits: Limits, cost: Array) -> Array:
     excess, index = frame.costs - level[..., None], indexes(frame.costs.shape[-1])
     falling = index <= jnp.argmin(excess, axis=-1)[..., None]
     left = jnp.sum(jnp.where(falling | (excess < 0), excess, 0.0), axis=-1)
-    none_lower = (excess[..., 0] > 0) & (left > 0)
+    floored = limits.first > 0
+    none_lower = floored | ((excess[..., 0] > 0) & (left > 0))
     none_lower |= jnp.mean(frame.fills, axis=-1) < target - FILL_TOLERANCE
 
     # Where G falls without end below the origin, the fill rate ties each level down there to
     # levels above it, and those can be charged for it instead.
-    drift = jnp.minimum(slopes(problem)[1], 0.0)[..., None]
+    drift = jnp.where(floored, 0.0, jnp.minimum(slopes(problem)[1], 0.0))[..., None]
     height = index - (frame.origin - frame.start)[..., None]
     tied = ((1 - target) / jnp.where(target > 0, target, 1.0))[..., None] ** 2
     costs = frame.costs + drift * jnp.where(height > 0, tied, 1.0) * height
-    split = split_excess(costs, frame.fills, target, level, jnp.array(True))
+    split = split_excess(costs, frame.fills, target, level, jnp.array(True), limits.first)
     none_higher = split.valid & (jnp.sum(split.gains + split.losses, axis=-1) > 0)
     return none_lower & (limits.capped | none_higher)
 
@@ -52,17 +53,20 @@ def pack_search(frame: Frame, limits: Limits, pack_size: Array) -> Found:
     def total(summed: Array, first: Array) -> Array:
         return take(summed, first + sizes) - take(summed, first)
 
+    bottom = first_true(frame.costs <= least + tolerance(least, least))[..., None]
+
     def is_high_enough(first: Array) -> Array:
         dropped = take(frame.costs, first)
         rising = take(frame.costs, first + sizes) >= dropped - tolerance(dropped, least)
-        return rising & (total(summed_margins, first) >= 0)
+        # Costs can be level on the way down to their `bottom`, which is no sign of a rise.
+        return rising & (first + sizes > bottom) & (total(summed_margins, first) >= 0)
 
-    highest = limits.last[..., None] + 1 - sizes
-    first = first_where(is_high_enough, jnp.zeros_like(sizes), jnp.maximum(highest, 0.0))
+    lowest, highest = limits.first[..., None], limits.last[..., None] + 1 - sizes
+    first = first_where(is_high_enough, lowest, jnp.maximum(highest, lowest))
     discount = problem.discount_factor[..., None]
     orders = 1 - discount + discount * pack_order_rate(problem.demand, sizes, window)
     costs = least + total(summed_costs, first) / sizes + problem.fixed_cost[..., None] * orders
-    costs = jnp.where((highest >= 0) & (total(summed_margins, first) >= 0), costs, jnp.inf)
+    costs = jnp.where((highest >= lowest) & (total(summed_margins, first) >= 0), costs, jnp.inf)
 
     cost = jnp.min(costs, axis=-1)
     best = first_true(costs <= cost[..., None] + tolerance(cost[..., None], least))

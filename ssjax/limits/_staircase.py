@@ -1,4 +1,4 @@
-"""The cheapest (s, S) with a fill rate, a least order size and a highest level.
+"""The cheapest (s, S) with a fill rate, a least order size, a lowest s and a highest S.
 
 Write a for s + 1, and a(g) for the first level with G <= g. For a given S, the fill rate rises
 with a, and the cost against any g rises as a leaves a(g). So the best policy either has the least
@@ -46,6 +46,7 @@ _LONG_SWEEP = 256  # in larger windows, a rough search for a good g saves more t
 class Limits(NamedTuple):
     fill_rate: Array
     min_order: Array  # at least 1
+    first: Array  # the index of the lowest a allowed, or 0 if lower ones are allowed too
     last: Array  # the index of the highest level allowed
     capped: Array  # whether no higher level is allowed outside the window either
 
@@ -69,7 +70,7 @@ class Sweep:
         self.fixed_cost = lax.stop_gradient(frame.tables.fixed_cost)[..., None]
         self.margins = frame.fills - (limits.fill_rate - FILL_TOLERANCE)[..., None]
         self.window, self.least = self.costs.shape[-1], jnp.min(self.costs, axis=-1)
-        self.lowest = float(frame.tables.problem.lost_sales)
+        self.lowest = limits.first
         self.mixes = lax.stop_gradient(frame.tables.problem.discount_factor) == 1
         self.index = indexes(self.window)
         self.cycle = running_sum(self.visits)
@@ -108,7 +109,7 @@ class Sweep:
         size = self.limits.min_order[..., None]
         visits, usual = (jnp.where(self.index < size, u, 0.0) for u in (self.visits, self.usual))
         total = self.fixed_cost + convolve(visits, self.costs - self.least[..., None])
-        allowed = (self.index >= size - 1 + self.lowest) & (
+        allowed = (self.index >= size - 1 + self.lowest[..., None]) & (
             self.index <= self.limits.last[..., None]
         )
         allowed &= convolve(usual, self.margins) >= 0
@@ -172,6 +173,7 @@ class Sweep:
         )
         price = jnp.where(by_fill < -1e-12, jnp.maximum(by_cost / by_fill, 0.0), 0.0)
         excess = self.costs - best.cost[..., None] - price[..., None] * self.margins
+        excess = jnp.where(self.index >= self.lowest[..., None], excess, 0.0)
         # A gain is a level with a negative excess. To beat g a cycle must reach one, so it pays
         # for every level from S down to the highest gain. Below that, counting the gains alone
         # bounds its total for every a at once.

@@ -21,19 +21,29 @@ class Limits(NamedTuple):
     min_order: int = 1
     pack_size: int = 1
     max_level: float = np.inf
+    min_reorder_point: float = -np.inf
 
     @property
     def least_size(self) -> int:
         return -(-self.min_order // self.pack_size) * self.pack_size
 
+    @property
+    def lowest(self) -> float:
+        """The lowest s of a policy that orders."""
+        return max(self.min_reorder_point, 0.0)
+
+    @property
+    def must_order(self) -> bool:
+        return self.fill_rate > 0 or self.min_reorder_point >= 0
+
     def nearest(self, policies: np.ndarray) -> np.ndarray:
         """Whole rows of s, S and q within the limits, near these. A cap that is idle becomes S."""
         low, top, cap = np.round(policies).T
-        low, pack = np.maximum(low, 0), self.pack_size
+        low, pack = np.maximum(low, self.lowest), self.pack_size
         size = np.maximum(np.round((top - low) / pack) * pack, self.least_size)
         if pack == 1:
             size = np.maximum(np.minimum(size, self.max_level - low), self.least_size)
-        size = np.minimum(size, np.floor(self.max_level / pack) * pack)
+        size = np.minimum(size, np.floor((self.max_level - self.lowest) / pack) * pack)
         low = np.minimum(low, self.max_level - size)
         cap = np.where(cap >= top, np.inf, np.maximum(cap, self.min_order))
         return np.column_stack([low, low + size, np.minimum(cap, low + size)]).astype(np.int64)

@@ -74,7 +74,7 @@ def first_guess(item: Item, limits: Limits) -> tuple[float, float]:
     wait = holding * max(lot / item.mean, 1.0)
     chance = max(max(item.stockout, 0.0) / (max(item.stockout, 0.0) + wait), limits.fill_rate)
     level = item.mean * (item.lead + 1) + ndtri(np.clip(chance, 0.1, 1 - 1e-9)) * item.deviation
-    return max(level - min(lot, item.mean) / 2, 0.0), lot
+    return max(level - min(lot, item.mean) / 2, limits.lowest), lot
 
 
 def _spread(item: Item, low: float, lot: float) -> np.ndarray:

@@ -37,6 +37,7 @@ class _Task(Inputs):
     min_order: Numbers
     pack_size: Numbers
     max_level: Numbers
+    min_reorder_point: Numbers
     capped: bool = setting()
     seed: int = setting()
 
@@ -81,18 +82,20 @@ def _best(task: _Task) -> Solution:
         max(math.ceil(task.min_order), 1),
         int(task.pack_size),
         float(np.floor(task.max_level)),
+        float(np.ceil(task.min_reorder_point)),
     )
     if item.demand.is_absent():
         return without_demand()
     judge = Judge(item, limits.pack_size > 1, task.seed)
-    if not (limits.fill_rate or item.stockout > item.capital):
+    if not (limits.must_order or item.stockout > item.capital):
         return judge(NEVER)
     if not item.lead and limits.pack_size == 1:
         within = limits.fill_rate, limits.min_order, None, limits.max_level
-        is_free = limits == Limits()
-        found = (
-            solve_and_evaluate(item.problem) if is_free else solve_within(item.problem, *within)
-        ).result
+        if limits == Limits():
+            found = solve_and_evaluate(item.problem).result
+        else:
+            floor = limits.min_reorder_point
+            found = solve_within(item.problem, *within, min_reorder_point=floor).result
         if found.status == Status.NEVER_WORTH_ORDERING:
             return judge(NEVER)
         levels = found.solution.reorder_point, found.solution.order_up_to_level
@@ -100,7 +103,7 @@ def _best(task: _Task) -> Solution:
     if _is_too_large(item, min(sum(first_guess(item, limits)), limits.max_level)):
         return without_demand(Status.TOO_LARGE)
     best = _meeting(limits, search(item, limits, task.capped, task.seed), judge, item)
-    return best if limits.fill_rate or best.cost < item.stockout * item.mean else judge(NEVER)
+    return best if limits.must_order or best.cost < item.stockout * item.mean else judge(NEVER)
 
 
 def _task_rules(task: _Task) -> Iterator[Rule]:
@@ -118,8 +121,13 @@ def _task_rules(task: _Task) -> Iterator[Rule]:
     )
     yield from rules.non_negative("min_order", task.min_order)
     yield from _pack_rules(pack, task.capped)
-    fits = absent | (np.ceil(np.maximum(task.min_order, 1) / pack) * pack <= task.max_level)
+    floor, size = task.min_reorder_point, np.ceil(np.maximum(task.min_order, 1) / pack) * pack
+    yield Rule("min_reorder_point", floor, floor < 1e15, "must be a number")
+    fits = absent | (size <= task.max_level)
     yield Rule("max_level", task.max_level, fits, "must allow the least order", Status.INFEASIBLE)
+    fits = absent | (np.ceil(floor) + size <= task.max_level)
+    demand = "must leave room for the least order under max_level"
+    yield Rule("min_reorder_point", floor, fits, demand, Status.INFEASIBLE)
 
 
 def _pack_rules(pack_size: Array, is_capped: ArrayLike) -> Iterator[Rule]:
@@ -147,10 +155,12 @@ def solve_outcome(
     max_level: ArrayLike | None = None,
     capped: bool = False,
     seed: int = 0,
+    *,
+    min_reorder_point: ArrayLike | None = None,
 ) -> Outcome:
     require_lost_sales(problem)
-    given = fill_rate, min_order, pack_size, max_level
-    target, least, pack, most = (
+    given = fill_rate, min_order, pack_size, max_level, min_reorder_point
+    target, least, pack, most, floor = (
         none if own is None else own for own, none in zip(given, Limits(), strict=True)
     )
     task = _Task(
@@ -159,6 +169,7 @@ def solve_outcome(
         least,
         pack,
         most,
+        floor,
         capped=bool(capped),
         seed=rules.count("seed", seed, 0, 2**53),
     )
@@ -174,6 +185,7 @@ def solve(
     min_order: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
     max_level: ArrayLike | None = None,
+    min_reorder_point: ArrayLike | None = None,
     throw: bool = True,
 ) -> Solution:
     """The best (s, S) policy that a search finds, or never ordering if that costs less.
@@ -190,6 +202,7 @@ def solve(
         min_order: As in `ssjax.solve_constrained`.
         pack_size: As in `ssjax.solve_constrained`. It does not go with `capped`.
         max_level: As in `ssjax.solve_constrained`.
+        min_reorder_point: As in `ssjax.solve_constrained`. 0 or more rules out never ordering.
         throw: As in `ssjax.solve`.
 
     Returns:
@@ -202,9 +215,9 @@ def solve(
         >>> int(best.reorder_point), int(best.order_up_to_level), round(float(best.cost), 6)
         (17, 23, 11.61815)
     """
-    return solve_outcome(problem, fill_rate, min_order, pack_size, max_level, capped, seed).unwrap(
-        throw
-    )
+    limits = fill_rate, min_order, pack_size, max_level
+    found = solve_outcome(problem, *limits, capped, seed, min_reorder_point=min_reorder_point)
+    return found.unwrap(throw)
 
 
 def _price(given: _Policy) -> Solution:

@@ -28,6 +28,7 @@ def random_items(lost):
         "pack_size": rng.choice([1, 2, 3, 10], COUNT) ** (not lost),
     }
     free = np.where(rng.random(COUNT) < 0.5, 0.0, p)
+    limits["min_reorder_point"] = rng.choice([-np.inf, -60, -7.5, -1, 0, 0, 3, 14, 45], COUNT)
     return (pmfs, h, p, K, c, lead * (not lost), alpha), free, limits
 
 
@@ -45,13 +46,17 @@ def every_policy(item, pack):
     return np.where(sizes % pack == 0, cost, np.inf), reference.all_policies(fills, ones)
 
 
-def check(item, best, fill_rate=0, min_order=0, max_level=np.inf, pack_size=1):
+def check(
+    item, best, fill_rate=0, min_order=0, max_level=np.inf, pack_size=1, min_reorder_point=-np.inf
+):
     cost, fill = every_policy(item, pack_size)
     first = LEVELS[:, None]
     allowed = (fill >= fill_rate - 1e-12) & (LEVELS - first + 1 >= min_order)
+    allowed &= first - 1 >= min_reorder_point
     cost = np.where(allowed & (max_level >= LEVELS) & ((first > 0) | (not item.lost)), cost, np.inf)
     s, S, found, found_fill, status = best
     never = item.lost and not fill_rate and item.period_cost([0])[0] < cost.min() - 1e-9
+    never &= min_reorder_point <= -1
     if never or np.isinf(cost.min()):
         assert status in (Status.INFEASIBLE, Status.NEVER_WORTH_ORDERING if never else None)
         return
@@ -61,8 +66,8 @@ def check(item, best, fill_rate=0, min_order=0, max_level=np.inf, pack_size=1):
     assert found_fill == pytest.approx(fill[place], abs=1e-9)
 
 
-NAMES = ("fill_rate", "min_order", "max_level", "pack_size")
-MIXES = [mix for count in range(5) for mix in itertools.combinations(NAMES, count)]
+NAMES = ("fill_rate", "min_order", "max_level", "pack_size", "min_reorder_point")
+MIXES = [mix for count in range(6) for mix in itertools.combinations(NAMES, count)]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +77,8 @@ MIXES = [mix for count in range(5) for mix in itertools.combinations(NAMES, coun
 )
 def test_every_mix_of_limits_matches_exhaustive_search(mix, lost):
     (pmfs, h, p, *rest), free, limits = random_items(lost)
-    fields = (h, free if "fill_rate" in mix else p, *rest)
+    floored = ("min_reorder_point" in mix) & (limits["min_reorder_point"] > (-1 if lost else -99))
+    fields = (h, np.where(floored | ("fill_rate" in mix), free, p), *rest)
     problem = ssjax.Problem(ssjax.Discrete(pmfs), *fields, lost)
     best = ssjax.solve_constrained(problem, **{name: limits[name] for name in mix}, throw=False)
     for i in range(len(mix) % 2, COUNT, 2):
@@ -134,6 +140,12 @@ def test_a_stockout_cost_alone_misses_the_best_policy():
         ({"fill_rate": 0.9, "min_order": np.nan}, "min_order must be a finite number"),
         ({"fill_rate": 0.9, "pack_size": 2.5}, "pack_size must be a whole number"),
         ({"fill_rate": 0.9, "min_order": 1e9}, "larger units"),
+        ({"min_reorder_point": 12, "max_level": 12}, "min_reorder_point cannot.* with max_level$"),
+        ({"min_reorder_point": 7, "max_level": 12, "pack_size": 6}, "min_reorder_p.*and pack_size"),
+        ({"min_reorder_point": 7, "max_level": 12, "min_order": 6}, "min_reorder_p.*and min_order"),
+        ({"min_reorder_point": np.nan}, "min_reorder_point must be a number"),
+        ({"min_reorder_point": np.inf}, "min_reorder_point must be a number"),
+        ({"min_reorder_point": -np.inf}, "stockout_cost must be high enough"),
         ({"min_order": 5}, "stockout_cost must be high enough"),
     ],
 )
@@ -161,3 +173,77 @@ def test_a_window_that_ends_while_costs_still_fall_proves_nothing(x64):
 def test_a_very_low_target_has_a_very_low_reorder_point():
     best = ssjax.solve_constrained(ssjax.Problem(ssjax.Poisson(6), 1, 0, 5), fill_rate=0.001)
     assert (best.reorder_point, best.order_up_to_level) == (-7989, 8)
+
+
+@pytest.mark.parametrize(
+    ("mean", "p", "floor"),
+    [
+        (6, 4, 40),
+        (6, 4, 300),
+        (6, 4, 10**7),
+        (6, 0, -700),
+        (200, 0, 0),
+        (200, 9, 650),
+        (6, 0.001, -9),
+    ],
+)
+@pytest.mark.parametrize("others", [{}, {"min_order": 1}], ids=str)
+def test_floors_far_from_the_demand_match_exhaustive_search(mean, p, floor, others):
+    problem = ssjax.Problem(ssjax.Poisson(mean), 1, p, 50, lead_time=1)
+    best = ssjax.solve_constrained(problem, min_reorder_point=floor, **others)
+    item = Item(reference.counts(mean), 1, p, 50, lead=1)
+    cost, _, _ = item.exhaustive(floor, floor + 900)
+    assert best.reorder_point >= floor
+    found = item.cost(best.reorder_point, best.order_up_to_level)
+    assert (best.cost, found) == pytest.approx((cost, cost), rel=1e-9)
+
+
+def test_a_floor_broadcasts_and_each_failure_keeps_its_own_note():
+    problem = ssjax.Problem(ssjax.Poisson([6, 0, -1]), 1, 4, 5)
+    floors = [[-1e12], [7]]
+    best = ssjax.solve_constrained(problem, min_reorder_point=floors, throw=False)
+    assert best.reorder_point.tolist() == [[4, -1, 0], [7, -1, 0]]
+    assert best.status.tolist() == [[0, Status.NO_DEMAND, Status.INVALID]] * 2
+    with pytest.raises(ValueError, match=r"item \(0, 2\): demand.mean .* but is -1"):
+        ssjax.solve_constrained(problem, min_reorder_point=floors)
+
+
+def test_a_floor_with_a_random_lead_time_is_right_or_refused_in_a_given_window(x64):
+    floors, pmf = np.arange(-80, 120, 8), reference.counts(3)
+    problem = ssjax.Problem(ssjax.Poisson(3), 1, [[0], [4]], 9, 0, ssjax.RandomLeadTime([0.5, 0.5]))
+    best = ssjax.solve_constrained(problem, min_reorder_point=floors, window=64, throw=False)
+    solved = best.status == Status.SOLVED
+    assert solved[:, (floors >= -8) & (floors < 50)].all()
+    assert set(best.status[~solved].tolist()) == {Status.WINDOW_TOO_SMALL}
+    before = (pmf + (np.arange(pmf.size) == 0)) / 2
+    for row, column in np.argwhere(solved):
+        item = Item(pmf, 1, 4 * row, 9, before=before)
+        assert best.cost[row, column] == pytest.approx(item.exhaustive(floors[column], 160)[0])
+
+
+def discounted_packs(holding_rate, targets, **limits):
+    """Items without a stockout cost, by the month, at an interest of 8% a year."""
+    pmfs, alpha = reference.random_pmfs(np.random.default_rng(2), len(targets)), 1.08 ** (-1 / 12)
+    fields = 40 * holding_rate / 12, 0, 5, 40, 1, alpha
+    problem = ssjax.Problem(ssjax.Discrete(pmfs), *fields)
+    best = ssjax.solve_constrained(problem, fill_rate=targets, pack_size=3, **limits)
+    for pmf, target, *answer in zip(pmfs, targets, *vars(best).values(), strict=True):
+        check(Item(pmf, *fields), answer, fill_rate=target, pack_size=3, **limits)
+
+
+def test_packs_with_discounting_meet_a_target_without_a_stockout_cost():
+    discounted_packs(0.25, np.linspace(0.4, 0.99, 20))
+
+
+@pytest.mark.parametrize("limit", [{"min_reorder_point": -20}, {"max_level": 25}], ids=str)
+def test_a_target_too_low_to_stop_ever_larger_packs_asks_for_another_limit(limit):
+    item = Item(np.array([0.5, 0.5]), 10 / 12, 0, 5, 40, 1, 1.08 ** (-1 / 12))
+    cost, fill = every_policy(item, 3)
+    least = [cost[low:][fill[low:] >= 0.25].min() for low in (100, 50, 0)]
+    assert least[0] > least[1] + 1 > least[2] + 2  # the cost does fall without end
+    problem = ssjax.Problem(ssjax.Discrete(item.pmf), item.h, 0, 5, 40, 1, item.alpha)
+    best = ssjax.solve_constrained(problem, fill_rate=0.25, pack_size=3, throw=False)
+    assert best.status == Status.INVALID
+    with pytest.raises(ValueError, match=f"fill_rate must be higher.*{next(iter(limit))}"):
+        ssjax.solve_constrained(problem, fill_rate=0.25, pack_size=3)
+    discounted_packs(0.25, np.linspace(0.2, 0.33, 5), **limit)

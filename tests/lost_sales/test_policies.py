@@ -173,3 +173,24 @@ def test_a_backtest_loses_sales_as_a_plain_run_does(lead):
             whole, abs=4.5 * path[-1] * (lead % 1 > 0) + 1e-9
         )
     assert found.backlog_policy is not None
+
+
+@pytest.mark.parametrize("limits", [{}, {"pack_size": 6, "max_level": 36}])
+@pytest.mark.parametrize(("p", "floor"), [(9, 22), (0, 0)])
+def test_a_floor_is_kept_at_nearly_the_least_cost(p, floor, limits):
+    problem, pack = item(p, 20, 2), limits.get("pack_size", 1)
+    best = lost_sales.solve(problem, min_reorder_point=floor, **limits)
+    every = enumerated(problem, range(floor, floor + 3), range(pack, 22, pack), pack_size=pack)
+    least = every.cost[every.order_up_to_level <= limits.get("max_level", 99)].min()
+    assert best.reorder_point >= floor
+    assert least - 1e-9 <= best.cost <= 1.005 * least
+
+
+@pytest.mark.parametrize("lead", [0, 2])
+def test_a_floor_of_zero_rules_out_never_ordering(lead):
+    floors = [-np.inf, -1, 0, 30]
+    best = lost_sales.solve(
+        item(0.1, 20, lead), min_reorder_point=floors, max_level=30, throw=False
+    )
+    assert best.reorder_point[:3].tolist() == [-1, -1, 0]
+    assert best.status.tolist() == [0, 0, 0, ssjax.Status.INFEASIBLE]
