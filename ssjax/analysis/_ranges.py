@@ -15,9 +15,10 @@ from jaxtyping import Float
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, batch_shape, flattened, on_host, select
-from ssjax._rules import raise_first
+from ssjax._rules import Rule, raise_first
 from ssjax._status import Status
 from ssjax.batching import run, status_if
+from ssjax.demand import moments_over
 from ssjax.stationary import (
     EVALUATE,
     SOLVE,
@@ -36,6 +37,7 @@ Field = Literal["fixed_cost", "holding_cost", "stockout_cost"]
 _FIELDS = ("fixed_cost", "holding_cost", "stockout_cost")
 _CHEAPER = 5e-12  # by this share, a policy counts as cheaper than another
 _LEVEL = 1e-12  # a slope below this is rounding
+_NOTHING = 1e-10  # a cost below this share of holding a lead time's demand is rounding
 _STRIDE = 4.0
 _AFFORDABLE_LEVELS = 1 << 15
 _MOST_STEPS = 200
@@ -242,6 +244,13 @@ def policy_range(problem: Problem, field: Field, *, throw: bool = True) -> Polic
     return PolicyRange(lower, upper, best.status)
 
 
+def _first_probe(study: _Study) -> np.ndarray:
+    """The problem's own stockout cost, if the reverse search can start there."""
+    floor, holding, own = study.floor(), slopes(study.problem)[0], study.problem.stockout_cost
+    least, most = (floor + holding * ratio for ratio in _IMPLIED_RATIOS)
+    return np.where(own > least, np.minimum(own, most), floor + 9 * holding)
+
+
 def _closest(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
     """The value with the least ratio of `own` to the optimal cost, and that ratio less one.
 
@@ -250,8 +259,7 @@ def _closest(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
     """
     floor, holding = study.floor(), slopes(study.problem)[0]
     least, most = (floor + holding * ratio for ratio in _IMPLIED_RATIOS)
-    own_cost = study.problem.stockout_cost
-    probe = np.where(own_cost > least, np.minimum(own_cost, most), floor + 9 * holding)
+    probe = _first_probe(study)
     closest, excess = probe.copy(), np.full(probe.size, np.inf)
     sides = np.full((2, 2, probe.size), np.nan)  # the lines left and right of the valley
     rows = np.arange(probe.size)
@@ -276,6 +284,18 @@ def _closest(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
     return closest, excess
 
 
+def _costless(study: _Study, own: _Line) -> tuple[np.ndarray, np.ndarray]:
+    """Whether the optimum costs nothing, and whether `own` does too.
+
+    That takes certain demand and free orders, and then holds at every stockout cost. So it is
+    tested where stockouts are no dearer than holding, which keeps the rounding small.
+    """
+    problem, holding = study.problem, slopes(study.problem)[0]
+    value = study.floor() + holding
+    noise = _NOTHING * holding * moments_over(problem.demand, problem.lead_time, 1)[0]
+    return abs(study.best_line(value).at(value)) <= noise, abs(own.at(value)) <= noise
+
+
 def _optimal_interval(
     study: _Study, own: _Line, start: np.ndarray, edges: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
@@ -296,6 +316,9 @@ def implied_stockout_cost(
 
     The problem's own stockout cost is only where the search starts. It looks from 1e-4 to 1e8
     times the holding cost. Call it outside `jit`.
+
+    With certain demand and no fixed cost, the optimum can cost nothing. A policy that costs nothing
+    too is then optimal throughout. Any other has no excess as a share, and the status INVALID.
 
     Args:
         problem: The items.
@@ -321,8 +344,6 @@ def implied_stockout_cost(
     ample = 10 * (policy.problem.holding_cost + policy.problem.purchase_cost)
     solvable = run(SOLVE, policy.problem.replace(stockout_cost=ample, lost_sales=False))
     status = np.broadcast_to(np.maximum(priced.result.status, solvable.result.status), shape)
-    if throw:
-        raise_first([*(priced.rules or ()), *(solvable.rules or ())], status > Status.NO_DEMAND)
 
     rows = np.flatnonzero(status == Status.SOLVED)
     policy = select(flattened(policy), rows)
@@ -330,11 +351,25 @@ def implied_stockout_cost(
     with np.errstate(all="ignore"):
         lines = study.lines(policy.reorder_point, policy.order_up_to_level)
         closest, excess = _closest(study, lines[0])
-        ends, hit = np.full((2, rows.size), np.nan), np.flatnonzero(excess == 0)
+        costless, matched = _costless(study, lines[0])
+        ends, hit = np.full((2, rows.size), np.nan), np.flatnonzero((excess == 0) & ~costless)
         own, *edges = (line.rows(hit) for line in lines)
         ends[:, hit] = _optimal_interval(
             study.rows(hit), own, closest[hit], _edge_interval(own, *edges)
         )
         closest[hit] = np.clip(closest[hit], *ends[:, hit])
-    values = _spread(np.vstack([ends, closest, excess]), rows, status, [np.nan] * 4)
-    return ImpliedStockoutCost(values[0], values[1], values[2], values[3], np.array(status))
+    always = np.broadcast_arrays(study.floor(), np.inf, _first_probe(study), 0.0)
+    found = np.where(costless, np.where(matched, always, np.nan), [*ends, closest, excess])
+    values = _spread(found, rows, status, [np.nan] * 4)
+
+    has_share = np.ones(shape, bool)
+    has_share.reshape(-1)[rows] = matched | ~costless
+    status = np.where(has_share, status, np.int32(Status.INVALID))
+    if throw:
+        advice = "the optimum costs nothing, so this policy's excess is no share of it"
+        share = Rule(
+            "fixed_cost", None, has_share, "is too small for certain demand", advice=advice
+        )
+        rules = [*(priced.rules or ()), *(solvable.rules or ()), share]
+        raise_first(rules, status > Status.NO_DEMAND)
+    return ImpliedStockoutCost(values[0], values[1], values[2], values[3], status)

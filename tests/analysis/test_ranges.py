@@ -64,3 +64,20 @@ def test_a_policy_that_is_never_optimal_gets_its_least_excess(s, S):
     assert found.excess == pytest.approx(excess(found.closest), rel=1e-8)
     others = [*np.geomspace(0.1, 1e4, 60), *(found.closest * np.array([0.999, 1.001]))]
     assert 0 < found.excess <= min(map(excess, others))
+
+
+@pytest.mark.parametrize("lead", [0, 2])
+def test_an_optimum_that_costs_nothing_gives_no_excess_or_is_refused(lead):
+    # Without a lead time the optimal cost comes out as exactly zero, and with one as rounding.
+    pmf = np.array([0, 0, 0, 1.0])
+    problem = ssjax.Problem(ssjax.Discrete(pmf), 0.37, 4, 0, lead_time=lead)
+    low, top = np.array([[2, 1, 0, 2, -1, 1, -3], [3, 3, 3, 6, 3, 2, 0]]) + 3 * lead
+    item = Item(pmf, 0.37, 4, 0, lead=lead)
+    free = np.array([item.cost(s, S) == 0 for s, S in zip(low, top, strict=True)])
+    assert free.sum() == 3
+    found = ssjax.implied_stockout_cost(problem, low, top, throw=False)
+    np.testing.assert_array_equal(found.status, np.where(free, 0, ssjax.Status.INVALID))
+    for field, value in {"lower": 0, "upper": np.inf, "closest": 4, "excess": 0}.items():
+        np.testing.assert_array_equal(getattr(found, field), np.where(free, value, np.nan))
+    with pytest.raises(ValueError, match=r"item 3: .*the optimum costs nothing"):
+        ssjax.implied_stockout_cost(problem, low, top)
