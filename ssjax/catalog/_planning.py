@@ -8,7 +8,7 @@ import numpy as np
 from ssjax import finite_horizon
 from ssjax._columns import POLICY
 from ssjax._log import InputError, Log
-from ssjax._records import select
+from ssjax._records import flattened, on_host, select
 from ssjax.catalog._forecasting import UNSOLD, histories, learnt, say_forecast, season_length
 from ssjax.catalog._items import family
 from ssjax.catalog._results import Answer, Results
@@ -93,7 +93,7 @@ def _first_orders(
     is_odd = ~plan.is_ss[:, 0] | ((position < 0) & (problem.backlog_fraction[:, 0] == 0))
     if (rows := np.flatnonzero(is_odd & np.isfinite(position) & (plan.status == 0))).size:
         at = np.floor(position[rows, None])
-        table = finite_horizon.tabulate(select(problem, rows), at, throw=False)
+        table = finite_horizon.tabulate(select(flattened(on_host(problem)), rows), at, throw=False)
         orders[rows] = np.where(table.status > 0, np.nan, table.order_quantity[:, 0, 0])
     return orders
 

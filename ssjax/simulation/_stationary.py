@@ -197,8 +197,11 @@ def _kernel(trial: Trial, window: int) -> Runs:
 
 
 def _rules(trial: Trial) -> Iterator[Rule]:
-    levels = trial.reorder_point, trial.order_up_to_level, trial.initial_position
-    yield from policy_rules(Policy(trial.problem, *levels, trial.pack_size))
+    # Each by itself, as only an exact cost cannot have both a start and packs.
+    policy = Policy(trial.problem, trial.reorder_point, trial.order_up_to_level)
+    yield from policy_rules(policy.replace(pack_size=trial.pack_size))
+    if trial.initial_position is not None:
+        yield from policy_rules(policy.replace(initial_position=trial.initial_position))
 
 
 def _needs(trial: Trial) -> Array:

@@ -48,7 +48,7 @@ def test_intervals_and_levels_match_exhaustive_search_within_limits():
             "supplier_order_cost": np.repeat([0.05, 20, 60, 200], 3),
             "demand_mean": rng.uniform(0.5, 5, count),
             "lead_time": rng.integers(0, 3, count),
-            "fixed_cost": rng.choice([0.0, 3, 15], count),
+            "fixed_cost": [40.0] * 3 + rng.choice([0.0, 3, 15], count).tolist()[3:],
             "target_fill_rate": rng.choice([0, 0.97], count),
             "pack_size": rng.choice([1, 1, 4], count),
         }

@@ -60,8 +60,8 @@ class FileOptions:
         Take flags from this file, as ssjax inspect writes it. Flags given here win.
     column
         Take FIELD from the column with this header or letter, as in lead_time=F. Repeat as
-        needed. FIELD is item, location, launch_date, a log's date or quantity, or any flag that
-        takes a number. FIELD= leaves a column unused.
+        needed. FIELD is item, location, supplier, launch_date, a log's date or quantity, or any
+        flag that takes a number. FIELD= leaves a column unused.
     confirm
         Take this column as it is read, or leave it unused, in spite of a doubt. Repeat as needed.
     where

@@ -115,4 +115,9 @@ def with_orders(parts: list[Ordered], log: Log) -> list[Answer]:
         quantities = np.split(_top_up(parts, lines, np.concatenate(dues), log), ends)
     if "review_interval" in (*parts[0].answer.added.columns, *parts[0].answer.kept):
         log.say("Today is taken to be a day of review for every supplier: --where picks some.")
-    return [_extended(*own, log) for own in zip(parts, positions, dues, quantities, strict=True)]
+    answers = [_extended(*own, log) for own in zip(parts, positions, dues, quantities, strict=True)]
+    for name in {*STOCK, "position", "excess_stock"} & set(answers[0].added.columns):
+        if all((answer.added[name] % 1 == 0).all() for answer in answers):
+            for answer in answers:
+                answer.added = answer.added.cast({name: pl.Int64})
+    return answers
