@@ -54,13 +54,13 @@ def textbook(rows):
 
 def shares(path, output):
     """Seconds spent reading and writing a file, and solving it."""
-    solving, log = 0.0, Log()
+    solving, log, settings = 0.0, Log(), catalog_settings(SolveOptions())
 
     def frames():
         nonlocal solving
-        for items in read_parts(path, catalog_settings(SolveOptions()), log):
+        for items in read_parts(path, settings, log):
             started = time.perf_counter()
-            answer = solve_items(items, log)
+            answer = solve_items(items, settings.goals, log)
             solving += time.perf_counter() - started
             yield answer.frame(typed=False)
 

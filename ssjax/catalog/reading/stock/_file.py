@@ -77,6 +77,8 @@ class StockFile(NamedTuple):
         assert hints.stock
         names = headings(HISTORY | SUPPLY, hints.columns, of_stock=True)
         table = Table.joined(list(read_tables(hints.stock.file, names, hints.stock.layout, log)))
+        if table.frame.is_empty():
+            raise InputError("--stock: the file has a header and no rows")
         keyed = _key_columns(Sample(table), columns, hints)
         sample = Sample(table := _chosen_rows(table, keyed, hints))
         own = stock_columns(sample, keyed.values(), hints, log, is_alone=True)
