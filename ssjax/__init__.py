@@ -12,6 +12,7 @@ _EXPORTS = {
     "_status": "Status",
     "stationary": "Problem CustomProblem Solution Evaluation solve evaluate window_for "
     "distributions",
+    "batching": "progress",
     "forecast": "fit_demand forecast_demand",
     "limits": "solve_constrained solve_jointly service_curve best_review_interval",
     "analysis": "sensitivity policy_range implied_stockout_cost cost_surface smooth_cost "
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from ssjax.analysis import sensitivity as sensitivity
     from ssjax.analysis import smooth_cost as smooth_cost
     from ssjax.analysis import sweep as sweep
+    from ssjax.batching import progress as progress
     from ssjax.catalog import solve_catalog as solve_catalog
     from ssjax.demand import *  # noqa: F403
     from ssjax.forecast import fit_demand as fit_demand

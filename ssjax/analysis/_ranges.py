@@ -21,11 +21,12 @@ from ssjax.batching import run, status_if
 from ssjax.demand import moments_over
 from ssjax.stationary import (
     EVALUATE,
-    SOLVE,
     Occupancy,
     Policy,
     Problem,
     Tables,
+    evaluation_of,
+    optimum_of,
     require_problem,
     slopes,
     solve,
@@ -339,10 +340,10 @@ def implied_stockout_cost(
     require_problem(problem)
     policy = on_host(Policy(problem, reorder_point, order_up_to_level))
     shape = batch_shape(policy)
-    priced = run(EVALUATE, policy)
+    priced = evaluation_of(policy)
     # Any stockout cost that is high enough shows whether the rest of the problem has an optimum.
     ample = 10 * (policy.problem.holding_cost + policy.problem.purchase_cost)
-    solvable = run(SOLVE, policy.problem.replace(stockout_cost=ample, lost_sales=False))
+    solvable = optimum_of(policy.problem.replace(stockout_cost=ample, lost_sales=False))
     status = np.broadcast_to(np.maximum(priced.result.status, solvable.result.status), shape)
 
     rows = np.flatnonzero(status == Status.SOLVED)

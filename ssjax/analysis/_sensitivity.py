@@ -4,15 +4,16 @@ The optimal cost is the least of finitely many smooth policy costs. So, away fro
 policy, its derivatives are those of the optimal policy's cost with (s, S) held still.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ssjax._arrays import Array, Ints
-from ssjax._records import Record, expand, leaves
-from ssjax.batching import Job, run
-from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, require_problem
+from ssjax._records import Record, expand, leaves, namespace, on_host
+from ssjax.batching import Job, finished, run
+from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, direct, require_problem
 
 
 class Sensitivity(Record, Mapping[str, Array]):
@@ -63,7 +64,12 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
         (0.343, 0.54)
     """
     require_problem(problem)
-    found = run(SENSITIVITY, problem, window).unwrap(throw)
+    if window is None and (own := direct.work_out(problem, direct.SLOPED)):
+        with np.errstate(all="ignore"):
+            result = _named(on_host(problem), own.gradient(problem), own.solution)
+        found = finished(SENSITIVITY, problem, result).unwrap(throw)
+    else:
+        found = run(SENSITIVITY, problem, window).unwrap(throw)
     return found.replace(solution=found.solution.replace(status=found.status))
 
 
@@ -73,13 +79,19 @@ def _differentiated(job: Job, problem: Problem, window: int) -> Sensitivity:
         return jnp.sum(best.cost), best  # items are independent, so one pass serves them all
 
     gradient, best = jax.grad(total, has_aux=True)(problem)
-    cost = jnp.where(best.cost == 0, 1.0, best.cost)
+    return _named(problem, jax.tree.leaves(gradient), best)
+
+
+def _named(problem: Problem, slopes: Sequence[Array], best: Solution) -> Sensitivity:
+    xp = namespace(best)
+    cost = xp.where(best.cost == 0, 1.0, best.cost)
     derivatives, elasticities = {}, {}
-    for (name, value, _), slope in zip(leaves(problem), jax.tree.leaves(gradient), strict=True):
+    for (name, value, _), slope in zip(leaves(problem), slopes, strict=True):
         if name != "lead_time" or problem.demand.splits_in_time:
             derivatives[name] = slope
-            elasticities[name] = slope * value / expand(cost, slope)
-    return Sensitivity(derivatives, elasticities, best, best.status)
+            elasticities[name] = xp.asarray(slope * value / expand(cost, slope))
+    by_name = (dict(sorted(own.items())) for own in (derivatives, elasticities))  # as JAX has them
+    return Sensitivity(*by_name, solution=best, status=best.status)  # type: ignore[misc]
 
 
 def _kernel(problem: Problem, window: int) -> Sensitivity:

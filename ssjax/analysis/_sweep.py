@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 
 from ssjax._arrays import ArrayLike
@@ -51,14 +52,14 @@ def sweep(problem: Problem, **values: ArrayLike) -> "pl.DataFrame":
         problem = with_field(problem, fields[name], grids[name])
     shape = tuple(axis.size for axis in axes.values())
     keys = {name: np.broadcast_to(grid, shape).ravel() for name, grid in grids.items()}
-    return _table(keys, solve_and_evaluate(flattened(problem)))
+    return _table(keys, solve_and_evaluate(problem))
 
 
 def _table(keys: dict[str, np.ndarray], outcome: Outcome) -> "pl.DataFrame":
     """The keys beside each optimum and its measures, which are empty where it failed."""
     import polars as pl
 
-    found = outcome.result
+    found = jax.tree.map(lambda field: field.reshape(-1), outcome.result)
     failed = found.status > Status.NO_DEMAND
     numbers = {name: getattr(found.solution, name) for name in (*POLICY, "cost")}
     numbers |= {name: getattr(found.evaluation, name) for name in MEASURES}

@@ -1,26 +1,44 @@
 """Runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
 
+from ssjax.batching._chunks import cores, in_parallel, leading_first
 from ssjax.batching._each import run_each
+from ssjax.batching._listening import Count, listening
+from ssjax.batching._plan import LEVELS_PER_COMPILATION, choose_windows, expected_calls
+from ssjax.batching._programs import Family, Variant, family, kept_jit
+from ssjax.batching._progress import progress
 from ssjax.batching._run import (
     Job,
     Needs,
     Outcome,
     blanked,
     combined,
+    finished,
     require_traceable,
     reshaped,
     run,
     status_if,
 )
-from ssjax.batching._settings import configured
 
 __all__ = [
+    "LEVELS_PER_COMPILATION",
+    "Count",
+    "Family",
     "Job",
     "Needs",
     "Outcome",
+    "Variant",
     "blanked",
+    "choose_windows",
     "combined",
-    "configured",
+    "cores",
+    "expected_calls",
+    "family",
+    "finished",
+    "in_parallel",
+    "kept_jit",
+    "leading_first",
+    "listening",
+    "progress",
     "require_traceable",
     "reshaped",
     "run",

@@ -11,6 +11,7 @@ import pickle
 import platform
 import re
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,29 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-_MOST_ENTRIES = 200
+VARIABLE = "SSJAX_CACHE_DIR"
+_OFF = ("", "0", "off", "none", "false")
+_MOST_BYTES = 256 << 20
+_ABANDONED_AFTER = 3600  # seconds, for a file that a killed process was writing
 _DIGEST_BYTES = 32
+_UNFINISHED = "unfinished-program-"
+# Settings of JAX that change what a function is traced to.
+_TRACING = (
+    "jax_enable_x64",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_default_matmul_precision",
+    "jax_random_seed_offset",
+)
+
+
+def folder() -> Path | None:
+    if (chosen := os.environ.get(VARIABLE)) is not None:
+        return None if chosen.strip().lower() in _OFF else Path(os.path.expanduser(chosen))
+    base = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if not base.is_absolute():
+        base = Path(os.path.expanduser("~"), ".cache")
+    return base / "ssjax" if base.is_absolute() else None
 
 
 @functools.cache
@@ -39,13 +61,39 @@ def _environment() -> bytes:
     return digest.digest()
 
 
-def entry(folder: Path, description: str) -> Path:
-    return folder / (hashlib.sha256(_environment() + description.encode()).hexdigest() + ".program")
+def _is_ours(structure: Any) -> bool:
+    """Whether a tree has no class of a user's, whose code could change under the same name."""
+    kind = (structure.node_data() or (tuple,))[0]
+    is_known = kind.__module__.partition(".")[0] in ("ssjax", "builtins")
+    return is_known and all(map(_is_ours, structure.children()))
+
+
+def stem(function: Any, structure: Any, description: object) -> Path | None:
+    """Where the programs of a function are kept, but for the ends of their names."""
+    if not (
+        (root := folder()) and function.__module__.startswith("ssjax.") and _is_ours(structure)
+    ):
+        return None
+    settings = [getattr(jax.config, name, None) for name in _TRACING]
+    text = repr((function.__module__, function.__qualname__, structure, description, settings))
+    return root / hashlib.sha256(_environment() + text.encode()).hexdigest()[:40]
+
+
+def entry(stem: Path, variant: str) -> Path:
+    return stem.with_name(f"{stem.name}-{variant}.program")
+
+
+def variants(stem: Path) -> list[str]:
+    with contextlib.suppress(OSError):
+        return [path.stem.partition("-")[2] for path in stem.parent.glob(f"{stem.name}-*.program")]
+    return []
 
 
 def load(path: Path, device: Any) -> Any:
     """The program in `path`, or None."""
     try:
+        if not path.is_file():  # to open a pipe would wait for ever
+            return None
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
             # A program is code, so one that another user could have written is not run.
@@ -54,6 +102,8 @@ def load(path: Path, device: Any) -> Any:
             digest, payload = file.read(_DIGEST_BYTES), file.read()
         if hashlib.sha256(path.name.encode() + payload).digest() != digest:
             return None
+        with contextlib.suppress(OSError):
+            os.utime(path)  # so that it is the last to go
         code, inputs, outputs = pickle.loads(payload)
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, execution_devices=[device]
@@ -70,10 +120,28 @@ def store(path: Path, program: Any) -> None:
         payload = pickle.dumps(serialize_executable.serialize(program))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         # A rename is atomic, so two runs may store the same entry at once.
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=_UNFINISHED, delete=False) as file:
             cleanup.callback(Path(file.name).unlink, missing_ok=True)
             file.write(hashlib.sha256(path.name.encode() + payload).digest() + payload)
         os.replace(file.name, path)
-        entries = sorted(path.parent.glob("*.program"), key=lambda old: old.stat().st_mtime)
-        for old in entries[:-_MOST_ENTRIES]:
-            old.unlink()
+        _trim(path.parent)
+
+
+def _trim(root: Path) -> None:
+    """Remove the programs that were used longest ago. Any other file in the folder stays."""
+    found = []
+    for path in root.iterdir():
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            if re.fullmatch(r"[0-9a-f]{40,64}(-\w+)?\.program", path.name):
+                found.append((status.st_mtime, status.st_size, path))
+            elif (
+                path.name.startswith(_UNFINISHED)
+                and time.time() - status.st_mtime > _ABANDONED_AFTER
+            ):
+                path.unlink()
+    total = 0
+    for _, size, path in sorted(found, reverse=True):
+        if (total := total + size) > _MOST_BYTES:
+            with contextlib.suppress(OSError):
+                path.unlink()

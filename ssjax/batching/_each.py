@@ -11,8 +11,8 @@ from ssjax._records import batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
 from ssjax.batching._chunks import cores
+from ssjax.batching._listening import Count
 from ssjax.batching._run import Outcome, blanked, reshaped
-from ssjax.batching._settings import current
 
 
 def run_each(
@@ -33,10 +33,7 @@ def run_each(
     with np.errstate(all="ignore"):
         checks = list(rules(items))
     status, flat = np.array(statuses(checks, shape)).reshape(-1), flattened(items)
-    rows, report = (
-        np.flatnonzero(status == Status.SOLVED),
-        current().progress or (lambda count: None),
-    )
+    rows, report = np.flatnonzero(status == Status.SOLVED), Count(status.size)
     report(status.size - rows.size)
     pool, found = ThreadPoolExecutor(cores()), []
     try:

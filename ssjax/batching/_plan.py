@@ -1,8 +1,9 @@
-"""Chooses the window that each item runs in.
+"""Chooses the window that each item runs in, and how hard to compile for it.
 
 A close fit wastes no levels, but every size has to be compiled. The plan minimises the two
-together, counted in the time of one level. It depends on the batch alone, never on earlier
-calls, so the same call always gives the same bits.
+together, counted in the time of one level. A first call is taken to be the only one, and the more
+work a kernel has been given, the more is expected. Costs may then differ in their last digits from
+call to call, which is far less than the margin within which policies count as tied.
 """
 
 from collections.abc import Collection
@@ -17,7 +18,11 @@ SIZES = np.array(
 )
 # Small batches lean towards these, so that unrelated calls share their programs.
 _COMMON = frozenset(256 << 2 * k for k in range(8))
-_LEVELS_PER_COMPILATION = 8e6
+LEVELS_PER_COMPILATION = 3e7
+_MORE_TO_COME = 20  # times the work so far
+_MOST_CALLS = 300
+# A program that is compiled cheaply takes these shares of the usual times to compile and to run.
+_CHEAP_TO_COMPILE, _CHEAP_TO_RUN = 0.45, 4.0
 
 
 def items_per_block(window: int, block_levels: int) -> int:
@@ -26,23 +31,40 @@ def items_per_block(window: int, block_levels: int) -> int:
     return max(4 if window <= 4 * block_levels else 1, block_levels // window // 4 * 4)
 
 
+def expected_calls(earlier_work: float, work: float) -> float:
+    """How many calls like this one are to share the cost of compiling."""
+    return min(1 + _MORE_TO_COME * earlier_work / max(work, 1.0), _MOST_CALLS)
+
+
+def is_worth_tuning(levels: float, expected_calls: float) -> bool:
+    saved = levels * expected_calls * (_CHEAP_TO_RUN - 1)
+    return saved > (1 - _CHEAP_TO_COMPILE) * LEVELS_PER_COMPILATION / 8
+
+
 def choose_windows(
     needs: np.ndarray, block_levels: int, expected_calls: float, compiled: Collection[int] = ()
 ) -> np.ndarray:
-    """For each item, a size of at least its need. Sizes in `compiled` cost nothing to use."""
+    """For each item, a size of at least its need. Sizes in `compiled` cost nothing to use.
+
+    With no `block_levels`, items run one at a time.
+    """
     rungs = np.searchsorted(SIZES, needs)
     below = np.concatenate([[0], np.cumsum(np.bincount(rungs, minlength=SIZES.size))])
 
     # best[k] is the least cost of the items on the first k rungs, with rung k - 1 as a window.
-    best, previous = np.zeros(SIZES.size + 1), np.zeros(SIZES.size + 1, int)
+    best, previous = np.full(SIZES.size + 1, np.inf), np.zeros(SIZES.size + 1, int)
+    least, most = int(rungs.min()), max(4 * int(needs.max()), min(_COMMON), *compiled)
+    best[: least + 1] = 0.0
     for top, size in enumerate(SIZES.tolist(), start=1):
-        per_block = items_per_block(size, block_levels)
+        if top <= least or size > most:
+            continue
+        per_block = items_per_block(size, block_levels) if block_levels else 1
         blocks = np.ceil((below[top] - below[:top]) / per_block)
-        compiling = _LEVELS_PER_COMPILATION / expected_calls
+        compiling = LEVELS_PER_COMPILATION / expected_calls
         if size in compiled:
             compiling = 0.0
         elif size not in _COMMON:
-            compiling += _LEVELS_PER_COMPILATION / 100
+            compiling += LEVELS_PER_COMPILATION / 400
         # The last factor breaks ties towards the smaller window.
         costs = best[:top] + blocks * per_block * size * (1 + top / 100) + compiling
         previous[top] = np.argmin(costs)
@@ -51,7 +73,7 @@ def choose_windows(
     windows = np.zeros(SIZES.size, int)
     top = int(rungs.max()) + 1
     top += int(np.argmin(best[top:]))
-    while top:
+    while top > least:
         windows[previous[top] : top] = SIZES[top - 1]
         top = previous[top]
     return windows[rungs]

@@ -1,58 +1,49 @@
-"""Compiles each kernel once for each shape and device.
-
-A program takes a chunk: several blocks of items, each small enough to stay in a core's cache.
-It loops over as many blocks as are filled, so one shape serves a single item and a million.
-"""
+"""Compiles each function once for each shape and device, and keeps it for later processes."""
 
 import contextlib
 import functools
+import hashlib
+import re
 import threading
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import lax
 
+from ssjax._records import is_traced
 from ssjax.batching import _disk_cache
+from ssjax.batching._progress import announced
 
-Kernel = Callable[[Any, int], Any]
-Program = Callable[[Any, np.int32], Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_PASSES = "xla_disable_hlo_passes"
+# Every core has a chunk of its own, so splitting an operation between cores only costs time.
+_SPLITTING = "cpu-parallel-task-assigner"
 _CPU_OPTIONS: list[tuple[str, Any]] = [
-    # Every core has a chunk of its own, so splitting an operation between cores only costs time.
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+    (_PASSES, _SPLITTING),
     ("xla_cpu_multi_thread_eigen", False),
     # The older emitter compiles these kernels a third faster.
     ("xla_cpu_use_fusion_emitters", False),
 ]
+STYLES: dict[str, dict[str, Any]] = {
+    "tuned": {},
+    "cheap": {"xla_backend_optimization_level": 0},
+    # Work that is moved out of a loop would be done even where the loop has no turn at all.
+    "loops": {_PASSES: f"{_SPLITTING},while-loop-invariant-code-motion"},
+}
 _LOCKS: dict[Any, threading.Lock] = {}
-_PROGRAMS: dict[Any, Program] = {}
+_PROGRAMS: dict[Any, Any] = {}
 
 
-def over_blocks(kernel: Kernel, window: int, chunk: Any, filled: jax.Array) -> Any:
-    """`kernel` of each of the first `filled` blocks of `chunk`."""
-    apply = jax.jit(lambda block: kernel(block, window))  # so that it is traced only once
-    blocks = jax.tree.leaves(chunk)[0].shape[0]
-
-    def block(index: Any) -> Any:
-        return jax.tree.map(lambda field: lax.dynamic_index_in_dim(field, index, 0, False), chunk)
-
-    def fill(index: jax.Array, results: Any) -> Any:
-        store = functools.partial(lax.dynamic_update_index_in_dim, index=index, axis=0)
-        return jax.tree.map(store, results, apply(block(index)))
-
-    shapes = jax.eval_shape(apply, block(0))
-    empty = jax.tree.map(lambda field: jnp.zeros((blocks, *field.shape), field.dtype), shapes)
-    return lax.fori_loop(0, filled, fill, empty)
+class Variant(NamedTuple):
+    size: int
+    style: str  # one of `STYLES`, or "plain" for XLA's own options
 
 
 @functools.cache
-def _compiler_options(device: Any) -> dict[str, Any]:
-    """The CPU options that this version of XLA accepts."""
-    for count in range(len(_CPU_OPTIONS) if device.platform == "cpu" else 0, 0, -1):
+def _accepted_options(device: Any) -> dict[str, Any]:
+    """The CPU options that this version of XLA has."""
+    for count in range(len(_CPU_OPTIONS), 0, -1):
         options = dict(_CPU_OPTIONS[:count])
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: ()).lower().compile(options)
@@ -60,25 +51,67 @@ def _compiler_options(device: Any) -> dict[str, Any]:
     return {}
 
 
-def _compile(kernel: Kernel, window: int, chunk: Any, device: Any) -> Program:
-    with jax.default_device(device):
-        lowered = jax.jit(functools.partial(over_blocks, kernel, window)).lower(chunk, np.int32(1))
-        return lowered.compile(_compiler_options(device))
+def _options(device: Any, style: str) -> dict[str, Any]:
+    if device.platform != "cpu" or style not in STYLES:
+        return {}
+    return _accepted_options(device) | STYLES[style]
 
 
-def program(kernel: Kernel, window: int, chunk: Any, device: Any, cache: Path | None) -> Program:
-    """`kernel` compiled for chunks like this one. A second thread waits for the first's."""
-    arrays, structure = jax.tree.flatten(chunk)
-    key = (kernel, window, structure, tuple(array.shape for array in arrays), device)
-    with _LOCKS.setdefault(key, threading.Lock()):
-        if key in _PROGRAMS:
-            return _PROGRAMS[key]
-        found = path = None
-        if cache:
-            name = f"{kernel.__module__}.{kernel.__qualname__}"
-            path = _disk_cache.entry(cache, repr((name, *key[1:], device.device_kind)))
-            found = _disk_cache.load(path, device)
-        _PROGRAMS[key] = found or _compile(kernel, window, chunk, device)
-        if path and not found:
-            _disk_cache.store(path, _PROGRAMS[key])
+class Family:
+    """The programs of one function for one kind of input, and the work that they were given."""
+
+    def __init__(self, function: Any, structure: Any, description: Any) -> None:
+        self._key, self.work = (function, structure, description), 0.0
+        with jax.enable_x64(True):
+            self._stem = _disk_cache.stem(function, structure, description)
+        stored = _disk_cache.variants(self._stem) if self._stem else ()
+        names = filter(None, (re.fullmatch(r"(\d+)_([a-z]+)_\w+", name) for name in stored))
+        self.ready = {Variant(int(name[1]), name[2]) for name in names}
+
+    def _compiled(self, variant: Variant, call: Any, arguments: Any, device: Any) -> Any:
+        name = f"{variant.size}_{variant.style}"
+        kind = hashlib.sha256(
+            repr((device.platform, device.id, device.device_kind)).encode()
+        ).hexdigest()[:8]
+        path = self._stem and _disk_cache.entry(self._stem, f"{name}_{kind}")
+        if path and (found := _disk_cache.load(path, device)):
+            return found
+        with announced(), jax.default_device(device):
+            made = jax.jit(call).lower(*arguments).compile(_options(device, variant.style))
+        if path:
+            _disk_cache.store(path, made)
+        return made
+
+    def program(self, variant: Variant, call: Any, arguments: Any, device: Any) -> Any:
+        """`call`, compiled for arguments like these. A second thread waits for the first's."""
+        key = (self._key, variant, device)
+        if key not in _PROGRAMS:
+            with _LOCKS.setdefault(key, threading.Lock()):
+                if key not in _PROGRAMS:
+                    _PROGRAMS[key] = self._compiled(variant, call, arguments, device)
+                    self.ready = self.ready | {variant}
         return _PROGRAMS[key]
+
+
+family = functools.cache(Family)
+
+
+def kept_jit(function: _Function, static: tuple[str, ...] = ()) -> _Function:
+    """`jax.jit`, but kept between processes. Static arguments are given by their names."""
+    jitted = jax.jit(function, static_argnames=static)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **settings: Any) -> Any:
+        if is_traced(arguments) or jax.local_device_count() > 1:
+            return jitted(*arguments, **settings)
+        arrays, structure = jax.tree.flatten(arguments)
+        types = tuple(map(jax.typeof, arrays))
+        own = family(
+            function, structure, (types, tuple(settings.items()), jax.config.jax_enable_x64)
+        )  # type: ignore[attr-defined]
+        bound = functools.partial(function, **settings)
+        return own.program(Variant(0, "plain"), bound, arguments, jax.local_devices()[0])(
+            *arguments
+        )
+
+    return call  # type: ignore[return-value]

@@ -27,10 +27,10 @@ from ssjax._records import (
 )
 from ssjax._rules import Rule, complaints, raise_first, statuses
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching._chunks import default_block_levels, run_chunks
-from ssjax.batching._plan import choose_windows
-from ssjax.batching._programs import Kernel
-from ssjax.batching._settings import current
+from ssjax.batching._chunks import Kernel, default_block_levels, kernel_family, run_chunks
+from ssjax.batching._listening import Count
+from ssjax.batching._plan import choose_windows, expected_calls, is_worth_tuning, items_per_block
+from ssjax.batching._programs import Variant
 from ssjax.batching._sharding import keeping_sharding
 
 
@@ -54,6 +54,8 @@ class Job(NamedTuple):
     max_levels: Callable[[Any], int] = lambda items: MAX_LEVELS
     # A quicker way to the same result, for calls without a window.
     eager: "Job | None" = None
+    # False where the window that was used is the answer, so that no earlier call may sway it.
+    takes_any_window: bool = True
 
 
 class Outcome(NamedTuple):
@@ -186,14 +188,16 @@ def _sized(job: Job, items: Any, shape: Shape, rows: np.ndarray) -> tuple[np.nda
 
 
 def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
-    settings = current()
     rules = _rules(job, items)
     status = statuses(rules, shape).reshape(-1)
     rows, needs = _sized(job, items, shape, np.flatnonzero(status == Status.SOLVED))
     spread = broadcast(items, shape or (1,))
     weight, limit = job.weight(items), job.max_levels(items)
     levels = max(1, int(default_block_levels() / weight))
-    report = settings.progress or (lambda count: None)
+    programs, report = kernel_family(job.kernel, items, levels), Count(status.size)
+    work = weight * float(np.sum(needs, where=needs <= limit))
+    calls = weight * expected_calls(programs.work * job.takes_any_window, work)
+    programs.work += work
     report(status.size - rows.size)
 
     result, used = None, set[int]()
@@ -206,10 +210,17 @@ def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
             break
         windows = np.full(rows.size, _NO_WINDOW)
         if job.needs:
-            windows = choose_windows(needs, levels, settings.expected_calls * weight, used)
-            windows = np.minimum(windows, limit)
-        used.update(np.flatnonzero(np.bincount(windows)).tolist())
-        for done, part in run_chunks(job.kernel, spread, shape, rows, windows, levels):
+            ready = {variant.size for variant in programs.ready} if job.takes_any_window else used
+            windows = np.minimum(choose_windows(needs, levels, calls, ready), limit)
+        styles = {}
+        for window, count in zip(
+            *(own.tolist() for own in np.unique(windows, return_counts=True)), strict=True
+        ):
+            run_levels = window * max(count, items_per_block(window, levels))
+            is_tuned = Variant(window, "tuned") in programs.ready or not job.needs
+            styles[window] = "tuned" if is_tuned or is_worth_tuning(run_levels, calls) else "cheap"
+        used.update(styles)
+        for done, part in run_chunks(job.kernel, spread, shape, rows, windows, levels, styles):
             if result is None:
                 result = _allocate(part, status.size)
             jax.tree.map(functools.partial(_store, done), result, part)
@@ -224,6 +235,15 @@ def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
     result = reshaped(blanked(result, status), shape)
     largest = max(used, default=_NO_WINDOW)
     return Outcome(result, rules + _verdicts(job, items, result.status, largest), largest)
+
+
+def finished(job: Job, items: Any, result: Any) -> Outcome:
+    """A result that was found without `run`. Rules are checked only to say why an item failed."""
+    if not (result.status > Status.NO_DEMAND).any():
+        return Outcome(result, [], 0)
+    items = on_host(items)
+    rules = _rules(job, items) + _verdicts(job, items, result.status, 0)
+    return Outcome(blanked(result, result.status), rules, 0)
 
 
 def _store(rows: np.ndarray, whole: np.ndarray, part: np.ndarray) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 from ssjax._arrays import Floats, Ints
 from ssjax._records import Record, namespace
-from ssjax.batching import combined, run
+from ssjax.batching import combined
 from ssjax.classical._heuristics import price
-from ssjax.stationary import SOLVE, Problem, require_problem
+from ssjax.stationary import Problem, optimum_of, require_problem
 
 
 class Excess(Record):
@@ -60,7 +60,7 @@ def excess_cost(
         raise TypeError("rule must be a function, a policy, or a reorder point and a level")
     policy = price(problem, rule[0], rule[1], window)
     xp, cost = namespace(policy.result), policy.result.cost
-    best = run(SOLVE, problem, window)
+    best = optimum_of(problem, window)
     optimal = xp.broadcast_to(best.result.cost, cost.shape)  # the levels may add batch axes
     excess = xp.maximum(cost - optimal, 0.0)  # rounding may take a tie below zero
     scale = xp.where(optimal == 0, 1.0, abs(optimal))

@@ -19,11 +19,11 @@ from ssjax.classical._rule_of_thumb import rule_of_thumb, safety_factor
 from ssjax.demand import Demand, Normal, as_fixed, exposure_over
 from ssjax.numerics import FARTHEST, first_true, indexes
 from ssjax.stationary import (
-    EVALUATE,
     TABLE_PER_WINDOW,
     Policy,
     Problem,
     Solution,
+    evaluation_of,
     holding_rule,
     is_discounted,
     optimum_rules,
@@ -116,7 +116,7 @@ def roberts(problem: Problem, *, window: int | None = None, throw: bool = True) 
 def price(problem: Problem, low: ArrayLike, top: ArrayLike, window: int | None) -> Outcome:
     """`evaluate`, with its reasons for failure kept."""
     discounted = is_discounted(problem, window)
-    return run(EVALUATE, Policy(problem, low, top, discounted=discounted), window)
+    return evaluation_of(Policy(problem, low, top, discounted=discounted), window)
 
 
 def _priced(job: Job, problem: Problem, window: int | None, throw: bool) -> Solution:

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -28,20 +27,13 @@ if TYPE_CHECKING:  # orders are worked out from solved policies without JAX
     from ssjax.catalog import Watch
 
 
-def cache_folder() -> Path | None:
-    base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    if not base.is_absolute():
-        base = Path(os.path.expanduser("~"), ".cache")
-    return base / "ssjax" if base.is_absolute() else None
-
-
 @contextlib.contextmanager
 def one_run() -> Iterator[ProgressBar]:
-    """The settings for a process that solves one catalog and exits."""
-    from ssjax.batching import configured
+    """Shows progress on a terminal."""
+    from ssjax.batching import listening
 
     bar = ProgressBar()
-    with bar.showing(), configured(progress=bar.advance, expected_calls=1, cache=cache_folder()):
+    with bar.showing(), listening(bar):
         yield bar
 
 

@@ -10,6 +10,8 @@ from ssjax.demand._base import demand_rules as demand_rules
 from ssjax.demand._base import duration_rules as duration_rules
 from ssjax.demand._base import require_demand as require_demand
 from ssjax.demand._counts import Forecast, NegativeBinomial, Poisson
+from ssjax.demand._counts import divisible_highest as divisible_highest
+from ssjax.demand._counts import total_moments as total_moments
 from ssjax.demand._exposure import Exposure as Exposure
 from ssjax.demand._lead_time import LeadTime as LeadTime
 from ssjax.demand._lead_time import LeadTimes as LeadTimes

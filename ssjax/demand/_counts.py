@@ -57,11 +57,16 @@ def _excess(mean: Array, variance: Array) -> Array:
     return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
 
 
-def total_law(demand: Counts, periods: Array | float) -> tuple[Array, Array, CountStart]:
-    """The mean, the dispersion and the lowest count of a total."""
+def total_moments(demand: Counts, periods: Array | float) -> tuple[Array, Array]:
+    """The mean and the dispersion of a total."""
     mean = demand.expectation() * periods
     dispersion = jnp.broadcast_to(demand._dispersion(periods), mean.shape)
-    dispersion += lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip below 0
+    return mean, dispersion + lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip
+
+
+def total_law(demand: Counts, periods: Array | float) -> tuple[Array, Array, CountStart]:
+    """Those, and the lowest count."""
+    mean, dispersion = total_moments(demand, periods)
     lowest = lax.stop_gradient(demand.support(periods)[0])
     return mean, dispersion, count_start(mean, dispersion, lowest)
 

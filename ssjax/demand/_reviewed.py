@@ -13,7 +13,7 @@ from jax import lax
 from ssjax._arrays import Array, Numbers
 from ssjax._rules import Rule
 from ssjax.demand._base import Demand
-from ssjax.demand._counts import Counts, total_law
+from ssjax.demand._counts import Counts, total_moments
 from ssjax.numerics import count_log_zero, shift
 
 
@@ -50,7 +50,7 @@ class Reviewed(Demand):
 
     def chance_of_any(self) -> Array:
         if isinstance(self.each, Counts):  # whose periods need not be independent
-            return -jnp.expm1(count_log_zero(*total_law(self.each, self.interval)[:2]))
+            return -jnp.expm1(count_log_zero(*total_moments(self.each, self.interval)))
         return -jnp.expm1(self.interval * jnp.log1p(-self.each.chance_of_any()))
 
     def total_expectation(self, periods: Array) -> Array:

@@ -327,11 +327,13 @@ def window_for(problem: Problem, *, initial_position: ArrayLike = 0) -> int:
     limit = sizing.most_levels(problem, items.lagged)
 
     def used_from(least: int) -> int:
-        return run(SOLVE._replace(needs=lambda _: least), items).largest_window
+        return run(
+            SOLVE._replace(needs=lambda _: least, takes_any_window=False), items
+        ).largest_window
 
     # A wider window can end just above a reorder point that a narrower one found by extrapolation,
     # so the one returned is tried on every item.
-    window = min(run(SOLVE, items).largest_window * 5 // 4, limit)
+    window = min(run(SOLVE._replace(takes_any_window=False), items).largest_window * 5 // 4, limit)
     while (used := used_from(window)) > window:
         window = used
     return window

@@ -17,9 +17,9 @@ from ssjax._arrays import ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Outcome, blanked, reshaped, run
+from ssjax.batching import Outcome, blanked, reshaped
 from ssjax.demand import MAX_LEAD_TIME, Reviewed
-from ssjax.stationary import SOLVE, Problem, require_problem, solve
+from ssjax.stationary import Problem, optimum_of, require_problem, solve
 
 _AT_ONCE = 8  # intervals
 
@@ -113,7 +113,7 @@ def best_review_interval(
         raise ValueError("this search chooses its own array sizes, so call it outside jit and grad")
     items, shape = on_host(items), batch_shape(items)
     checks, flat = list(_rules(items)), flattened(items)
-    first = run(SOLVE, items.problem)
+    first = optimum_of(items.problem)
     status = np.where(rules.statuses(checks, shape), Status.INVALID, first.result.status).ravel()
     idle = status == Status.NO_DEMAND
     best = ReviewSolution(1 * idle, -1 * idle, 0 * idle, np.where(idle, 0.0, np.inf), status)

@@ -4,6 +4,7 @@ from ssjax.numerics._bisection import FARTHEST, first_where
 from ssjax.numerics._bootstrap import ratio_interval
 from ssjax.numerics._counts import (
     CountStart,
+    count_log_start,
     count_log_zero,
     count_lowest,
     count_start,
@@ -27,6 +28,7 @@ from ssjax.numerics._sequences import (
 )
 from ssjax.numerics._skipping import skip_counts
 from ssjax.numerics._transforms import (
+    Twists,
     convolve,
     convolver,
     from_circle,
@@ -38,9 +40,11 @@ from ssjax.numerics._transforms import (
 __all__ = [
     "FARTHEST",
     "CountStart",
+    "Twists",
     "clipped",
     "convolve",
     "convolver",
+    "count_log_start",
     "count_log_zero",
     "count_lowest",
     "count_start",

@@ -127,6 +127,13 @@ class CountStart(NamedTuple):
     below: Array  # the chance of a lower count
 
 
+def count_log_start(mean: Array, dispersion: Array, lowest: Array) -> Array:
+    """log P(`lowest`) for one item, whose branch is chosen and not merely selected."""
+    return jax.lax.cond(
+        lowest > 0, _log_probability, lambda _, *law: count_log_zero(*law), lowest, mean, dispersion
+    )
+
+
 def count_start(mean: Array, dispersion: Array, lowest: Array) -> CountStart:
     """The start at `lowest`, which comes from `count_lowest`."""
     far = lowest > 0

@@ -1,6 +1,7 @@
 """Products, powers and reciprocals of power series, by fast Fourier transform."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -60,3 +61,36 @@ def whole_power(values: Array, exponent: Array, bits: int) -> jax.Array:
         result = jnp.where((exponent >> bit) & 1 == 1, result * values, result)
         values = values * values
     return result
+
+
+class Twists(NamedTuple):
+    """The same for one long sequence, by complex transforms, which are then far quicker.
+
+    With term j turned by j / n of a right angle, a transform of n points wraps the next n terms
+    into the imaginary part. So it does the work of a real one of 2 n points.
+    """
+
+    plain: jax.Array
+    damped: jax.Array
+    undamped: jax.Array
+
+    @classmethod
+    def of(cls, size: int) -> "Twists":
+        turn = jnp.exp(0.25j * jnp.pi / size * indexes(size))
+        twists = cls(turn * turn, turn * _growth(-_DAMPING, size), turn * _growth(_DAMPING, size))
+        return lax.optimization_barrier(twists)
+
+    def spectrum(self, terms: Array) -> jax.Array:
+        return jnp.fft.fft(terms * self.plain)
+
+    def convolve(self, spectrum: Array, terms: Array) -> jax.Array:
+        return _untwisted(jnp.fft.ifft(spectrum * self.spectrum(terms)), self.plain)
+
+    def renewal(self, jumps: Array) -> jax.Array:
+        gap = 1 - jnp.fft.fft(padded(jumps * self.damped, 0, jumps.size))
+        terms = jnp.fft.ifft(jnp.conj(gap) * (1 / (gap.real**2 + gap.imag**2)))
+        return _untwisted(terms[: jumps.size], self.undamped)
+
+
+def _untwisted(terms: Array, twist: Array) -> jax.Array:
+    return terms.real * twist.real + terms.imag * twist.imag

@@ -9,9 +9,10 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
 from ssjax._records import Inputs, is_traced, numbers, setting
 from ssjax._rules import Rule
-from ssjax.batching import Job, run
+from ssjax.batching import Job, Outcome, finished, run
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
+from ssjax.stationary import direct
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
@@ -86,7 +87,14 @@ def evaluate(
         pack_size,
         discounted=discounted,
     )
-    return run(EVALUATE, policy, window).unwrap(throw)
+    return evaluation_of(policy, window).unwrap(throw)
+
+
+def evaluation_of(policy: Policy, window: int | None = None) -> Outcome:
+    is_plain = window is None and policy.initial_position is None and policy.pack_size is None
+    if is_plain and (found := direct.work_out(policy.problem, direct.MEASURED, policy)):
+        return finished(EVALUATE, policy, found.evaluation)
+    return run(EVALUATE, policy, window)
 
 
 def is_discounted(problem: Problem, window: int | None = None) -> bool:

@@ -6,6 +6,8 @@ at x > s first spends (1 - α) u[j] of the discounted time at x - j (Veinott and
 formula 11).
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 
 from ssjax._arrays import Array, Floats, Ints
@@ -15,6 +17,7 @@ from ssjax.batching import status_if
 from ssjax.demand import Demand, Exposure, exposure_over
 from ssjax.numerics import clipped, indexes, running_sum, take
 from ssjax.stationary._problem import (
+    Problem,
     capital_cost,
     net_stockout_cost,
 )
@@ -103,30 +106,33 @@ def pack_order_rate(demand: Demand, sizes: Array, window: int) -> Array:
     return 1 - take(running_sum(running_sum(demand.table(window))), sizes - 1) / sizes
 
 
-def measures(
-    tables: Tables, before: Exposure, priced: Occupancy, usual: Occupancy, proved: Array
+class Usage(NamedTuple):
+    """A policy's averages, by the weights of one occupancy."""
+
+    position: Array
+    stock: Array
+    short: Array
+    order_rate: Array
+
+
+def evaluation(
+    problem: Problem,
+    priced: Usage,
+    usual: Usage,
+    stock_before: Array,
+    no_stockout_rate: Array,
+    proved: Array | bool,
 ) -> Evaluation:
-    """Costs under the discounted occupancy `priced`, and the rest under the long-run `usual`."""
-    problem, exposure = tables.problem, tables.exposure
+    """Costs by the discounted averages `priced`, and the rest by the long-run ones."""
     absent = problem.demand.is_absent()
-
-    def ends(occupancy: Occupancy, exposure: Exposure) -> tuple[Array, Array, Array]:
-        stock = _average(occupancy.shares, exposure.surplus(occupancy.levels))
-        position = _average(occupancy.shares, occupancy.levels)
-        short = _average(occupancy.shares, exposure.shortage(occupancy.levels))
-        return position, clipped(stock, 0), clipped(short, 0)
-
-    position, stock, short = ends(priced, exposure)
     ordering = problem.fixed_cost * priced.order_rate
-    holding = problem.holding_cost * stock + capital_cost(problem) * position
-    stockouts = net_stockout_cost(problem) * short
-
-    if usual is not priced:
-        exposure = tables.long_run_exposure()
-        _, stock, short = ends(usual, exposure)
+    holding = (
+        problem.holding_cost * clipped(priced.stock, 0) + capital_cost(problem) * priced.position
+    )
+    stockouts = net_stockout_cost(problem) * clipped(priced.short, 0)
+    stock, short = clipped(usual.stock, 0), clipped(usual.short, 0)
     mean = jnp.where(absent, 1.0, problem.demand.expectation())
-    served = _average(usual.shares, before.surplus(usual.levels)) - stock
-    fill_rate = jnp.where(absent, 1.0, clipped(served / mean, 0, 1))
+    fill_rate = jnp.where(absent, 1.0, clipped((stock_before - stock) / mean, 0, 1))
     bought = mean * fill_rate if problem.lost_sales else mean
     idle = absent | (usual.order_rate == 0)
     return Evaluation(
@@ -135,10 +141,33 @@ def measures(
         cost_of_holding=holding,
         cost_of_stockouts=stockouts,
         fill_rate=fill_rate,
-        no_stockout_rate=clipped(_average(usual.shares, exposure.at_most(usual.levels)), 0, 1),
+        no_stockout_rate=clipped(no_stockout_rate, 0, 1),
         mean_stock=stock,
         mean_backlog=jnp.zeros_like(short) if problem.lost_sales else short,
         orders_per_period=jnp.where(absent, 0.0, usual.order_rate),
         mean_order_size=jnp.where(idle, 0.0, bought / jnp.where(idle, 1.0, usual.order_rate)),
         status=status_if(proved, jnp.where(absent, Status.NO_DEMAND, Status.SOLVED)),
+    )
+
+
+def _usage(occupancy: Occupancy, exposure: Exposure) -> Usage:
+    levels = occupancy.levels
+    values = levels, exposure.surplus(levels), exposure.shortage(levels)
+    position, stock, short = (_average(occupancy.shares, own) for own in values)
+    return Usage(position, stock, short, occupancy.order_rate)
+
+
+def measures(
+    tables: Tables, before: Exposure, priced: Occupancy, usual: Occupancy, proved: Array
+) -> Evaluation:
+    """Costs under the discounted occupancy `priced`, and the rest under the long-run `usual`."""
+    exposure = tables.exposure if usual is priced else tables.long_run_exposure()
+    costed = _usage(priced, tables.exposure)
+    return evaluation(
+        tables.problem,
+        costed,
+        costed if usual is priced else _usage(usual, exposure),
+        _average(usual.shares, before.surplus(usual.levels)),
+        _average(usual.shares, exposure.at_most(usual.levels)),
+        proved,
     )

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from ssjax._arrays import Ints
 from ssjax._records import Inputs, Record, setting
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import Job, Outcome, run
+from ssjax.batching import Job, Outcome, finished, run
+from ssjax.stationary import direct
 from ssjax.stationary._evaluate import Policy, is_discounted, price
 from ssjax.stationary._measures import Evaluation
 from ssjax.stationary._problem import (
@@ -54,7 +55,12 @@ _SOLVE_AND_EVALUATE = Job(
 
 def solve_and_evaluate(problem: Problem) -> Outcome:
     """The optimum with all its measures, from one program. The result is `Priced`."""
-    return run(_SOLVE_AND_EVALUATE, _Unsolved(problem, discounted=is_discounted(problem)))
+    items = _Unsolved(problem, discounted=is_discounted(problem))
+    if found := direct.work_out(problem, direct.MEASURED):
+        return finished(
+            _SOLVE_AND_EVALUATE, items, Priced(found.solution, found.evaluation, found.status)
+        )
+    return run(_SOLVE_AND_EVALUATE, items)
 
 
 def window_for(problem: Problem) -> int:
@@ -74,5 +80,6 @@ def window_for(problem: Problem) -> int:
         512
     """
     require_problem(problem)
-    outcome = solve_and_evaluate(problem)
+    items = _Unsolved(problem, discounted=is_discounted(problem))
+    outcome = run(_SOLVE_AND_EVALUATE._replace(takes_any_window=False), items)
     return min(1 << (outcome.largest_window * 5 // 4).bit_length(), MAX_LEVELS)

@@ -25,7 +25,7 @@ _AHEAD = 2  # reorder points above s(g) that each pass prices as well
 _GUESS_STEPS = 3
 # Demand jumps past s, which `_guess` would miss by treating u as level. This weight makes up for
 # it, and is fitted so that the guess is unbiased. It affects only the number of passes.
-_OVERSHOOT = 0.75
+OVERSHOOT = 0.75
 _MAX_STEPS = 64
 
 
@@ -63,7 +63,7 @@ def _guess(costs: Array, least: Array, cycle: Array, fixed_cost: Array) -> Array
         count = jnp.maximum(jnp.sum(jnp.where(inside, 1.0, 0.0), axis=-1), 1.0)
         mean = jnp.sum(jnp.where(inside, costs, 0.0), axis=-1) / count
         length = pick(cycle, count - 1)
-        return jnp.maximum(mean + (fixed_cost + _OVERSHOOT * (mean - least)) / length, least)
+        return jnp.maximum(mean + (fixed_cost + OVERSHOOT * (mean - least)) / length, least)
 
     return jnp.minimum(lax.fori_loop(0, _GUESS_STEPS, step, level), least + fixed_cost)
 

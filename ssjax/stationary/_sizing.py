@@ -43,7 +43,7 @@ def set_width(problem: Problem) -> tuple[Array, Array]:
     return width, cheapest + width * upper_share
 
 
-def _widths(problem: Problem) -> tuple[Array, Array]:
+def widths(problem: Problem) -> tuple[Array, Array]:
     """The levels for the search, and those from the lowest demand up to its top."""
     width, highest = set_width(problem)
     lowest, _ = support_over(problem.demand, problem.lead_time, 1)
@@ -52,7 +52,7 @@ def _widths(problem: Problem) -> tuple[Array, Array]:
 
 
 def solve_needs(problem: Problem) -> Array:
-    width, span = _widths(problem)
+    width, span = widths(problem)
     return np.maximum(width, span / TABLE_PER_WINDOW)
 
 
@@ -61,7 +61,7 @@ def skipping_needs(problem: Problem) -> Array | Needs:
     is_mixed = as_mixture(problem.demand, problem.lead_time) is not None
     if not Exposure.can_skip(problem.demand) or problem.lost_sales or is_mixed:
         return solve_needs(problem)
-    width, span = _widths(problem)
+    width, span = widths(problem)
     levels = np.maximum(width, span / _MOST_STRIDES)
     return Needs(levels, span / levels)
 

@@ -9,8 +9,9 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, run, status_if
+from ssjax.batching import Job, Outcome, finished, run, status_if
 from ssjax.numerics import clipped, first_true, indexes, take
+from ssjax.stationary import direct
 from ssjax.stationary._problem import (
     CustomProblem,
     Problem,
@@ -53,7 +54,13 @@ def solve(
     if isinstance(problem, CustomProblem):
         return run(_SOLVE_CUSTOM, problem, window).unwrap(throw)
     require_problem(problem)
-    return run(SOLVE, problem, window).unwrap(throw)
+    return optimum_of(problem, window).unwrap(throw)
+
+
+def optimum_of(problem: Problem, window: int | None = None) -> Outcome:
+    if window is None and (found := direct.work_out(problem, direct.POLICY_ONLY)):
+        return finished(SOLVE, problem, found.solution)
+    return run(SOLVE, problem, window)
 
 
 def solution(
