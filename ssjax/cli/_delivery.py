@@ -42,7 +42,7 @@ def watching(bar: ProgressBar, output: Path | None) -> "Watch":
     from ssjax.catalog import Watch
 
     return Watch(
-        bar.expect, functools.partial(check_height, output) if has_row_limit(output) else None
+        bar.expect_rows, functools.partial(check_height, output) if has_row_limit(output) else None
     )
 
 

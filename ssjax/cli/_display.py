@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -47,30 +48,37 @@ class ProgressBar:
     def __init__(self) -> None:
         self._started, self._total, self._done = time.monotonic(), 0, 0
         self._bar: Any = None
+        self._lock = threading.Lock()
+
+    def _show(self, activity: str) -> None:
+        with self._lock:
+            if self._bar is None:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                self._bar = Progress(
+                    console=Console(stderr=True), transient=True, redirect_stdout=False
+                )
+                self._bar.add_task(activity, total=None)
+                self._bar.start()
+            # A search solves its rows many times, and then only that it goes on can be shown.
+            self._bar.tasks[0].total = self._total if 0 < self._done <= self._total else None
+            self._bar.update(0, description=activity, completed=self._done)
+
+    def expect_rows(self, count: int) -> None:
+        self._total += count
 
     def expect(self, count: int) -> None:
-        self._total += count
+        """The rows of the file are counted instead, as they are read."""
 
     def advance(self, count: int) -> None:
         self._done += count
-        if (
-            self._bar is None
-            and sys.stderr.isatty()
-            and time.monotonic() - self._started > _PATIENCE
-        ):
-            from rich.console import Console
-            from rich.progress import Progress
+        if sys.stderr.isatty() and time.monotonic() - self._started > _PATIENCE:
+            self._show("Solving")
 
-            self._bar = Progress(
-                console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
-            self._bar.add_task("Solving", total=None)
-            self._bar.start()
-        if self._bar is not None:
-            if self._done <= self._total:
-                self._bar.update(0, total=self._total, completed=self._done)
-            else:  # a search solves its rows many times, so only that it goes on can be shown
-                self._bar.tasks[0].total = None
+    def compiling(self) -> None:
+        if sys.stderr.isatty():
+            self._show("Compiling")
 
     @contextlib.contextmanager
     def showing(self) -> Iterator[None]:

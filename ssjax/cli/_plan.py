@@ -25,6 +25,6 @@ def run_plan(file: str, options: PlanOptions, output: Path | None) -> int:
     with one_run() as bar:
         forecast = forecast_to_plan(file, settings, options.forecast, log)
         check_height(output, forecast.table.frame.height)
-        answer = plan_answer(forecast, options.distribution or "counts", log, bar.expect)
+        answer = plan_answer(forecast, options.distribution or "counts", log, bar.expect_rows)
         preview = deliver([answer], output, summary, (*POLICY, "order_quantity", "cost", "status"))
     return conclude(preview, output, summary)

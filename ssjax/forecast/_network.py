@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax._arrays import Array
+from ssjax.batching import kept_jit
 from ssjax._records import namespace
 from ssjax.numerics import scan
 
@@ -79,7 +80,7 @@ def _loss(weights: Weights, batch: Examples) -> Array:
     return jnp.mean(pinball / np.sqrt(_CHANCES * (1 - _CHANCES)))
 
 
-@jax.jit
+@kept_jit
 def _descend(weights: Weights, batches: Examples) -> Weights:
     import optax
 

@@ -9,6 +9,7 @@ so a state and an order take one multiply-add, and no tail of demand is cut off.
 
 import functools
 import itertools
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
+from ssjax.batching import kept_jit
 from ssjax._records import namespace
 from ssjax.lost_sales._states import all_lists, ranks, state_count
 from ssjax.numerics import scan
@@ -104,7 +106,7 @@ def _sweep(values: Array, terms: Terms, space: Space, lead: int, choose: Any) ->
     return jnp.concatenate(found)
 
 
-@jax.jit(static_argnames="lead")
+@functools.partial(kept_jit, static=("lead",))
 def iterate(terms: Terms, space: Space, lead: int) -> tuple[Any, Any, Array]:
     """Bounds on the cost per period from the empty state, and each state's best order."""
     levels = terms.period_cost.size

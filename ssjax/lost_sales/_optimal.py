@@ -161,7 +161,7 @@ def _optimum(task: _Task) -> Optimum:
         terms = Terms(costs, above, item.fixed * later, item.discount, *steps)
         own = space(lead, position, largest)
         with jax.enable_x64(True):
-            found = iterate(terms, own, lead)
+            found = iterate(terms, own, lead=lead)
         low, high, orders = map(np.asarray, found)
         held = own.states // len(own.in_transit) + own.in_transit[own.states % len(own.in_transit)]
         reached = int((held + orders)[orders > 0].max(initial=0))

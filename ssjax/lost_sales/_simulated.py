@@ -1,5 +1,6 @@
 """Many policies of one item, run side by side along the same paths."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
+from ssjax.batching import kept_jit
 from ssjax.lost_sales._paths import WARM_UP, Paths
 from ssjax.lost_sales._policies import Rates, order_at
 from ssjax.numerics import scan
@@ -23,7 +25,7 @@ class _State(NamedTuple):
     sums: tuple[Array, ...]
 
 
-@jax.jit(static_argnames=("memory", "is_packed"))
+@functools.partial(kept_jit, static=("memory", "is_packed"))
 def _totals(paths: Paths, policies: Array, memory: int, is_packed: bool) -> tuple[Array, ...]:
     """Units left and lost, and orders. A policy by itself has its periods with a stockout too."""
     (periods, runs), (low, top, cap) = paths.demand.shape, policies.T
@@ -67,7 +69,7 @@ def simulated_rates(paths: Paths, policies: np.ndarray, is_packed: bool) -> Rate
     """By run and policy."""
     memory = 4 ** -(-int(paths.ages.max() + 4).bit_length() // 2)
     with jax.enable_x64(False):
-        totals = _totals(paths, policies.astype(np.int32), memory, is_packed)
+        totals = _totals(paths, policies.astype(np.int32), memory=memory, is_packed=is_packed)
     periods = len(paths.demand)
     rates = [np.asarray(total, float) / (periods - periods // WARM_UP) for total in totals]
     return Rates(*rates) if rates[3:] else Rates(rates[0], rates[1], rates[2], np.array(np.nan))

@@ -15,6 +15,7 @@ from ssjax._arrays import Array
 from ssjax._records import batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
+from ssjax.batching import kept_jit
 from ssjax.batching import Outcome
 from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
 from ssjax.mdp._problem import Solution, Task, state_count, task_rules, task_verdicts
@@ -26,9 +27,9 @@ _NEGLIGIBLE = 1e-17
 _Found = tuple[Backup, Array, Array, Array | None]
 Method = Callable[[Chain, float, int], _Found]
 
-_chain_of = jax.jit(Chain.of, static_argnums=1)
-_conclude = jax.jit(conclude)
-backup_of = jax.jit(Backup.of)
+_chain_of = kept_jit(Chain.of, static=("window",))
+_conclude = kept_jit(conclude)
+backup_of = kept_jit(Backup.of)
 
 
 def transition_matrix(chain: Chain) -> Any:
@@ -67,7 +68,7 @@ def _solve_item(method: Method, task: Task, need: float, most_entries: int) -> S
     window = max(_SMALLEST_WINDOW, 1 << math.ceil(math.log2(np.clip(need, 1, most_entries))))
     links = np.count_nonzero(getattr(task.problem, "transition_matrix", 1))
     while links * window**2 <= most_entries:
-        chain = jax.tree.map(np.asarray, _chain_of(task.problem, window))
+        chain = jax.tree.map(np.asarray, _chain_of(task.problem, window=window))
         found: _Found
         if chain.absent[0]:
             found = backup_from(chain, 0 * chain.pmf), chain.absent, np.zeros(1), None

@@ -1,12 +1,12 @@
-"""Writes a table as an xlsx workbook."""
+"""Writes tables as an xlsx workbook.
 
-import contextlib
-import datetime
-import decimal
+xlsxwriter makes the workbook, with its styles and headers. It takes 20 µs a cell, so the rows are
+written a column at a time and put into its sheets.
+"""
+
 import io
 import re
-import tempfile
-import traceback
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
@@ -14,9 +14,11 @@ import polars as pl
 
 from ssjax._log import InputError
 from ssjax.tables.formats._grid import MAX_COLUMNS
+from ssjax.tables.formats._sheet_cells import rows_as_xml
 
 SHEET_ROWS = 1_048_575
-_CELL_CHARACTERS = 32_767
+_CELLS_AT_ONCE = 250_000
+_BYTES_A_CELL = 70  # besides any text
 _NAME_CHARACTERS = 31
 
 
@@ -25,47 +27,6 @@ def check_sheet_size(height: int, width: int = 0) -> None:
         raise InputError(f"a sheet holds at most {SHEET_ROWS:,} rows: write CSV or Parquet")
     if width > MAX_COLUMNS:
         raise InputError(f"a sheet holds at most {MAX_COLUMNS:,} columns: write CSV or Parquet")
-
-
-class _Outlet:
-    """A file that can be let go of. An abandoned zip file writes its end whenever it is freed."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file: IO[bytes] | None = file
-        self._place = file.tell()
-
-    def let_go(self) -> None:
-        self._file = None
-
-    def write(self, data: bytes) -> int:
-        if self._file:
-            self._file.write(data)
-        self._place += len(data)
-        return len(data)
-
-    def seek(self, place: int) -> int:
-        if self._file:
-            self._file.seek(place)
-        self._place = place
-        return place
-
-    def tell(self) -> int:
-        return self._place
-
-    def flush(self) -> None:
-        pass
-
-
-def _close_scratch_files(error: BaseException, sheets: list[Any]) -> None:
-    """xlsxwriter leaves them open when it fails, and each would fail again, aloud, when freed."""
-    owners = [*sheets]
-    for failure in filter(None, (error, error.__context__)):
-        owners += [f.f_locals.get("self") for f, _ in traceback.walk_tb(failure.__traceback__)]
-    for owner in owners:
-        for name in ("fh", "row_data_fh"):
-            if isinstance(file := getattr(owner, name, None), io.IOBase):
-                with contextlib.suppress(OSError):
-                    file.close()
 
 
 def _number_format(name: str, dtype: pl.DataType) -> str:
@@ -82,21 +43,8 @@ def _number_format(name: str, dtype: pl.DataType) -> str:
     )
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    if value is None or value != value:
-        return
-    # A spreadsheet keeps 15 digits of a number, which would change a long code.
-    is_long = isinstance(value, int | float | decimal.Decimal) and abs(float(value)) >= 1e15
-    is_early = isinstance(value, datetime.date) and value.year < 1900
-    if isinstance(value, str | datetime.time) or is_long or is_early:
-        if len(str(value)) > _CELL_CHARACTERS:
-            raise InputError(f"row {row} has text too long for a cell: write CSV or Parquet")
-        sheet.write_string(row, column, str(value))
-    else:
-        sheet.write(row, column, value)
-
-
-def _fill(book: Any, sheet: Any, frame: pl.DataFrame) -> None:
+def _prepare(book: Any, sheet: Any, frame: pl.DataFrame) -> None:
+    """The header, and an empty row whose cells show the number of each column's style."""
     bold = book.add_format({"bold": True, "bottom": 1})
     for index, cells in enumerate(frame):
         longest = max((len(str(cell)) for cell in cells.head(1000)), default=0)
@@ -104,9 +52,7 @@ def _fill(book: Any, sheet: Any, frame: pl.DataFrame) -> None:
         style = book.add_format({"num_format": _number_format(cells.name, cells.dtype)})
         sheet.set_column(index, index, width + 1, style)
         sheet.write_string(0, index, cells.name, bold)
-    for row, values in enumerate(frame.iter_rows(), start=1):
-        for index, value in enumerate(values):
-            _write_cell(sheet, row, index, value)
+        sheet.write_blank(1, index, None, style)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, frame.height, frame.width - 1)
 
@@ -129,27 +75,34 @@ def _shortened(text: str, length: int) -> str:
     return text.encode("utf-16-le")[: 2 * length].decode("utf-16-le", "ignore").rstrip("' ")
 
 
+def _filled(sheet: str, frame: pl.DataFrame) -> Iterator[str]:
+    head, _, rest = sheet.partition('<row r="2"')
+    blank, end, tail = rest.partition("</sheetData>")
+    styles = [own or "0" for own in re.findall(r'<c r="\w+"(?: s="(\d+)")?', blank)]
+    yield re.sub(r'(<dimension ref="A1:[A-Z]+)2', rf"\g<1>{frame.height + 1}", head, count=1)
+    step = max(_CELLS_AT_ONCE // frame.width, 1)
+    for start in range(0, frame.height, step):
+        yield rows_as_xml(frame.slice(start, step), start + 2, styles)
+    yield end + tail
+
+
 def write_sheets(sheets: Sequence[tuple[str, pl.DataFrame]], file: IO[bytes]) -> None:
     import xlsxwriter
 
-    # In constant memory, each sheet would keep a file open.
-    settings = {
-        "constant_memory": len(sheets) == 1,
-        "nan_inf_to_errors": False,
-        "remove_timezone": True,
-    }
-    outlet = _Outlet(file)
-    with tempfile.TemporaryDirectory() as scratch:
-        book = xlsxwriter.Workbook(outlet, settings | {"tmpdir": scratch})
-        try:
-            for name, (_, frame) in zip(_sheet_names(n for n, _ in sheets), sheets, strict=True):
-                _fill(book, book.add_worksheet(name), frame)
-            book.close()
-        except BaseException as error:
-            _close_scratch_files(error, book.worksheets())
-            if not isinstance(error, xlsxwriter.exceptions.XlsxFileError):
-                raise
-            cause = error.__context__
-            raise cause if isinstance(cause, OSError) else OSError(str(error)) from None
-        finally:
-            outlet.let_go()
+    empty = io.BytesIO()
+    with xlsxwriter.Workbook(empty, {"in_memory": True}) as book:
+        for name, (_, frame) in zip(_sheet_names(n for n, _ in sheets), sheets, strict=True):
+            _prepare(book, book.add_worksheet(name), frame)
+    frames = {f"xl/worksheets/sheet{n}.xml": frame for n, (_, frame) in enumerate(sheets, start=1)}
+    with (
+        zipfile.ZipFile(empty) as source,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as target,
+    ):
+        for name in source.namelist():
+            if (own := frames.get(name)) is None:
+                target.writestr(name, source.read(name))
+                continue
+            size = _BYTES_A_CELL * own.height * own.width + 2 * own.estimated_size()
+            with target.open(name, "w", force_zip64=size > zipfile.ZIP64_LIMIT) as part:
+                for text in _filled(source.read(name).decode(), own):
+                    part.write(text.encode())
