@@ -1,48 +1,70 @@
-"""One page on a run. It keeps sums and a few rows, so its size grows only with unsolved rows."""
+"""One page on a run. Totals, charts and unsolved rows are markup, and a script adds the items."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from ssjax._columns import POLICY
 from ssjax._log import Log
 from ssjax.catalog import Answer
 from ssjax.report import _html as html
-from ssjax.report._totals import Line, Totals, numbers, own_measures
+from ssjax.report._causes import by_cause, unsolved_rows
+from ssjax.report._curve import Curve, NoCurve
+from ssjax.report._curve_figure import curve_figure
+from ssjax.report._html import amount, share
+from ssjax.report._rows import Rows, history_blocks, names
+from ssjax.report._totals import CURRENT, Line, Totals, numbers, own_measures
 from ssjax.tables import replacing
 
+MOST_BYTES = 14_800_000  # of markup and data. The style and the script come on top.
 _LISTED = 25
-_ROWS_IN_A_TABLE = 300
-_ROWS_IN_A_FOLD = 10_000
 _FILL_RATES = {"below 80%": 0.8, "80 to 90%": 0.9, "90 to 95%": 0.95, "95 to 98%": 0.98}
 _FILL_RATES |= {"98 to 99%": 0.99, "99% and up": np.inf}
 _SHARES = {"top 1%": 0.01, "top 5%": 0.05, "top 20%": 0.2, "top 50%": 0.5}
+_SECTIONS = {
+    "totals": "Totals",
+    "items": "Items",
+    "unsolved": "Unsolved rows",
+    "charts": "Charts",
+    "assumptions": "Assumptions",
+}
 
 
-def _amount(value: float | None) -> str:
-    if value is None or np.isnan(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
-
-
-def _share(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.1%}"
+def _largest(kept: pl.DataFrame) -> Iterator[str]:
+    """A few rows, for a reader whose browser runs no script."""
+    rival = next((name for name in ("current", "rule") if f"{name}_cost" in kept.columns), "")
+    if rival == "rule":
+        kept = kept.with_columns(saving=pl.col("rule_cost") - pl.col("cost"))
+    headers = ["Item", "Reorder point", "Order up to", "Cost", "Fill rate"]
+    shown: dict[str, Callable] = {"name": str, **dict.fromkeys(POLICY, "{:,.0f}".format)}
+    shown |= {"cost": amount, "fill_rate": share}
+    if rival:
+        headers += [f"{rival.title()} cost", f"{rival.title()} fill rate", "Saving"]
+        shown |= {f"{rival}_cost": amount, f"{rival}_fill_rate": share, "saving": amount}
+    key, caption = ("saving", "Largest savings") if rival else ("cost", "Largest costs")
+    leaders = kept.filter(pl.col(key) > 0).sort(key, descending=True, maintain_order=True)
+    rows = [
+        [show(row[name]) for name, show in shown.items()]
+        for row in leaders.head(_LISTED).iter_rows(named=True)
+    ]
+    yield html.tag("p", "Searching all the items needs scripts, in a browser of 2023 or later.")
+    if rows:
+        yield html.tag("h3", caption) + html.table(caption, headers, rows)
 
 
 class Report:
     def __init__(self) -> None:
-        self._rows = 0
-        self._parts, self._fill_rates = Counter[str](), np.zeros(len(_FILL_RATES), int)
+        self._rows, self._curve = Rows(), Curve()
+        self._parts, self._orders = Counter[str](), Counter[str]()
+        self._fill_rates = np.zeros(len(_FILL_RATES), int)
         self._costs: list[np.ndarray] = []
-        self._unsolved: list[tuple[str, str, str]] = []
-        self._leaders: list[tuple[float, list[str]]] = []
-        self._rival = ""
+        self._unsolved: list[pl.DataFrame] = []
 
     def add(self, answer: Answer) -> None:
         added, (demand, cost, fill_rate, _) = answer.added, own_measures(answer)
-        self._rows += added.height
         active = np.isfinite(cost) & (demand > 0)
         self._costs.append(cost[active])
         bands = np.searchsorted(list(_FILL_RATES.values()), fill_rate[active] + 1e-9)
@@ -50,45 +72,50 @@ class Report:
         for part in ("ordering", "holding", "stockouts"):
             if (name := f"cost_of_{part}") in added.columns:
                 self._parts.update({part: added[name].sum()})
-        for row in added["note"].is_not_null().arg_true():
-            self._unsolved.append(
-                (answer.name(row, None), added["status"][row], added["note"][row])
-            )
-
-        self._rival = next((p for p in ("current", "rule") if f"{p}_cost" in added.columns), "")
-        theirs = [numbers(answer, f"{self._rival}_{name}") for name in ("cost", "fill_rate")]
-        saving = numbers(answer, "saving") if self._rival == "current" else theirs[0] - cost
-        key = np.nan_to_num(saving if self._rival else cost, nan=-np.inf)
-        for row in np.argsort(-key, kind="stable")[:_LISTED].tolist():
-            if key[row] > 0:
-                cells = [answer.name(row, None), *(f"{added[name][row]:,}" for name in POLICY)]
-                cells += [_amount(cost[row]), _share(fill_rate[row])]
-                if self._rival:
-                    cells += [_amount(theirs[0][row]), _share(theirs[1][row]), _amount(key[row])]
-                self._leaders.append((key[row], cells))
+        if "order_quantity" in added.columns:
+            due = int((numbers(answer, "order_quantity") > 0).sum())
+            self._orders.update(rows=due, value=np.nansum(numbers(answer, "order_value")))
+        named = names(answer)
+        self._unsolved.append(unsolved_rows(answer, named))
+        self._rows.add(answer, named, self._unsolved[-1])
+        self._curve.add(answer)
 
     def merge(self, other: "Report") -> None:
-        self._rows += other._rows
+        self._rows.merge(other._rows)
+        self._curve.merge(other._curve)
         self._parts.update(other._parts)
+        self._orders.update(other._orders)
         self._fill_rates += other._fill_rates
         self._costs += other._costs
         self._unsolved += other._unsolved
-        self._leaders += other._leaders
-        self._rival = self._rival or other._rival
 
-    def _summary(self, totals: Totals) -> Iterator[str]:
-        own = totals.own
-        figures = {"rows solved": f"{self._rows - len(self._unsolved):,} of {self._rows:,}"}
-        figures |= {"cost a period": _amount(own.cost), "fill rate": _share(own.fill_rate)}
-        yield html.tag("h2", "Totals")
-        yield html.cards(
-            figures | ({"stock value": _amount(own.stock_value)} if own.stock_value else {})
-        )
-        for verdict in totals.verdicts():
-            yield html.tag("p", verdict)
+    def _totals(self, totals: Totals) -> Iterator[str]:
+        own, rows, period = totals.own, self._rows.count, self._rows.period
+        failed = sum(part.height for part in self._unsolved)
+        figures = {"Rows solved": f"{rows - failed:,} of {rows:,}"}
+        figures |= {f"Cost a {period}": amount(own.cost), "Fill rate": share(own.fill_rate)}
+        figures |= {"Stock value": amount(own.stock_value)}
+        for ours, theirs in totals.comparisons():
+            if theirs.policy == CURRENT:
+                figures[f"Saving a {period}"] = amount(theirs.cost - ours.cost)
+        if self._orders:
+            figures["Items to order"] = f"{self._orders['rows']:,}"
+            figures["Value of the orders"] = amount(self._orders["value"] or None)
+        yield '<div class="pair"><div>'
+        yield html.cards({name: figure for name, figure in figures.items() if figure})
+        verdicts = [html.tag("p", verdict) for verdict in totals.verdicts()]
+        yield from verdicts or [
+            html.tag("p", "To see savings, add columns named current_min and current_max.")
+        ]
+        yield "</div>"
+        try:
+            yield from curve_figure(self._curve.frontier())
+        except NoCurve as cause:
+            yield html.tag("p", f"Stock is not drawn against the fill rate: {cause}.", "aside")
+        yield "</div>"
 
     def _charts(self, totals: Totals) -> Iterator[str]:
-        yield html.tag("h2", "Charts") + '<div class="charts">'
+        yield '<div class="charts">'
         pairs = totals.comparisons()
         # Rivals share a chart only if they were run on the same items.
         alike = len({ours.items for ours, _ in pairs}) == 1
@@ -97,57 +124,54 @@ class Report:
         )
         for lines in sets:
             scope = "" if alike else f", on {lines[0].items:,} items"
-            yield html.bars(f"Cost a period{scope}", {x.policy: x.cost for x in lines}, _amount)
-            yield html.bars(f"Fill rate{scope}", {x.policy: x.fill_rate for x in lines}, _share)
+            costs = {line.policy: line.cost for line in lines}
+            yield html.bars(f"Cost a {self._rows.period}{scope}", costs, amount)
+            yield html.bars(f"Fill rate{scope}", {x.policy: x.fill_rate for x in lines}, share)
             if all(line.stock_value for line in lines):
                 values = {line.policy: line.stock_value or 0.0 for line in lines}
-                yield html.bars(f"Stock value{scope}", values, _amount)
+                yield html.bars(f"Stock value{scope}", values, amount)
         if self._parts:
-            yield html.bars("Where the cost goes", dict(self._parts), _amount)
+            yield html.bars("Where the cost goes", dict(self._parts), amount)
         counts = dict(zip(_FILL_RATES, self._fill_rates.tolist(), strict=True))
         yield html.bars("Items with demand, by fill rate", counts, "{:,}".format)
-        costs = np.sort(np.concatenate(self._costs))[::-1]
-        if costs.size >= 100 and costs.sum() > 0:
-            shares = {
-                k: costs[: int(v * costs.size)].sum() / costs.sum() for k, v in _SHARES.items()
-            }
-            yield html.bars("Share of the cost in the dearest items", shares, _share)
+        each = np.sort(np.concatenate(self._costs))[::-1]
+        if each.size >= 100 and each.sum() > 0:
+            shares = {k: each[: int(v * each.size)].sum() / each.sum() for k, v in _SHARES.items()}
+            yield html.bars("Share of the cost in the dearest items", shares, share)
         yield "</div>"
 
-    def _largest(self) -> Iterator[str]:
-        headers = ["item", "reorder point", "order up to", "cost", "fill rate"]
-        if self._rival:
-            headers += [f"{self._rival} cost", f"{self._rival} fill rate", "saving"]
-        yield html.tag("h2", "Largest savings" if self._rival else "Largest costs")
-        leaders = sorted(self._leaders, key=lambda leader: -leader[0])[:_LISTED]
-        rows = [cells for _, cells in leaders]
-        yield html.table(headers, rows) if rows else html.tag("p", "There are none.")
-        if not self._rival:
-            yield html.tag("p", "To see savings, add columns named current_min and current_max.")
+    def _shortened(self, kept: pl.DataFrame, histories: int) -> Iterator[str]:
+        first = "those with an order to place, then " * bool(self._orders) + "the dearest"
+        if kept.height < self._rows.count:
+            yield (
+                f"To keep the page small, the table holds {kept.height:,} of the "
+                f"{self._rows.count:,} rows: {first}. The totals count every row, and the result "
+                "file has them all."
+            )
+        if "history" in kept.columns and histories < kept.height:
+            yield f"To keep the page small, only {histories:,} rows have their history: {first}."
 
-    def _failures(self) -> Iterator[str]:
-        rows = self._unsolved
-        yield html.tag("h2", "Unsolved rows")
-        if not rows:
-            yield html.tag("p", "Every row was solved.")
-            return
-        yield html.table(["item", "status", "cause"], rows[:_ROWS_IN_A_TABLE], "words")
-        for start in range(_ROWS_IN_A_TABLE, len(rows), _ROWS_IN_A_FOLD):
-            part = rows[start : start + _ROWS_IN_A_FOLD]
-            summary = f"Unsolved rows {start + 1:,} to {start + len(part):,}"
-            yield html.folded(summary, map(": ".join, part))
-
-    def _body(self, totals: Totals, log: Log) -> Iterator[str]:
-        yield from self._summary(totals)
-        yield from self._charts(totals)
-        yield from self._largest()
-        yield html.tag("h2", "Assumptions") + "<ul>"
-        for text, is_warning in log.lines.items():
-            yield html.tag("li", text, "warning" if is_warning else "")
-        yield "</ul>"
-        yield from self._failures()
+    def _body(self, title: str, totals: Totals, log: Log) -> Iterator[str]:
+        kept = self._rows.kept()
+        said = (html.tag("li", text, "warning" * is_bad) for text, is_bad in log.lines.items())
+        parts = {
+            "totals": "".join(self._totals(totals)),
+            "items": f'<div id="plain">{"".join(_largest(kept))}</div>{html.asset("items.html")}',
+            "unsolved": "".join(by_cause(pl.concat(self._unsolved))),
+            "charts": "".join(self._charts(totals)),
+            "assumptions": f"<ul>{''.join(said)}</ul>",
+        }
+        data = self._rows.table_block(kept)
+        used = len(data) + sum(len(part.encode(errors="replace")) for part in parts.values())
+        histories = list(history_blocks(kept, MOST_BYTES - used))
+        notices = self._shortened(kept, sum(height for height, _ in histories))
+        parts["items"] = "".join(html.tag("p", x, "notice") for x in notices) + parts["items"]
+        yield html.header(title, _SECTIONS) + "<main>"
+        yield from (html.section(key, name, parts[key]) for key, name in _SECTIONS.items())
+        yield f"</main>{data}"
+        yield from (text for _, text in histories)
 
     def write(self, path: Path, title: str, totals: Totals, log: Log) -> None:
         with replacing(path) as file:
-            for piece in html.page(title, self._body(totals, log)):
+            for piece in html.page(title, self._body(title, totals, log)):
                 file.write(piece.encode(errors="replace"))

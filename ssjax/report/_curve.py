@@ -1,0 +1,179 @@
+"""The stock that each overall fill rate takes, beside today's policies and the new ones.
+
+A point of the curve puts one price on all unmet demand, and each item answers that price by
+itself. So the policies found for a sample are those that its items would get in the whole catalog
+at that price, and their weighted sums estimate a point of the catalog's own curve.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ssjax._columns import POLICY
+from ssjax._status import Status
+from ssjax.catalog import Answer
+from ssjax.limits import JointSearch
+from ssjax.report._html import counted
+from ssjax.report._sample import Sample
+from ssjax.report._totals import numbers
+from ssjax.stationary import Problem, evaluate
+
+_POINTS = 8
+_LEAST, _MOST, _UTMOST = 0.8, 0.995, 0.9995
+_SEARCHED = "lost sales with a lead time or packs, for which there is no exact curve"
+
+
+class Point(NamedTuple):
+    fill_rate: float
+    stock: float
+
+
+class Frontier(NamedTuple):
+    points: list[Point]
+    new: Point
+    today: Point | None
+    is_priced: bool  # or else stock is in units
+    notes: list[str]
+
+
+class NoCurve(Exception):
+    """Its message says why, to the page's reader."""
+
+
+class _Measures(NamedTuple):
+    fill_rate: np.ndarray
+    mean_stock: np.ndarray
+
+
+def _for_service(problem: Problem) -> Problem:
+    """As `service_curve` has it: the fill rate takes the place of the stockout cost."""
+    interest = (1 - problem.discount_factor) * problem.purchase_cost
+    return problem.replace(
+        holding_cost=problem.holding_cost + interest,
+        stockout_cost=problem.purchase_cost * problem.lost_sales,
+        discount_factor=np.ones_like(interest),
+    )
+
+
+def _measures(problems: list[Problem], low: np.ndarray, top: np.ndarray) -> _Measures:
+    ends = np.cumsum([len(problem.holding_cost) for problem in problems])[:-1]
+    levels = (np.split(np.asarray(level, float), ends) for level in (low, top))
+    found = [evaluate(*policy, throw=False) for policy in zip(problems, *levels, strict=True)]
+    return _Measures(*(np.concatenate([getattr(x, f) for x in found]) for f in _Measures._fields))
+
+
+def _efficient(problems: list[Problem], marked: list[float]) -> Iterator[_Measures]:
+    """The cheapest policies for fill rates that reach past the `marked` ones on both sides."""
+    least, most = max(min(_LEAST, min(marked) - 0.02), 0.05), max(_MOST, (1 + max(marked)) / 2)
+    search = JointSearch(problems, False)
+    for unmet in np.geomspace(1 - least, 1 - min(most, _UTMOST), _POINTS):
+        try:
+            best = search.meet(1 - unmet)
+        except ValueError:  # no policies reach so far, and the curve ends here
+            return
+        low = np.where(best.status <= Status.NO_DEMAND, best.reorder_point, np.nan)
+        yield _measures(problems, low, best.order_up_to_level)
+
+
+class Curve:
+    def __init__(self) -> None:
+        # By whether the items have a price, and a current policy. One of them is drawn.
+        self._samples: dict[tuple[bool, bool], Sample] = defaultdict(Sample)
+        self._counts = Counter[str]()
+
+    def add(self, answer: Answer) -> None:
+        assert answer.items is not None
+        items, price = answer.items, answer.items.costs["purchase_cost"]
+        low, top, stock = (numbers(answer, name) for name in (*POLICY, "mean_stock"))
+        is_solved = np.isfinite(top) & answer.table.usable
+        current = answer.current or (np.nan * low, np.nan * low)
+        is_compared = np.isfinite(numbers(answer, "saving")) & np.isfinite(current[1])
+        unit = np.where(price > 0, price, 1.0)
+        facts = {"low": low, "top": top, "current_low": current[0], "current_top": current[1]}
+        facts |= {"fill_rate": numbers(answer, "fill_rate"), "mean_stock": stock}
+        facts |= {"demand": items.mean, "unit": unit}
+        with np.errstate(all="ignore"):
+            held = np.where(np.isnan(stock), top, stock), np.where(is_compared, current[1], 0.0)
+            sizes = np.stack([items.mean, *(unit * np.maximum(x, 0) for x in held)], axis=1)
+        for kind in ((True, True), (True, False), (False, True), (False, False)):
+            where = ((price > 0) == kind[0]) & (is_compared == kind[1]) & ~items.searched
+            if (where := where & is_solved).any():
+                self._samples[kind].add(items, where, facts, np.nan_to_num(sizes))
+        exact = is_solved & ~items.searched
+        self._counts.update(
+            searched=int((is_solved & items.searched).sum()),
+            limited=int((exact & items.limits.apply).sum()),
+            discounted=int((exact & (items.costs["discount_factor"] < 1)).sum()),
+            spaced=int((exact & (numbers(answer, "review_interval") > 1)).sum()),
+        )
+
+    def merge(self, other: "Curve") -> None:
+        self._counts.update(other._counts)
+        for kind, sample in other._samples.items():
+            self._samples[kind].merge(sample)
+
+    def _notes(self, kind: tuple[bool, bool], unpriced: int) -> Iterator[str]:
+        sample, counts = self._samples[kind], self._counts
+        items = counted(sample.count, "item")
+        yield (
+            f"The curve and its points are for the same {items}."
+            if sample.is_whole
+            else f"The curve and its points are estimates for the same {items}, from a weighted "
+            f"sample of {len(sample.sizes()):,} that favours those with the most demand and stock."
+        )
+        left_out = Counter({_SEARCHED: counts["searched"], "no curve of their own": unpriced})
+        for other in sorted(self._samples.keys() - {kind}):
+            lack = "no price" if other[0] != kind[0] else "no current policy to compare"
+            left_out[lack] += self._samples[other].count
+        for lack, count in (+left_out).items():
+            yield f"Left out: {counted(count, 'item')} with {lack}."
+        if not kind[0]:
+            yield "There are no prices, so stock is counted in units."
+        if counts["limited"]:
+            yield "The curve is free of the items' own limits, such as packs and least orders."
+        if counts["spaced"]:
+            yield "On the curve, every item is reviewed every period."
+        if counts["discounted"]:
+            yield "The curve is a long-run average, with interest added to the holding cost."
+
+    def frontier(self) -> Frontier:
+        kinds = [kind for kind, sample in self._samples.items() if sample.totals[0] > 0]
+        if not kinds:
+            searched = self._counts["searched"]
+            raise NoCurve(f"the items have {_SEARCHED}" if searched else "no solved item has demand")
+        sample = self._samples[kind := max(kinds)]
+        problems = [_for_service(group.problem) for group in sample.groups]
+        # A backtest's columns hold what was realised, and the curve is what the model expects.
+        marked = [_Measures(*map(sample.fact, _Measures._fields))]
+        if np.isnan(marked[0]).any():
+            marked = [_measures(problems, sample.fact("low"), sample.fact("top"))]
+        if kind[1]:
+            marked.append(_measures(problems, *map(sample.fact, ("current_low", "current_top"))))
+        demand = sample.fact("demand")
+        rates = [np.nansum(demand * policy.fill_rate) / demand.sum() for policy in marked]
+        efficient = list(_efficient(problems, rates))
+        is_known = np.isfinite([*marked, *efficient]).all(axis=(0, 1))
+        if not efficient or not demand[is_known].any():
+            raise NoCurve("no policies were found for these items at a shared fill rate")
+
+        weights = sample.weights()
+        # The catalog's own total of each size corrects the luck of the draw.
+        drawn = weights @ sample.sizes()
+        scales = np.divide(sample.totals, drawn, out=np.ones(drawn.size), where=drawn > 0)
+
+        def point(policies: _Measures, scale: float = scales[1]) -> Point:
+            wanted, worth = ((weights * x)[is_known] for x in (demand, sample.fact("unit")))
+            return Point(
+                float(wanted @ policies.fill_rate[is_known] / wanted.sum()),
+                float(worth @ policies.mean_stock[is_known] * scale),
+            )
+
+        return Frontier(
+            sorted(set(map(point, efficient))),
+            point(marked[0]),
+            point(marked[1], scales[2]) if kind[1] else None,
+            kind[0],
+            list(self._notes(kind, round(weights[~is_known].sum()))),
+        )

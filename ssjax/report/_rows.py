@@ -1,0 +1,189 @@
+"""What the page knows of each item. Of a very large catalog, it keeps the rows that matter most."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ssjax._columns import POLICY
+from ssjax.catalog import Answer, Items
+from ssjax.catalog.reading.vocabulary import wording
+from ssjax.report._packing import block, packed_histories, rounded
+from ssjax.report._totals import numbers, own_measures
+from ssjax.tables import period_label
+
+MOST_SOLVED, MOST_UNSOLVED = 100_000, 50_000
+_ROWS_IN_A_BLOCK = 250
+# Decimals and significant digits. Results are kept as they are shown, and inputs for a replay.
+_AMOUNT, _SHARE, _INPUT = (2, 3), (3, 0), (2, 6)
+_ADDED = {
+    _AMOUNT: "saving current_cost current_stock_value rule_cost promised_cost orders_per_period "
+    "cost_of_ordering cost_of_holding cost_of_stockouts position order_quantity order_value "
+    "excess_stock brought_forward review_interval is_kept new_min new_max",
+    _SHARE: "current_fill_rate rule_fill_rate promised_fill_rate stockout_chance",
+}
+
+
+def _keys(answer: Answer) -> dict[str, pl.Series]:
+    """The columns that say which item a row is."""
+    assert answer.items is not None
+    frame, matched = answer.table.frame, answer.items.given.matched.values()
+    headers = {field: answer.keys.get(field) for field in ("item", "location")}
+    described = (name for name in frame.columns if wording.is_description(name))
+    headers["description"] = next((name for name in described if name not in matched), None)
+    keys = {field: frame.get_column(name) for field, name in headers.items() if name is not None}
+    if (suppliers := getattr(answer, "suppliers", None)) is not None:
+        keys["supplier"] = suppliers
+    return {
+        field: cells.cast(pl.String)
+        if not cells.dtype.is_nested() and cells.dtype != pl.Binary
+        else pl.Series([None if x is None else str(x) for x in cells.to_list()], dtype=pl.String)
+        for field, cells in keys.items()
+    }
+
+
+def names(answer: Answer) -> pl.Series:
+    """`Answer.name` of every row."""
+    frame = pl.DataFrame(_keys(answer) | {"row": answer.table.rows})
+    code, place = (
+        pl.col(field) if field in frame.columns else pl.lit(None, pl.String)
+        for field in ("item", "location")
+    )
+    return frame.select(pl.coalesce(code + " at " + place, code, pl.format("Row {}", "row")))[:, 0]
+
+
+def _inputs(items: Items) -> dict[str, np.ndarray]:
+    limits = items.limits
+    return items.costs | {
+        "lead_time_sd": items.lead_times.sd,
+        "lost_sales": items.given.lost_sales(),
+        "searched": items.searched,
+        "target_fill_rate": limits.fill_rate,
+        "min_order": limits.min_order,
+        "pack_size": limits.pack_size,
+        "max_level": limits.max_level,
+    }
+
+
+def _figures(answer: Answer) -> dict[str, pl.Series]:
+    assert answer.items is not None
+    items, added = answer.items, answer.added
+    _, cost, fill_rate, value = own_measures(answer)
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(items.variance + (0 if items.error is None else items.error**2))
+    value = np.where(items.costs["purchase_cost"] > 0, value, np.nan)
+    amounts = {"cost": cost, "stock_value": value}
+    amounts |= {"demand": items.mean, "demand_sd": spread}
+    amounts |= {name: numbers(answer, name) for name in POLICY}
+    if answer.current is not None:
+        is_usable = np.isfinite(answer.current).all(axis=0) & np.less(*answer.current)
+        low, top = np.where(is_usable, answer.current, np.nan)
+        amounts |= {"current_low": low, "current_top": top}
+    kinds = {_AMOUNT: amounts, _SHARE: {"fill_rate": fill_rate}, _INPUT: _inputs(items)}
+    for kind, listed in _ADDED.items():
+        present = (name for name in listed.split() if name in added.columns)
+        kinds[kind] |= {name: added[name].cast(pl.Float64).to_numpy() for name in present}
+    return {
+        name: rounded(np.broadcast_to(np.asarray(values, float), added.height), *kind)
+        for kind, columns in kinds.items()
+        for name, values in columns.items()
+    }
+
+
+def _calendar(items: Items) -> dict[str, Any]:
+    """The names of the recorded periods, and how many of them demand was fitted on."""
+    assert items.recorded is not None and items.history is not None
+    dated, span, count = items.part.period_numbers, items.given.reading.span, len(items.recorded.T)
+    if dated is not None and items.given.period and len(dated) == count:
+        labels = [period_label(int(number), items.given.period) for number in dated]
+    elif span and len(span.columns) == count:
+        labels = list(span.columns)
+    else:
+        labels = [str(number + 1) for number in range(count)]
+    return {"labels": labels, "fitted": items.history.shape[1], "refit": items.fit.refit}
+
+
+def _foremost(frame: pl.DataFrame) -> pl.DataFrame:
+    """Rows with an order to place, then the dearest under either policy, then the unsolved."""
+
+    def own(name: str) -> pl.Expr:
+        return pl.col(name).fill_null(0) if name in frame.columns else pl.lit(0)
+
+    ranked = frame.with_columns(
+        is_due=own("order_quantity") > 0, stake=pl.max_horizontal(own("cost"), own("current_cost"))
+    )
+    solved = ranked.filter(pl.col("note").is_null())
+    solved = solved.sort("is_due", "stake", descending=True, maintain_order=True)
+    unsolved = ranked.filter(pl.col("note").is_not_null())
+    return pl.concat([solved[:MOST_SOLVED], unsolved[:MOST_UNSOLVED]]).drop("is_due", "stake")
+
+
+def _shortest(cells: pl.Series) -> pl.Series:
+    is_whole = cells.dtype.is_float() and ((cells % 1 == 0) & (cells.abs() < 1e15)).all()
+    return cells.cast(pl.Int64) if is_whole else cells
+
+
+class Rows:
+    def __init__(self) -> None:
+        self.count, self.period = 0, "period"
+        self._parts: list[pl.DataFrame] = []
+        self._calendars: dict[int, dict[str, Any]] = {}  # a folder's files may differ in theirs
+
+    def add(self, answer: Answer, named: pl.Series, unsolved: pl.DataFrame) -> None:
+        assert answer.items is not None
+        items, added = answer.items, answer.added
+        causes = pl.repeat(None, added.height, dtype=pl.String, eager=True)
+        frame = pl.DataFrame(
+            _keys(answer)
+            | {"name": named, "row": answer.table.rows}
+            | {"cause": causes.scatter(unsolved["place"], unsolved["cause"])}
+            | {name: added[name] for name in ("status", "note", "distribution")}
+            | _figures(answer)
+        )
+        if items.recorded is not None and added.height:
+            key = zlib.crc32(json.dumps(calendar := _calendar(items)).encode())
+            self._calendars[key] = calendar
+            frame = frame.with_columns(
+                history=packed_histories(items.recorded), calendar=pl.lit(key, pl.Int64)
+            )
+        self.period = items.given.period or self.period
+        self._take([frame], added.height)
+
+    def merge(self, other: "Rows") -> None:
+        self._calendars |= other._calendars
+        self.period = other.period if other.count else self.period
+        self._take(other._parts, other.count)
+
+    def _take(self, parts: list[pl.DataFrame], count: int) -> None:
+        self.count += count
+        self._parts += parts
+        if sum(part.height for part in self._parts) > 2 * (MOST_SOLVED + MOST_UNSOLVED):
+            self._parts = [self.kept()]
+
+    def kept(self) -> pl.DataFrame:
+        return _foremost(pl.concat(self._parts, how="diagonal_relaxed"))
+
+    def table_block(self, kept: pl.DataFrame) -> str:
+        """The columns that have any value, as JSON."""
+        own = kept.drop("history", "name", strict=False)
+        filled = pl.DataFrame([_shortest(x) for x in own if x.null_count() < own.height])
+        about = {
+            "count": kept.height,
+            "period": self.period,
+            "calendars": self._calendars,
+            "rowsInABlock": _ROWS_IN_A_BLOCK,
+        }
+        columns = filled.select(pl.all().implode()).write_ndjson() if filled.width else "{}"
+        return block("rows", f'{{"about":{json.dumps(about)},"columns":{columns}}}'.encode())
+
+
+def history_blocks(kept: pl.DataFrame, room: int) -> Iterator[tuple[int, str]]:
+    """The histories of the first rows that fit in `room` bytes, with each block's height."""
+    for part in kept.iter_slices(_ROWS_IN_A_BLOCK) if "history" in kept.columns else ():
+        text = block("history", b"".join(part["history"].drop_nulls()))
+        if (room := room - len(text)) < 0:
+            return
+        yield part.height, text

@@ -1,0 +1,139 @@
+// An item's policy and order, and the reasons for them, in words.
+
+function* whatToDo(item, period) {
+  const { reorder_point: low, order_up_to_level: top } = item;
+  if (item.order_quantity > 0) {
+    const worth = item.order_value > 0 ? `, worth ${amount(item.order_value)}` : "";
+    yield `Order ${counted(item.order_quantity, "unit", exact)} now${worth}.`;
+  } else if (item.order_quantity === 0) {
+    yield "Order nothing now.";
+  }
+  if (item.status === "no demand") {
+    yield "It has no demand, so it needs no stock.";
+  } else if (item.lost_sales && low < 0) {
+    yield "It is best not stocked: losing its sales costs less than keeping it.";
+  } else {
+    const size =
+      item.pack_size > 1
+        ? `the least multiple of ${whole(top - low)} that lifts it above that`
+        : `up to ${whole(top)}`;
+    yield `When stock on hand and on order is ${whole(low)} or less, order ${size}.`;
+  }
+  if (item.review_interval > 1) yield `Review it every ${counted(item.review_interval, period)}.`;
+  if (item.is_kept) {
+    yield "Keep the current min and max: they are near enough to the best.";
+  } else if ("new_min" in item && "new_max" in item) {
+    yield `Set the min to ${exact(item.new_min)} and the max to ${exact(item.new_max)}.`;
+  }
+}
+
+function* whyThisOrder(item) {
+  if ("position" in item) {
+    const side = item.position <= item.reorder_point ? "at or below" : "above";
+    yield `Stock on hand and on order, less what is owed, is ${exact(item.position)}, which is ` +
+      `${side} the reorder point.`;
+  }
+  if (item.brought_forward > 0) {
+    yield `The order has ${counted(item.brought_forward, "unit", exact)} brought forward, ahead ` +
+      "of what this item's own policy asks for.";
+  }
+  if ("stockout_chance" in item) {
+    yield `The chance of a stockout is ${percent(item.stockout_chance)}.`;
+  }
+  if (item.excess_stock > 0) yield `It has ${counted(item.excess_stock, "unit")} in excess.`;
+}
+
+function* whyTheseLevels(item, period) {
+  const { reorder_point: low, order_up_to_level: top } = item;
+  yield `Demand is ${item.calendar ? "forecast at" : "given as"} ${counted(item.demand, "unit")} ` +
+    `a ${period}, give or take ${quantity(item.demand_sd)}.` +
+    (item.distribution === "forecast without sales" ? " It has not sold, so that rate comes " +
+      "from items like it." : "");
+  if (item.lost_sales && low < 0) return;
+  const exposed = item.lead_time + (item.review_interval ?? 1);
+  const spread = item.lead_time_sd > 0 ? `, give or take ${quantity(item.lead_time_sd)}` : "";
+  const wait = item.lead_time ? `takes ${counted(item.lead_time, period)}` : "arrives at once";
+  const margin = low - exposed * item.demand;
+  yield `An order ${wait}${spread}. With the wait for the next review, stock must last ` +
+    `${counted(exposed, period)}, or about ${counted(exposed * item.demand, "unit")}. The ` +
+    `reorder point is ${quantity(Math.abs(margin))} ${margin < 0 ? "below" : "above"} that.`;
+  const shortage = item.lost_sales ? "A lost sale" : `A unit owed for a ${period}`;
+  const holding = `a unit held for a ${period} costs ${amount(item.holding_cost)}`;
+  yield item.stockout_cost > 0
+    ? `${shortage} costs ${amount(item.stockout_cost)}, and ${holding}. The dearer a shortage ` +
+      "is beside that, the higher the reorder point."
+    : `A shortage has no price here, and ${holding}, so the fill rate asked for sets the stock.`;
+  const rhythm = item.orders_per_period
+    ? `, about once every ${counted(1 / item.orders_per_period, period)}`
+    : "";
+  yield `Each order costs ${amount(item.fixed_cost)}. Set against holding, that makes it order ` +
+    `at least ${counted(top - low, "unit", whole)} at a time${rhythm}.`;
+  const limits = [
+    item.target_fill_rate > 0 && `a fill rate of at least ${percent(item.target_fill_rate)}`,
+    item.min_order > 1 && `orders of at least ${exact(item.min_order)}`,
+    item.pack_size > 1 && `packs of ${exact(item.pack_size)}`,
+    "max_level" in item && `a level of at most ${exact(item.max_level)}`,
+  ].filter(Boolean);
+  if (limits.length) yield `It keeps to ${new Intl.ListFormat("en-GB").format(limits)}.`;
+  if (item.searched) yield "Sales are lost, so this is the best policy that a search found.";
+}
+
+function* whatItCosts(item, period) {
+  if ("cost_of_holding" in item) {
+    yield `It is expected to cost ${amount(item.cost)} a ${period}: ` +
+      `${amount(item.cost_of_ordering)} for ordering, ${amount(item.cost_of_holding)} for ` +
+      `holding and ${amount(item.cost_of_stockouts)} for stockouts.`;
+  }
+  if ("promised_cost" in item) {
+    yield `It promised a fill rate of ${percent(item.promised_fill_rate)} at ` +
+      `${amount(item.promised_cost)} a ${period}, and realised ${percent(item.fill_rate)} at ` +
+      `${amount(item.cost)}.`;
+  }
+  if ("rule_cost" in item) {
+    yield `The rule of thumb realised ${percent(item.rule_fill_rate)} at ${amount(item.rule_cost)}.`;
+  }
+}
+
+function* whatChanges(item, period) {
+  if (!("current_top" in item) || item.is_kept) return;
+  const sooner = item.reorder_point - item.current_low;
+  const larger = item.order_up_to_level - item.current_top - sooner;
+  const changes = [
+    sooner && `reorders ${counted(Math.abs(sooner), "unit", whole)} ${sooner > 0 ? "sooner" : "later"}`,
+    larger && `buys in ${larger > 0 ? "larger, rarer" : "smaller, more frequent"} orders`,
+  ].filter(Boolean);
+  const effect = item.isBacktest
+    ? item.saving > 0 ? "saved" : "cost an extra"
+    : item.saving > 0 ? "is expected to save" : "is expected to cost an extra";
+  const saving = item.saving ? ` That ${effect} ${amount(Math.abs(item.saving))} a ${period}.` : "";
+  yield changes.length
+    ? `Against today's policy, it ${changes.join(" and ")}.${saving}`
+    : `These are the levels in use today.${saving}`;
+}
+
+function reasons(item, period) {
+  const hasDemand = item.status !== "no demand";
+  return [
+    ...whyThisOrder(item),
+    ...whatChanges(item, period),
+    ...(hasDemand ? [...whyTheseLevels(item, period), ...whatItCosts(item, period)] : []),
+  ];
+}
+
+/** What a replay is, and how far it can be believed. */
+function* replayCaveats(item, period) {
+  if (!item.calendar) {
+    yield "This item has no history, so both charts use seeded demand drawn from its law. " +
+      "Another draw would give other figures.";
+  } else if (item.isBacktest) {
+    yield `Only the ${period}s after the dotted line count. The new policy was fitted before it.`;
+    if (item.calendar.refit) {
+      yield "The backtest refitted its levels, but this replay keeps the first ones throughout.";
+    }
+  } else {
+    yield "The new policy was fitted on this same history, so the replay flatters it. " +
+      "ssjax backtest tests it on sales that it has not seen.";
+  }
+  yield "Each policy starts at its order-up-to level.";
+  if (item.lead_time_sd > 0) yield "The lead time varies, but here each order takes the mean.";
+}
