@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/ssjax solve examples/synthetic_catalog.csv
 
 test: lint docs
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -rs -n 2 --dist loadfile
 
 # How files are read, and the core's known answers: the tests that compile little.
 QUICK := $(addprefix tests/tables/test_,dates.py numbers.py opening.py timeline.py words.py) \

@@ -14,6 +14,7 @@ _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _CELL = re.compile(rf"(.*?)\brow \d+([^,]*), column ({_QUOTED}): (?:({_QUOTED})|the cell) (.*)")
 _VALUE = re.compile(rf", (?:but is|ending in) ({_QUOTED}|[^:]*)")
 _ROW = re.compile(r"\brow \d+")
+_LINE = re.compile(rf"(.*?)\b(row \d+): ({_QUOTED}) (.*)")
 
 
 def split_note(note: str, history: Collection[str] = ()) -> tuple[str, str]:
@@ -28,9 +29,11 @@ def split_note(note: str, history: Collection[str] = ()) -> tuple[str, str]:
     before, own = "", list[str]()
     if cell := _CELL.fullmatch(note):
         start, place, column, value, note = cell.groups("")
-        own = [_ROW.findall(cell[0])[0], column * (column in history), value]
+        own = [start + _ROW.findall(cell[0])[0], column * (column in history), value]
         subject = "a cell of the history" if column in history else f"column {column}"
-        before = f"{start}{subject}{place} "
+        before = f"{subject}{place}{f' of the {start.strip()}' * bool(start)} "
+    elif line := _LINE.fullmatch(note):
+        own, note = [line[2], line[3]], f"a {line[1]}cell {line[4]}"
     own += [*_VALUE.findall(note), *_ROW.findall(note := _VALUE.sub("", note))]
     cause = re.sub(
         r"^(a|column|the)\b", lambda word: word[0].title(), before + _ROW.sub("the row", note)

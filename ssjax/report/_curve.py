@@ -13,6 +13,7 @@ import numpy as np
 
 from ssjax._columns import POLICY
 from ssjax._status import Status
+from ssjax.batching import configured
 from ssjax.catalog import Answer
 from ssjax.limits import JointSearch
 from ssjax.report._html import counted
@@ -20,9 +21,11 @@ from ssjax.report._sample import Sample
 from ssjax.report._totals import numbers
 from ssjax.stationary import Problem, evaluate
 
-_POINTS = 8
+_POINTS = 5
 _LEAST, _MOST, _UTMOST = 0.8, 0.995, 0.9995
 _SEARCHED = "lost sales with a lead time or packs, for which there is no exact curve"
+
+_Levels = tuple[np.ndarray, np.ndarray]
 
 
 class Point(NamedTuple):
@@ -35,6 +38,7 @@ class Frontier(NamedTuple):
     new: Point
     today: Point | None
     is_priced: bool  # or else stock is in units
+    is_exact: bool  # or else estimated from a sample
     notes: list[str]
 
 
@@ -57,14 +61,16 @@ def _for_service(problem: Problem) -> Problem:
     )
 
 
-def _measures(problems: list[Problem], low: np.ndarray, top: np.ndarray) -> _Measures:
+def _measures(problems: list[Problem], policies: list[_Levels]) -> list[_Measures]:
+    """All the policies go in one call for each problem, which then compiles little."""
     ends = np.cumsum([len(problem.holding_cost) for problem in problems])[:-1]
-    levels = (np.split(np.asarray(level, float), ends) for level in (low, top))
-    found = [evaluate(*policy, throw=False) for policy in zip(problems, *levels, strict=True)]
-    return _Measures(*(np.concatenate([getattr(x, f) for x in found]) for f in _Measures._fields))
+    levels = np.split(np.array(policies, float).swapaxes(0, 1), ends, axis=-1)
+    found = [evaluate(x, *own, throw=False) for x, own in zip(problems, levels, strict=True)]
+    fields = (np.hstack([getattr(x, name) for x in found]) for name in _Measures._fields)
+    return list(map(_Measures, *fields))
 
 
-def _efficient(problems: list[Problem], marked: list[float]) -> Iterator[_Measures]:
+def _efficient(problems: list[Problem], marked: list[float]) -> Iterator[_Levels]:
     """The cheapest policies for fill rates that reach past the `marked` ones on both sides."""
     least, most = max(min(_LEAST, min(marked) - 0.02), 0.05), max(_MOST, (1 + max(marked)) / 2)
     search = JointSearch(problems, False)
@@ -74,7 +80,7 @@ def _efficient(problems: list[Problem], marked: list[float]) -> Iterator[_Measur
         except ValueError:  # no policies reach so far, and the curve ends here
             return
         low = np.where(best.status <= Status.NO_DEMAND, best.reorder_point, np.nan)
-        yield _measures(problems, low, best.order_up_to_level)
+        yield low, np.asarray(best.order_up_to_level)
 
 
 class Curve:
@@ -94,13 +100,17 @@ class Curve:
         facts = {"low": low, "top": top, "current_low": current[0], "current_top": current[1]}
         facts |= {"fill_rate": numbers(answer, "fill_rate"), "mean_stock": stock}
         facts |= {"demand": items.mean, "unit": unit}
+        is_expected = "fill_rate" in answer.added.columns
         with np.errstate(all="ignore"):
-            held = np.where(np.isnan(stock), top, stock), np.where(is_compared, current[1], 0.0)
-            sizes = np.stack([items.mean, *(unit * np.maximum(x, 0) for x in held)], axis=1)
+            facts["held"] = unit * np.maximum(stock if is_expected else top, 0)
+            facts["current_held"] = unit * np.maximum(np.where(is_compared, current[1], 0), 0)
+            for side in ("", "current_"):
+                rate = numbers(answer, f"{side}fill_rate") if is_expected else np.nan
+                facts[f"{side}unmet"] = items.mean * (1 - rate)
         for kind in ((True, True), (True, False), (False, True), (False, False)):
             where = ((price > 0) == kind[0]) & (is_compared == kind[1]) & ~items.searched
             if (where := where & is_solved).any():
-                self._samples[kind].add(items, where, facts, np.nan_to_num(sizes))
+                self._samples[kind].add(items, where, facts, ("demand", "held", "current_held"))
         exact = is_solved & ~items.searched
         self._counts.update(
             searched=int((is_solved & items.searched).sum()),
@@ -121,7 +131,7 @@ class Curve:
             f"The curve and its points are for the same {items}."
             if sample.is_whole
             else f"The curve and its points are estimates for the same {items}, from a weighted "
-            f"sample of {len(sample.sizes()):,} that favours those with the most demand and stock."
+            f"sample of {len(sample.weights()):,} that favours those with the most demand and stock."
         )
         left_out = Counter({_SEARCHED: counts["searched"], "no curve of their own": unpriced})
         for other in sorted(self._samples.keys() - {kind}):
@@ -139,41 +149,41 @@ class Curve:
             yield "The curve is a long-run average, with interest added to the holding cost."
 
     def frontier(self) -> Frontier:
-        kinds = [kind for kind, sample in self._samples.items() if sample.totals[0] > 0]
+        kinds = [kind for kind, sample in self._samples.items() if sample.totals["demand"] > 0]
         if not kinds:
             searched = self._counts["searched"]
-            raise NoCurve(f"the items have {_SEARCHED}" if searched else "no solved item has demand")
+            raise NoCurve(
+                f"the items have {_SEARCHED}" if searched else "no solved item has demand"
+            )
         sample = self._samples[kind := max(kinds)]
         problems = [_for_service(group.problem) for group in sample.groups]
-        # A backtest's columns hold what was realised, and the curve is what the model expects.
-        marked = [_Measures(*map(sample.fact, _Measures._fields))]
-        if np.isnan(marked[0]).any():
-            marked = [_measures(problems, sample.fact("low"), sample.fact("top"))]
-        if kind[1]:
-            marked.append(_measures(problems, *map(sample.fact, ("current_low", "current_top"))))
-        demand = sample.fact("demand")
-        rates = [np.nansum(demand * policy.fill_rate) / demand.sum() for policy in marked]
-        efficient = list(_efficient(problems, rates))
+        demand, weights = sample.fact("demand"), sample.weights()
+        levels = [(sample.fact(f"{x}low"), sample.fact(f"{x}top")) for x in ("", "current_")]
+        with configured(progress=None, expected_calls=1):
+            marked = _measures(problems, levels[: 1 + kind[1]])
+            # A solve's own measures allow for packs. A backtest's were realised, and are not used.
+            if np.isfinite(own := [*map(sample.fact, _Measures._fields)]).all():
+                marked[0] = _Measures(*own)
+            rates = [np.nansum(demand * policy.fill_rate) / demand.sum() for policy in marked]
+            policies = list(_efficient(problems, rates))
+            efficient = _measures(problems, policies) if policies else []
         is_known = np.isfinite([*marked, *efficient]).all(axis=(0, 1))
         if not efficient or not demand[is_known].any():
             raise NoCurve("no policies were found for these items at a shared fill rate")
 
-        weights = sample.weights()
-        # The catalog's own total of each size corrects the luck of the draw.
-        drawn = weights @ sample.sizes()
-        scales = np.divide(sample.totals, drawn, out=np.ones(drawn.size), where=drawn > 0)
-
-        def point(policies: _Measures, scale: float = scales[1]) -> Point:
+        def point(policies: _Measures, side: str) -> Point:
             wanted, worth = ((weights * x)[is_known] for x in (demand, sample.fact("unit")))
+            unmet = wanted @ (1 - policies.fill_rate[is_known]) / wanted.sum()
             return Point(
-                float(wanted @ policies.fill_rate[is_known] / wanted.sum()),
-                float(worth @ policies.mean_stock[is_known] * scale),
+                float(1 - unmet * sample.luck(f"{side}unmet") / sample.luck("demand")),
+                float(worth @ policies.mean_stock[is_known] * sample.luck(f"{side}held")),
             )
 
         return Frontier(
-            sorted(set(map(point, efficient))),
-            point(marked[0]),
-            point(marked[1], scales[2]) if kind[1] else None,
+            sorted({point(policies, "") for policies in efficient}),
+            point(marked[0], ""),
+            point(marked[1], "current_") if kind[1] else None,
             kind[0],
+            sample.is_whole,
             list(self._notes(kind, round(weights[~is_known].sum()))),
         )

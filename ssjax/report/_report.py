@@ -103,10 +103,9 @@ class Report:
             figures["Value of the orders"] = amount(self._orders["value"] or None)
         yield '<div class="pair"><div>'
         yield html.cards({name: figure for name, figure in figures.items() if figure})
-        verdicts = [html.tag("p", verdict) for verdict in totals.verdicts()]
-        yield from verdicts or [
-            html.tag("p", "To see savings, add columns named current_min and current_max.")
-        ]
+        yield from (html.tag("p", verdict) for verdict in totals.verdicts())
+        if not totals.comparisons():
+            yield html.tag("p", "To see savings, add columns named current_min and current_max.")
         yield "</div>"
         try:
             yield from curve_figure(self._curve.frontier())

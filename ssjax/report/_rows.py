@@ -56,16 +56,14 @@ def names(answer: Answer) -> pl.Series:
 
 
 def _inputs(items: Items) -> dict[str, np.ndarray]:
-    limits = items.limits
-    return items.costs | {
+    limits = items.limits._asdict()
+    limits["target_fill_rate"] = limits.pop("fill_rate")
+    others = {
         "lead_time_sd": items.lead_times.sd,
         "lost_sales": items.given.lost_sales(),
         "searched": items.searched,
-        "target_fill_rate": limits.fill_rate,
-        "min_order": limits.min_order,
-        "pack_size": limits.pack_size,
-        "max_level": limits.max_level,
     }
+    return items.costs | limits | others
 
 
 def _figures(answer: Answer) -> dict[str, pl.Series]:

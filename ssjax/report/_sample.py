@@ -8,6 +8,7 @@ The largest items are therefore always in, and count once.
 
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from ssjax._records import flattened, on_host, select
 from ssjax.catalog import Items
 from ssjax.stationary import Problem
 
-KEPT_BY_EACH_SIZE = 400
+KEPT_BY_EACH_SIZE = 250
 
 
 class Drawn(NamedTuple):
@@ -42,12 +43,14 @@ def _thresholds(priorities: np.ndarray) -> np.ndarray:
 class Sample:
     def __init__(self) -> None:
         self.count, self.groups = 0, list[Drawn]()
-        self.totals: Any = 0.0  # of each size, over all items
+        self.totals: dict[str, float] = defaultdict(float)  # of each fact, over all items
         self._thresholds: Any = 0.0
 
     def add(
-        self, items: Items, where: np.ndarray, facts: dict[str, np.ndarray], sizes: np.ndarray
+        self, items: Items, where: np.ndarray, facts: dict[str, np.ndarray], by: Sequence[str]
     ) -> None:
+        """Offer the rows `where`. The facts named in `by` are their sizes."""
+        sizes = np.nan_to_num(np.stack([facts[name] for name in by], axis=1)) * where[:, None]
         # Seeded by the part itself, so that parts differ and their order does not matter.
         seed = zlib.crc32(sizes[where].tobytes() + items.table.rows.tobytes())
         priorities = sizes / (1 - np.random.default_rng(seed).random((len(sizes), 1)))
@@ -56,14 +59,16 @@ class Sample:
             Drawn(flattened(on_host(problem)), *_rows_of((facts, sizes, priorities), rows))
             for rows, problem in items.groups(where & (priorities > self._thresholds).any(axis=1))
         ]
-        self._take(drawn, int(where.sum()), sizes[where].sum(axis=0))
+        self._take(drawn, int(where.sum()), {name: x[where].sum() for name, x in facts.items()})
 
     def merge(self, other: "Sample") -> None:
         self._thresholds = np.maximum(self._thresholds, other._thresholds)
         self._take(other.groups, other.count, other.totals)
 
-    def _take(self, drawn: list[Drawn], count: int, totals: np.ndarray) -> None:
-        self.count, self.totals = self.count + count, self.totals + totals
+    def _take(self, drawn: list[Drawn], count: int, totals: dict[str, float]) -> None:
+        self.count += count
+        for name, total in totals.items():
+            self.totals[name] += total
         if not (groups := self.groups + drawn):
             return
         every = np.concatenate([group.priorities for group in groups])
@@ -83,12 +88,14 @@ class Sample:
     def fact(self, name: str) -> np.ndarray:
         return np.concatenate([group.facts[name] for group in self.groups])
 
-    def sizes(self) -> np.ndarray:
-        return np.concatenate([group.sizes for group in self.groups])
+    def luck(self, name: str) -> float:
+        """A fact's true total over its estimate, which corrects estimates of what is like it."""
+        estimate = self.weights() @ self.fact(name)
+        return self.totals[name] / estimate if estimate > 1e-9 and self.totals[name] > 0 else 1.0
 
     def weights(self) -> np.ndarray:
         """How many of the catalog's items each stands for."""
-        sizes = self.sizes()
+        sizes = np.concatenate([group.sizes for group in self.groups])
         return 1 / (sizes / np.maximum(self._thresholds, np.where(sizes > 0, sizes, 1))).max(axis=1)
 
 

@@ -6,7 +6,16 @@ import numpy as np
 import polars as pl
 
 FLAGS = ["--holding-rate", "0.25", "--critical-ratio", "0.97", "--fixed-cost", "25"]
-_THINGS = ["hex bolt", "ball bearing", "drive belt", "air filter", "gasket", "valve", "fuse", "hose"]
+_THINGS = [
+    "hex bolt",
+    "ball bearing",
+    "drive belt",
+    "air filter",
+    "gasket",
+    "valve",
+    "fuse",
+    "hose",
+]
 
 
 def catalog(items, weeks=104, typical_demand=8.0):

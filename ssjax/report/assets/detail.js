@@ -3,9 +3,9 @@
 function comparison(id, corner, kinds, lines) {
   const head = kinds.map((kind) => element("th", { scope: "col" }, kind === "new" ? "New" : "Current"));
   const rows = lines
-    .filter(([, , values]) => values.some((value) => value != null))
+    .filter(([, , values]) => values.at(-1) != null)
     .map(([label, format, values]) => {
-      const cells = values.map((value) => element("td", {}, format(value)));
+      const cells = values.map((value) => element("td", {}, format(value) || "–"));
       return element("tr", {}, element("th", { scope: "row" }, label), cells);
     });
   const top = element("thead", {}, element("tr", {}, element("th", {}, corner), head));

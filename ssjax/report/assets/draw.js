@@ -43,8 +43,12 @@ function drawOne(uniform, { distribution, demand: mean, demand_sd: sd }) {
     return Math.round(sd ? (gamma(uniform, mean ** 2 / variance) * variance) / mean : mean);
   }
   if (distribution === "poisson") return poisson(uniform, mean);
-  // Steady demand is a fixed part and a Poisson part, and lumpy demand a negative binomial.
-  if (variance <= mean) return Math.floor(mean - variance + uniform()) + poisson(uniform, variance);
+  // Steady demand is a nearly certain part plus a Poisson one. Lumpy demand is negative binomial.
+  if (variance <= mean) {
+    const certain = Math.floor(mean - variance);
+    const chance = Math.sqrt(mean - variance - certain);
+    return certain + (uniform() < chance) + poisson(uniform, mean - certain - chance);
+  }
   const lumps = variance / mean - 1;
   return poisson(uniform, gamma(uniform, mean / lumps) * lumps);
 }

@@ -11,7 +11,7 @@ function* whatToDo(item, period) {
   if (item.status === "no demand") {
     yield "It has no demand, so it needs no stock.";
   } else if (item.lost_sales && low < 0) {
-    yield "It is best not stocked: losing its sales costs less than keeping it.";
+    yield "It is best not stocked, so order none.";
   } else {
     const size =
       item.pack_size > 1
@@ -34,13 +34,15 @@ function* whyThisOrder(item) {
       `${side} the reorder point.`;
   }
   if (item.brought_forward > 0) {
-    yield `The order has ${counted(item.brought_forward, "unit", exact)} brought forward, ahead ` +
-      "of what this item's own policy asks for.";
+    yield `The order has ${counted(item.brought_forward, "unit", exact)} brought forward, to ` +
+      "reach the supplier's least order value.";
   }
   if ("stockout_chance" in item) {
-    yield `The chance of a stockout is ${percent(item.stockout_chance)}.`;
+    yield `The chance of running out before a delivery is ${percent(item.stockout_chance)}.`;
   }
-  if (item.excess_stock > 0) yield `It has ${counted(item.excess_stock, "unit")} in excess.`;
+  if (item.excess_stock > 0) {
+    yield `The position is ${counted(item.excess_stock, "unit")} above the order-up-to level.`;
+  }
 }
 
 function* whyTheseLevels(item, period) {
@@ -62,16 +64,20 @@ function* whyTheseLevels(item, period) {
   yield item.stockout_cost > 0
     ? `${shortage} costs ${amount(item.stockout_cost)}, and ${holding}. The dearer a shortage ` +
       "is beside that, the higher the reorder point."
-    : `A shortage has no price here, and ${holding}, so the fill rate asked for sets the stock.`;
+    : `A shortage has no price here, and ${holding}, so the limits asked for set the stock.`;
   const rhythm = item.orders_per_period
     ? `, about once every ${counted(1 / item.orders_per_period, period)}`
     : "";
-  yield `Each order costs ${amount(item.fixed_cost)}. Set against holding, that makes it order ` +
-    `at least ${counted(top - low, "unit", whole)} at a time${rhythm}.`;
+  const cause =
+    "review_interval" in item
+      ? "It shares the cost of its supplier's orders, and orders"
+      : `Each order costs ${amount(item.fixed_cost)}. Set against holding, that makes it order`;
+  yield `${cause} at least ${counted(top - low, "unit", whole)} at a time${rhythm}.`;
   const limits = [
     item.target_fill_rate > 0 && `a fill rate of at least ${percent(item.target_fill_rate)}`,
     item.min_order > 1 && `orders of at least ${exact(item.min_order)}`,
     item.pack_size > 1 && `packs of ${exact(item.pack_size)}`,
+    "min_reorder_point" in item && `a reorder point of at least ${exact(item.min_reorder_point)}`,
     "max_level" in item && `a level of at most ${exact(item.max_level)}`,
   ].filter(Boolean);
   if (limits.length) yield `It keeps to ${new Intl.ListFormat("en-GB").format(limits)}.`;
@@ -98,8 +104,9 @@ function* whatChanges(item, period) {
   if (!("current_top" in item) || item.is_kept) return;
   const sooner = item.reorder_point - item.current_low;
   const larger = item.order_up_to_level - item.current_top - sooner;
+  const shift = counted(Math.abs(sooner), "unit", whole);
   const changes = [
-    sooner && `reorders ${counted(Math.abs(sooner), "unit", whole)} ${sooner > 0 ? "sooner" : "later"}`,
+    sooner && `reorders ${shift} ${sooner > 0 ? "sooner" : "later"}`,
     larger && `buys in ${larger > 0 ? "larger, rarer" : "smaller, more frequent"} orders`,
   ].filter(Boolean);
   const effect = item.isBacktest
@@ -135,5 +142,8 @@ function* replayCaveats(item, period) {
       "ssjax backtest tests it on sales that it has not seen.";
   }
   yield "Each policy starts at its order-up-to level.";
+  if ("review_interval" in item) {
+    yield "Here every order pays its whole cost, though the new policy shares a part of it.";
+  }
   if (item.lead_time_sd > 0) yield "The lead time varies, but here each order takes the mean.";
 }
