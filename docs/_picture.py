@@ -13,7 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "report"))
 from browsing import Browser
 from synthetic import catalog
 
-WIDE, NARROW, HIGH, GAP = 1060, 375, 840, 16
+WIDE, NARROW, HIGH, GAP = 1180, 375, 900, 16
 
 
 def shot(browser: Browser) -> Image.Image:
@@ -33,7 +33,7 @@ def main(folder: Path) -> None:
         browser.open(page, NARROW, HIGH).choose(browser.codes()[0])
         browser.run("document.querySelector('#detail figure').scrollIntoView()")
         picture.paste(shot(browser), (WIDE + GAP + 2, 0))
-    small = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    small = picture.quantize(256, Image.Quantize.MAXCOVERAGE)
     small.save(Path(__file__).with_name("report.png"), optimize=True)
 
 

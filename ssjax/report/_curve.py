@@ -131,9 +131,11 @@ class Curve:
             f"The curve and its points are for the same {items}."
             if sample.is_whole
             else f"The curve and its points are estimates for the same {items}, from a weighted "
-            f"sample of {len(sample.weights()):,} that favours those with the most demand and stock."
+            f"sample of {len(sample.weights()):,} that favours the largest."
         )
-        left_out = Counter({_SEARCHED: counts["searched"], "no curve of their own": unpriced})
+        left_out = Counter(
+            {_SEARCHED: counts["searched"], "no policy found at these fill rates": unpriced}
+        )
         for other in sorted(self._samples.keys() - {kind}):
             lack = "no price" if other[0] != kind[0] else "no current policy to compare"
             left_out[lack] += self._samples[other].count

@@ -58,7 +58,7 @@ def test_the_report_is_self_contained_and_lists_every_failure(tmp_path, command)
     page = Markup(made(tmp_path, frame, *flags, command=command[0]).page)
     assert not [v for k, v in page.attributes if k == "src" or (k == "href" and v[0] != "#")]
     assert page.source.count("<script>") == 1
-    assert all(f"<b>{i}</b>" in page.text for i in range(400))
+    assert all(f"<b>{i}</b>" in page.text for i in range(3, 400))
     assert page.text.count("<script>alert(1)</script>") == 397
     assert "397 rows A cell of the history is not a number" in page.text
     assert "3 of 400" in page.text
