@@ -124,7 +124,7 @@ class Curve:
         for kind, sample in other._samples.items():
             self._samples[kind].merge(sample)
 
-    def _notes(self, kind: tuple[bool, bool], unpriced: int) -> Iterator[str]:
+    def _notes(self, kind: tuple[bool, bool], failed: int) -> Iterator[str]:
         sample, counts = self._samples[kind], self._counts
         items = counted(sample.count, "item")
         yield (
@@ -133,9 +133,7 @@ class Curve:
             else f"The curve and its points are estimates for the same {items}, from a weighted "
             f"sample of {len(sample.weights()):,} that favours the largest."
         )
-        left_out = Counter(
-            {_SEARCHED: counts["searched"], "no policy found at these fill rates": unpriced}
-        )
+        left_out = Counter({_SEARCHED: counts["searched"], "no policy on the curve": failed})
         for other in sorted(self._samples.keys() - {kind}):
             lack = "no price" if other[0] != kind[0] else "no current policy to compare"
             left_out[lack] += self._samples[other].count

@@ -18,7 +18,7 @@ from ssjax._records import flattened, on_host, select
 from ssjax.catalog import Items
 from ssjax.stationary import Problem
 
-KEPT_BY_EACH_SIZE = 250
+KEPT_BY_EACH_SIZE = 120
 
 
 class Drawn(NamedTuple):

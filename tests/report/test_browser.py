@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 import pytest
-from report.pages import COSTS, Markup, as_number, made, solved, summed, written
+from report.pages import COSTS, as_number, made, solved, summed, written
 from report.synthetic import catalog
 
 import ssjax
@@ -327,7 +327,7 @@ def test_50000_items_with_two_years_of_weeks_fit_in_15_megabytes(browser, tmp_pa
     answer = solved(frame.drop("purchase_cost"), history=flags[-1], fit="moments")
     page = written(summed(answer), tmp_path)
     assert page.stat().st_size < 15e6
-    assert "To keep the page small" not in Markup(page).text
+    assert "To keep the page small" not in page.read_text(encoding="utf-8")
     browser.open(page)
     assert browser.sort("Item")[0] == "SKU-00000"
     assert "History and forecast" in browser.choose("SKU-49999")
