@@ -22,6 +22,7 @@ from ssjax.report._totals import numbers
 from ssjax.stationary import Problem, evaluate
 
 _POINTS = 5
+_MOST_LEVELS = 2e6  # in all the items drawn, each of which is solved some forty times
 _LEAST, _MOST, _UTMOST = 0.8, 0.995, 0.9995
 _SEARCHED = "lost sales with a lead time or packs, for which there is no exact curve"
 
@@ -116,7 +117,7 @@ class Curve:
             searched=int((is_solved & items.searched).sum()),
             limited=int((exact & items.limits.apply).sum()),
             discounted=int((exact & (items.costs["discount_factor"] < 1)).sum()),
-            spaced=int((exact & (numbers(answer, "review_interval") > 1)).sum()),
+            shared=int((exact & (numbers(answer, "review_interval") > 0)).sum()),
         )
 
     def merge(self, other: "Curve") -> None:
@@ -143,8 +144,11 @@ class Curve:
             yield "There are no prices, so stock is counted in units."
         if counts["limited"]:
             yield "The curve is free of the items' own limits, such as packs and least orders."
-        if counts["spaced"]:
-            yield "On the curve, every item is reviewed every period."
+        if counts["shared"]:
+            yield (
+                "On the curve each item is ordered by itself, at the whole cost of an order, so "
+                "policies that share a supplier's orders can lie well below it."
+            )
         if counts["discounted"]:
             yield "The curve is a long-run average, with interest added to the holding cost."
 
@@ -156,6 +160,11 @@ class Curve:
                 f"the items have {_SEARCHED}" if searched else "no solved item has demand"
             )
         sample = self._samples[kind := max(kinds)]
+        if sample.fact("top").sum() > _MOST_LEVELS:
+            raise NoCurve(
+                "the items hold so many units that it would take minutes. Count them in larger "
+                "units, or call ssjax.service_curve"
+            )
         problems = [_for_service(group.problem) for group in sample.groups]
         demand, weights = sample.fact("demand"), sample.weights()
         levels = [(sample.fact(f"{x}low"), sample.fact(f"{x}top")) for x in ("", "current_")]

@@ -12,7 +12,7 @@ from report.pages import Markup, made, solved, summed, written
 
 import ssjax
 from ssjax._columns import POLICY
-from ssjax.report import _causes, _sample
+from ssjax.report import _causes, _curve, _sample
 
 
 def priced(count, seed=0):
@@ -167,6 +167,14 @@ def test_the_curve_says_what_it_did_with_an_unusual_catalog(tmp_path, change, wo
     page = Markup(made(tmp_path, frame).page)
     assert words in page.text
     assert set(page.curve()) == ({"Curve", "ssjax"} if is_drawn else set())
+
+
+def test_a_curve_that_would_take_minutes_is_left_out(tmp_path, monkeypatch):
+    answer = solved(priced(2))
+    monkeypatch.setattr(_curve, "_MOST_LEVELS", answer.added["order_up_to_level"].sum() - 1)
+    page = Markup(written(summed(answer), tmp_path))
+    assert "it would take minutes" in page.text
+    assert not page.curve()
 
 
 def test_a_summary_without_a_report_needs_none_of_its_modules():

@@ -113,10 +113,9 @@ function stockChart(item, runs, labels, period) {
   const plot = new TimePlot({ title, unit, period, labels, length: labels.length, values });
   for (const { kind, net } of runs) plot.line(kind, net.map((units, time) => [time + 0.5, units]));
   if (item.isBacktest) plot.divide(item.calendar.fitted);
-  const names = { current: "Current", new: "New" };
   const stocks = (time) => runs.map((run) => `${run.kind} ${quantity(run.net[time])}`).join(", ");
   return plot.figure(
-    Object.fromEntries(runs.map(({ kind }) => [kind, names[kind]])),
+    Object.fromEntries(runs.map(({ kind }) => [kind, POLICY_NAMES[kind]])),
     (time) => (time in labels ? `${labels[time]}: ${stocks(time)}` : ""),
   );
 }

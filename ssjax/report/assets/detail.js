@@ -1,7 +1,7 @@
 // The panel on one item.
 
 function comparison(id, corner, kinds, lines) {
-  const head = kinds.map((kind) => element("th", { scope: "col" }, kind === "new" ? "New" : "Current"));
+  const head = kinds.map((kind) => element("th", { scope: "col" }, POLICY_NAMES[kind]));
   const rows = lines
     .filter(([, , values]) => values.at(-1) != null)
     .map(([label, format, values]) => {
@@ -94,7 +94,7 @@ class Detail {
       item.description,
       item.location && `At ${item.location}`,
       item.supplier && `From ${item.supplier}`,
-      `Row ${item.row}`,
+      item.item && `Row\u00a0${item.row}`,
     ].filter(Boolean);
     byId("detail-name").replaceChildren(isolated(item.name));
     byId("detail-about").replaceChildren(...about.flatMap((x) => [" · ", isolated(x)]).slice(1));

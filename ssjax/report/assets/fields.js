@@ -3,9 +3,9 @@
 const COLUMNS = [
   { field: "item", label: "Item" },
   { field: "location", label: "Location" },
-  { field: "supplier", label: "Supplier" },
   { field: "order_quantity", label: "Order now", format: exact },
   { field: "order_value", label: "Order value", format: amount },
+  { field: "supplier", label: "Supplier" },
   { field: "position", label: "Position", format: exact },
   { field: "stockout_chance", label: "Stockout chance", format: percent },
   { field: "excess_stock", label: "Excess stock", format: quantity },
@@ -25,6 +25,7 @@ const COLUMNS = [
   { field: "row", label: "Row", format: String },
 ];
 
+const POLICY_NAMES = { current: "Current", new: "New" };
 const SEARCHED = ["item", "description", "location", "supplier", "note"];
 const FIRST_SORTED_BY = ["order_value", "order_quantity", "saving", "cost", "row"];
 const CHOSEN_BY_VALUE = { location: "Location", supplier: "Supplier", cause: "Cause" };

@@ -103,11 +103,14 @@ function* whatItCosts(item, period) {
 function* whatChanges(item, period) {
   if (!("current_top" in item) || item.is_kept) return;
   const sooner = item.reorder_point - item.current_low;
-  const larger = item.order_up_to_level - item.current_top - sooner;
+  // With rarer reviews, the gap between the levels no longer tells an order's size.
+  const isSpaced = item.review_interval > 1;
+  const larger = !isSpaced && item.order_up_to_level - item.current_top - sooner;
   const shift = counted(Math.abs(sooner), "unit", whole);
   const changes = [
     sooner && `reorders ${shift} ${sooner > 0 ? "sooner" : "later"}`,
     larger && `buys in ${larger > 0 ? "larger, rarer" : "smaller, more frequent"} orders`,
+    isSpaced && "waits for its supplier's next order",
   ].filter(Boolean);
   const effect = item.isBacktest
     ? item.saving > 0 ? "saved" : "cost an extra"
