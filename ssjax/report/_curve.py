@@ -38,7 +38,7 @@ class Frontier(NamedTuple):
     points: list[Point]
     new: Point
     today: Point | None
-    is_priced: bool  # or else stock is in units
+    is_priced: bool  # or else stock is counted by its holding cost
     is_exact: bool  # or else estimated from a sample
     notes: list[str]
 
@@ -97,7 +97,7 @@ class Curve:
         is_solved = np.isfinite(top) & answer.table.usable
         current = answer.current or (np.nan * low, np.nan * low)
         is_compared = np.isfinite(numbers(answer, "saving")) & np.isfinite(current[1])
-        unit = np.where(price > 0, price, 1.0)
+        unit = np.where(price > 0, price, items.costs["holding_cost"])
         facts = {"low": low, "top": top, "current_low": current[0], "current_top": current[1]}
         facts |= {"fill_rate": numbers(answer, "fill_rate"), "mean_stock": stock}
         facts |= {"demand": items.mean, "unit": unit}
@@ -141,7 +141,7 @@ class Curve:
         for lack, count in (+left_out).items():
             yield f"Left out: {counted(count, 'item')} with {lack}."
         if not kind[0]:
-            yield "There are no prices, so stock is counted in units."
+            yield "There are no prices, so stock is counted by what it costs to hold."
         if counts["limited"]:
             yield "The curve is free of the items' own limits, such as packs and least orders."
         if counts["shared"]:

@@ -62,7 +62,7 @@ def _plot(frontier: Frontier, marks: dict[str, Point], label: str) -> Iterator[s
 
 
 def curve_figure(frontier: Frontier) -> Iterator[str]:
-    label = "Stock value" if frontier.is_priced else "Units in stock"
+    label = "Stock value" if frontier.is_priced else "Holding cost"
     marks = ({"Today": frontier.today} if frontier.today else {}) | {"ssjax": frontier.new}
     yield f'<figure id="curve">{html.tag("figcaption", f"{label} against fill rate")}'
     yield from _plot(frontier, marks, label)
@@ -73,7 +73,7 @@ def curve_figure(frontier: Frontier) -> Iterator[str]:
         return f"about {html.amount(float(f'{point.stock:.3g}'))}"
 
     said = (
-        f"{name} fills {html.share(point.fill_rate)} from stock of {stock(point)}."
+        f"{name} fills {html.share(point.fill_rate)} with a {label.lower()} of {stock(point)}."
         for name, point in marks.items()
     )
     yield html.tag("p", " ".join([*said, frontier.notes[0]]), "aside")

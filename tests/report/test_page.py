@@ -155,7 +155,7 @@ def test_weights_make_up_for_the_items_that_a_sample_lacks(monkeypatch):
 @pytest.mark.parametrize(
     ("change", "words", "is_drawn"),
     [
-        ({"purchase_cost": 0.0}, "stock is counted in units", True),
+        ({"purchase_cost": 0.0}, "counted by what it costs to hold", True),
         ({"discount_factor": 0.99}, "interest added to the holding cost", True),
         ({"lost_sales": True, "lead_time": 1, "purchase_cost": 1.0}, "no exact curve", False),
         ({"demand_mean": 0.0, "demand_variance": 0.0}, "no solved item has demand", False),

@@ -5,7 +5,8 @@ function viewsOf(catalog) {
   return VIEWS.filter(([, fields]) => fields.every((field) => catalog.has(field))).flatMap(
     ([label, fields, holds]) => {
       const [first, second = first] = fields.map((field) => catalog.columns[field]);
-      const passes = (at) => first[at] !== null && second[at] !== null && holds(first[at], second[at]);
+      const passes = (at) =>
+        first[at] !== null && second[at] !== null && holds(first[at], second[at]);
       const count = first.reduce((sum, _, at) => sum + passes(at), 0);
       return count ? [[`${label} (${whole(count)})`, passes]] : [];
     },
