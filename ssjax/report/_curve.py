@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssjax._columns import POLICY
+from ssjax._records import select
 from ssjax._status import Status
 from ssjax.batching import configured
 from ssjax.catalog import Answer
@@ -71,17 +72,30 @@ def _measures(problems: list[Problem], policies: list[_Levels]) -> list[_Measure
     return list(map(_Measures, *fields))
 
 
-def _efficient(problems: list[Problem], marked: list[float]) -> Iterator[_Levels]:
+def _by_size(problems: list[Problem], reach: np.ndarray) -> Iterator[tuple[np.ndarray, Problem]]:
+    """Groups of like size, with their places, or each item would run in the largest's window."""
+    sizes, end = np.ceil(np.log(np.maximum(reach / 256, 1)) / np.log(4)), 0
+    for problem in problems:
+        places = np.arange(end, end := end + len(problem.holding_cost))
+        for size in np.unique(sizes[places]):
+            rows = np.flatnonzero(sizes[places] == size)
+            yield places[rows], select(problem, rows)
+
+
+def _efficient(
+    problems: list[Problem], reach: np.ndarray, marked: list[float]
+) -> Iterator[_Levels]:
     """The cheapest policies for fill rates that reach past the `marked` ones on both sides."""
     least, most = max(min(_LEAST, min(marked) - 0.02), 0.05), max(_MOST, (1 + max(marked)) / 2)
-    search = JointSearch(problems, False)
+    places, groups = zip(*_by_size(problems, reach), strict=True)
+    search, back = JointSearch(groups, False), np.argsort(np.concatenate(places))
     for unmet in np.geomspace(1 - least, 1 - min(most, _UTMOST), _POINTS):
         try:
             best = search.meet(1 - unmet)
         except ValueError:  # no policies reach so far, and the curve ends here
             return
         low = np.where(best.status <= Status.NO_DEMAND, best.reorder_point, np.nan)
-        yield low, np.asarray(best.order_up_to_level)
+        yield low[back], np.asarray(best.order_up_to_level)[back]
 
 
 class Curve:
@@ -103,6 +117,10 @@ class Curve:
         facts |= {"demand": items.mean, "unit": unit}
         is_expected = "fill_rate" in answer.added.columns
         with np.errstate(all="ignore"):
+            # Roughly the levels that a search needs. Lumpy demand has a long tail.
+            facts["reach"] = 2 * abs(top) + 20 * np.nan_to_num(
+                items.variance / items.mean, posinf=0
+            )
             facts["held"] = unit * np.maximum(stock if is_expected else top, 0)
             facts["current_held"] = unit * np.maximum(np.where(is_compared, current[1], 0), 0)
             for side in ("", "current_"):
@@ -160,7 +178,7 @@ class Curve:
                 f"the items have {_SEARCHED}" if searched else "no solved item has demand"
             )
         sample = self._samples[kind := max(kinds)]
-        if sample.fact("top").sum() > _MOST_LEVELS:
+        if sample.fact("reach").sum() > _MOST_LEVELS:
             raise NoCurve(
                 "the items hold so many units that it would take minutes. Count them in larger "
                 "units, or call ssjax.service_curve"
@@ -174,7 +192,7 @@ class Curve:
             if np.isfinite(own := [*map(sample.fact, _Measures._fields)]).all():
                 marked[0] = _Measures(*own)
             rates = [np.nansum(demand * policy.fill_rate) / demand.sum() for policy in marked]
-            policies = list(_efficient(problems, rates))
+            policies = list(_efficient(problems, sample.fact("reach"), rates))
             efficient = _measures(problems, policies) if policies else []
         is_known = np.isfinite([*marked, *efficient]).all(axis=(0, 1))
         if not efficient or not demand[is_known].any():

@@ -171,7 +171,7 @@ def test_the_curve_says_what_it_did_with_an_unusual_catalog(tmp_path, change, wo
 
 def test_a_curve_that_would_take_minutes_is_left_out(tmp_path, monkeypatch):
     answer = solved(priced(2))
-    monkeypatch.setattr(_curve, "_MOST_LEVELS", answer.added["order_up_to_level"].sum() - 1)
+    monkeypatch.setattr(_curve, "_MOST_LEVELS", answer.added["order_up_to_level"].sum())
     page = Markup(written(summed(answer), tmp_path))
     assert "it would take minutes" in page.text
     assert not page.curve()
