@@ -13,7 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "report"))
 from browsing import Browser
 from synthetic import catalog
 
-WIDE, NARROW, HIGH, GAP = 1180, 375, 900, 16
+WIDE, NARROW, HIGH, GAP = 1260, 375, 848, 16
 
 
 def shot(browser: Browser) -> Image.Image:

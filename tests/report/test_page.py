@@ -106,6 +106,7 @@ def test_a_cause_has_no_row_number_or_value(note, cause, detail):
 
 def test_the_curve_is_the_librarys_and_its_points_are_on_the_same_items(tmp_path):
     frame = priced(40)
+    frame[3, "demand_variance"] = 14 * frame[3, "demand_mean"]  # so that it is searched apart
     others = priced(3, 1).with_columns(
         purchase_cost=pl.Series([None, 5.0, 5.0]), current_max=pl.Series([40, None, None])
     )
