@@ -45,12 +45,16 @@ class Limits(NamedTuple):
         free = (self.fill_rate == 0) & (self.min_order == 1) & (self.max_level == np.inf)
         return ~free | (self.pack_size != 1)
 
+    def of_rows(self, rows: np.ndarray) -> tuple[np.ndarray | None, ...]:
+        """These rows' limits, in order. Without packs, None spares the search for them."""
+        target, least, pack, most, floor = (limit[rows] for limit in self)
+        return target, least, pack if (pack != 1).any() else None, most, floor
+
     def _within(self, problem: Problem, rows: np.ndarray) -> Outcome:
         from ssjax.limits import solve_within
 
-        target, least, pack, most, floor = (limit[rows] for limit in self)
-        packs = pack if (pack != 1).any() else None
-        return solve_within(problem, target, least, packs, most, min_reorder_point=floor)
+        target, least, pack, most, floor = self.of_rows(rows)
+        return solve_within(problem, target, least, pack, most, min_reorder_point=floor)
 
     def _above_floor(self, problem: Problem, rows: np.ndarray) -> Outcome:
         from ssjax.limits import solve_within

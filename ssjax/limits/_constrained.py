@@ -153,7 +153,7 @@ def _above_floor(items: Limited) -> Outcome:
     return patched(free, rows, solve_limited(select(flattened(items), rows))) if rows.size else free
 
 
-def _rules(items: _Task) -> Iterator[Rule]:
+def _rules(items: Limited) -> Iterator[Rule]:
     problem, target = items.problem, items.fill_rate
     yield from field_rules(problem)
     yield from value_rules(items)
@@ -178,23 +178,24 @@ def _rules(items: _Task) -> Iterator[Rule]:
     yield from room_rules(items)
 
 
-def _verdicts(items: _Task, status: Array) -> Iterator[Rule]:
+def _verdicts(items: Limited, status: Array) -> Iterator[Rule]:
     yield from never_order_verdict(items.problem, status)
     yield from fill_verdicts(items, status)
 
 
-def _rests_on_floor(items: _Task) -> Array:
+def _rests_on_floor(items: Limited) -> Array:
     """Whether only the floor keeps the reorder point from falling without end."""
     return items.is_floored & (items.fill_rate == 0) & (pays_to_order(items.problem) == 0)
 
 
-def _needs(items: _Task) -> Array:
+def _needs(items: Limited) -> Array:
     limits = items.fill_rate, items.least_size, items.max_level, items.floor
     return frame_needs(items.problem, *limits, _rests_on_floor(items))
 
 
 def _kernel(items: _Task, window: int) -> Priced:
-    problem, fixed = items.problem, jax.lax.stop_gradient(items)
+    fixed: Limited = jax.lax.stop_gradient(items)
+    problem = items.problem
     absent, target = problem.demand.is_absent(), fixed.fill_rate
     size, most = jnp.maximum(jnp.ceil(fixed.min_order), 1.0), jnp.floor(fixed.max_level)
     below = share_below(fixed.problem, target) * window
@@ -206,7 +207,7 @@ def _kernel(items: _Task, window: int) -> Priced:
 
     status = jnp.where(jnp.isfinite(found.cost), Status.SOLVED, Status.INFEASIBLE)
     if problem.lost_sales:
-        idle = (target == 0) & ~fixed.is_floored & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
+        idle = fixed.may_go_unstocked & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
         status = jnp.where(idle, Status.NEVER_WORTH_ORDERING, status)
     usable = jnp.isfinite(found.cost) & ~absent
     low = jnp.where(usable, frame.start + found.first - 1, -1.0)

@@ -62,6 +62,15 @@ class Limited(Inputs):
         return self.floor > (-1 if self.problem.lost_sales else -np.inf)
 
     @property
+    def lowest_ordering(self) -> Array:
+        """The lowest s that leads to orders."""
+        return namespace(self).maximum(self.floor, 0.0 if self.problem.lost_sales else -np.inf)
+
+    @property
+    def may_go_unstocked(self) -> Array:
+        return (self.fill_rate == 0) & ~self.is_floored & self.problem.lost_sales
+
+    @property
     def least_size(self) -> Array:
         """The least S - s."""
         xp, pack = namespace(self), 1.0 if self.pack_size is None else self.pack_size
@@ -119,11 +128,10 @@ def search_within(items: Limited, frame: Frame, usual: Array, is_convex: bool = 
     """
     items, window = jax.lax.stop_gradient(items), frame.costs.shape[-1]
     absent, room = items.problem.demand.is_absent(), jnp.floor(items.max_level) - frame.start
-    floor = jnp.maximum(items.floor, 0.0) if items.problem.lost_sales else items.floor
     limits = Limits(
         fill_rate=items.fill_rate,
         min_order=jnp.maximum(jnp.ceil(items.min_order), 1.0),
-        first=jnp.clip(floor + 1 - frame.start, 0, window),
+        first=jnp.clip(items.lowest_ordering + 1 - frame.start, 0, window),
         last=jnp.minimum(room, window - 1),
         capped=room <= window - 1,
     )

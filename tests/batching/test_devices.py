@@ -15,6 +15,8 @@ import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
 from ssjax.analysis import _ranges
 from ssjax.batching import Job, _chunks, _programs, _run
+from ssjax.limits._item_limits import Limited
+from ssjax.limits._listing import LEVELS, _Asked
 from ssjax.simulation import Schedule, replay
 from ssjax.stationary._evaluate import Policy
 
@@ -98,6 +100,8 @@ CALLS = [
     partial(ssjax.descend, ITEM, 3, 9),
     partial(ssjax.solve_constrained, ITEM, fill_rate=0.9, pack_size=300),
     partial(ssjax.solve_jointly, AVERAGE, fill_rate=0.9),
+    partial(ssjax.solve_jointly, AVERAGE, fill_rate=0.9, pack_size=3),
+    partial(_run.run, LEVELS, _Asked(**vars(Limited.of(AVERAGE, pack_size=3)), levels=64)),
     partial(ssjax.simulate, ITEM, 3, 9),
     partial(ssjax.simulate, PLAN, 3, 9),
     partial(finite_horizon.solve, PLAN),
