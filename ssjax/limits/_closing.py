@@ -16,7 +16,7 @@ from ssjax.limits._sharers import Probe, Sharers, joined, replaced
 
 TIE = 1e-11  # totals this close, as a share, count as equal
 _CORE = 48  # the most items that are searched together
-_WORTHWHILE = 1e-6  # the least gap, as a share, to narrow in a catalog that is larger than that
+_WORTHWHILE = 1e-5  # the least gap, as a share, to narrow in a catalog that is larger than that
 _DEPTHS = (1 / 64, 1 / 8, 1.0)  # δ, as shares of the gap
 _FEWEST_LEVELS = 1024
 # The effort, which the items of the core share.

@@ -54,8 +54,8 @@ def frame_needs(
     ) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
     origin, _ = support_over(demand, problem.lead_time, 1.0 * (target == 0))
-    origin = 0.0 if problem.lost_sales else origin
-    floor = np.maximum(floor, 0.0) if problem.lost_sales else floor
+    if problem.lost_sales:
+        origin, floor = np.zeros_like(origin), np.maximum(floor, 0.0)
     top = np.fmin(np.maximum(1.08 * highest, floor + width + min_order), max_level)
     needs = (top - origin) / (1 - share_below(problem, target))
     # A window can start at a floor above the origin only if its tables hold all of the demand.
@@ -78,7 +78,7 @@ class Frame(NamedTuple):
         cls,
         problem: Problem,
         window: int,
-        below: Array,
+        below: Array | float,
         weighs_fill: Array | bool = True,
         max_level: Array | float = np.inf,
         floor: Array | float = -np.inf,

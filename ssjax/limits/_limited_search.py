@@ -61,6 +61,7 @@ def limited_search(
     # A level that misses the fill rate with the smallest orders misses it with any.
     best = sweep.search(plain, jnp.isfinite(smallest) & ~idle[..., None])
 
+    rises: Array
     if is_convex:
         # At the least order size the cost is convex in S. So if the window's lowest such policy
         # is dearer than the best of them, all those below the window are dearer too.

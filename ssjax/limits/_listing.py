@@ -11,7 +11,7 @@ Levels are counted by their index in a `Frame`.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -107,7 +107,8 @@ def _spread(visits: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
 class Item:
     """One valid item's tables, on the host."""
 
-    def __init__(self, items: Limited, levels: _Levels, limits_value: bool) -> None:
+    def __init__(self, items: Limited, levels: Any, limits_value: bool) -> None:
+        """`levels` is this item's row of `_Levels`, in NumPy arrays."""
         self._items, self._levels, self.size = items, levels, levels.costs.size
         self._usages, self._limits_value = levels.demand * (1 - levels.fills), limits_value
         if limits_value:
@@ -116,7 +117,7 @@ class Item:
         self._last = int(min(np.floor(items.max_level) - levels.start, self.size))
         self._index, self._cycle = np.arange(self.size), np.cumsum(levels.visits)
         self._allowed = (self._index >= self._first) & (self._index <= self._last)
-        self._least_size = int(min(items.least_size, self.size))
+        self._least_size = int(np.minimum(items.least_size, self.size))
         self._least_fixed = levels.fixed_costs[self._least_size - 1]
 
     @classmethod
@@ -225,4 +226,4 @@ class Item:
         stock = max(shares @ levels.stocks[visited], 0.0)
         unmet = levels.demand * np.clip(1 - shares @ levels.fills[visited], 0, 1)
         fields = low, top, cost - problem.holding_cost * stock, stock, levels.demand, unmet, 0.0
-        return Choice(*(np.full(1, field) for field in fields), np.full(1, Status.SOLVED, np.int32))
+        return Choice(*map(np.atleast_1d, (*fields, Status.SOLVED.value)))

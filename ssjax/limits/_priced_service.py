@@ -7,6 +7,7 @@ priced exactly. The two agree wherever H is unimodal.
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -63,14 +64,21 @@ def priced_needs(items: Limited, shortage_price: Array | float) -> Array:
     return frame_needs(problem, *limits, rests_on_floor(items))
 
 
-def _under(costs: Array) -> Array:
+def _needs(items: PricedService) -> Array:
+    # A search runs at many prices, on ever fewer items. Few sizes let all those share programs.
+    # Most items then get far more than their estimate, so a lower one seldom costs a retry.
+    needs = 0.75 * priced_needs(items, items.shortage_price)
+    return 64 * 4 ** np.ceil(np.log2(np.maximum(needs / 64, 1)) / 2)
+
+
+def _under(costs: jax.Array) -> Array:
     """The highest unimodal function that is nowhere above `costs`."""
     return jnp.maximum(lax.cummin(costs, axis=1), running_minimum_from_end(costs))
 
 
 def _above_floor(frame: Frame, costs: Array, barred: Array) -> Found:
     tables = frame.tables
-    wall = 4 * (jnp.max(abs(costs), axis=-1) + tables.fixed_cost) + 1
+    wall = 4 * (jnp.max(jnp.abs(costs), axis=-1) + tables.fixed_cost) + 1
     under = _under(jnp.where(barred, wall[..., None], costs))
     found = search(under, tables.cycle.visits, tables.fixed_cost)
     rises = frame.costs[..., -1] > jnp.maximum(found.cost, frame.costs[..., -2])
@@ -125,7 +133,7 @@ def _kernel(priced: PricedService, window: int) -> Choice:
 PRICED_SERVICE = Job(
     _kernel,
     _rules,
-    lambda items: priced_needs(items, items.shortage_price),
+    _needs,
     lambda items, status: fill_verdicts(items, status, _FILL_NAME),
     weight=lambda items: 1.0 if items.floor_alone else 3.0,
 )

@@ -22,9 +22,12 @@ _GROWTH = 4.0
 _MOST_GROWTHS = 16
 _HOPEFUL_GROWTHS = 3  # after so many, check that the limit can be met at all
 _MOST_STEPS = 60
-_SAMPLE = 2_000
+_SAMPLE = 1_000
 _SAMPLED_FROM = 10_000  # items
-_SLOPE_SPAN = 1.25  # the sample's usage is compared at this factor above and below its price
+_SLOPE_SPAN = 1.5  # the sample's usage is compared at this factor above and below its price
+_SMOOTH_STEPS = 5  # that take the usage of many items as smooth in the price
+# The share of the cost that a price may leave unproved, in a large catalog and in its sample.
+_LARGE_PRECISION, _SAMPLE_PRECISION = 1e-5, 1e-3
 
 
 class Narrowed(NamedTuple):
@@ -110,7 +113,7 @@ class PriceSearch:
         """Probe at the sample's price, then step past the limit by the sample's slope."""
         sample, price = self._sample, 0.0
         with contextlib.suppress(ValueError):  # the whole catalog decides what can be met
-            price = sample.narrowed(target, 1e-5).policies.price
+            price = sample.narrowed(target, _SAMPLE_PRECISION).prover.price
         is_first = not self._probes
         self.start(price)
         if not price:
@@ -120,12 +123,11 @@ class PriceSearch:
         excess = self.total(probe.usage) - limit
         if more <= less:
             return
-        step = 1.5 * excess / (more - less) * 2 * math.log(_SLOPE_SPAN) + math.copysign(
-            0.02, excess
-        )
+        step = 1.1 * excess / (more - less) * 2 * math.log(_SLOPE_SPAN)
+        step, further = step + math.copysign(0.002, excess), 0.2
         while abs(step) < math.log(_GROWTH) and not self._is_bracketed(limit):
             self._keep(price * math.exp(step))
-            step *= 3
+            step, further = step * (1 + further), 4 * further
 
     def _is_bracketed(self, limit: float) -> bool:
         return self.total(self._probes[0].usage) > limit >= self.total(self._probes[-1].usage)
@@ -155,7 +157,8 @@ class PriceSearch:
             if (growths := growths + 1) > _MOST_GROWTHS:
                 raise ValueError("no policies were found that meet so tight a limit")
             costs = self.total(abs(probes[0].cost) + self.sharers.holding) or 1.0
-            scale = costs / self.total(probes[0].usage)
+            # A tighter limit has a higher price, roughly in proportion.
+            scale = costs / max(limit, self.total(probes[0].usage) / 64)
             try:
                 self._keep(_GROWTH * probes[-1].price or scale / _GROWTH)
             except ValueError:
@@ -164,22 +167,30 @@ class PriceSearch:
         within = next(i for i, probe in enumerate(probes) if self.total(probe.usage) <= limit)
         return probes[max(within - 1, 0)], probes[within]
 
-    def narrowed(self, target: float, precision: float = 1e-12) -> Narrowed:
-        """Stops once a step would raise the bound by less than this share of the cost."""
+    def narrowed(self, target: float, precision: float = 0.0) -> Narrowed:
+        """Stops once a better price could prove no more than this share of the cost."""
         if self.sharers.size >= _SAMPLED_FROM:
             self._follow_sample(target)
+            precision = _LARGE_PRECISION
         self.start()
         limit = self._limit(target)
         over, within = self._bracket(limit)
         probes = list(self._probes)
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             if not (self.solved & over.differs(within)).any():
                 break
-            price = self.total(within.cost - over.cost) / self.total(over.usage - within.usage)
+            excess, spare = self.total(over.usage) - limit, limit - self.total(within.usage)
+            span, scale = within.price - over.price, self.total(abs(over.cost))
+            if span * min(excess, spare) < precision * scale:
+                break
+            # The price at which the two cost the same always makes progress, but only by halves.
+            price = self.total(within.cost - over.cost) / (excess + spare)
+            if is_smooth := precision and over.price and step < _SMOOTH_STEPS:
+                price = over.price * (within.price / over.price) ** (excess / (excess + spare))
             price = min(max(price, over.price), within.price)
             probes.append(probe := self._between(over, within, price))
             gain = self.total(over.cost - probe.cost + price * (over.usage - probe.usage))
-            if gain <= precision * self.total(abs(over.cost)):
+            if gain <= 1e-12 * scale and not is_smooth:
                 within = within._replace(price=price)
                 break
             over, within = (probe, within) if self.total(probe.usage) > limit else (over, probe)
