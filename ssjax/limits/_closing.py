@@ -23,6 +23,7 @@ _FEWEST_LEVELS = 1024
 _LEVELS = 1 << 21
 _CELLS = 100_000_000
 _PAIRS = 8_000_000
+_FEW = 10  # fewer items than this get more pairs, since a proof is then in reach
 
 
 def _core(search: PriceSearch, found: Narrowed) -> np.ndarray:
@@ -77,6 +78,27 @@ def _option(policies: Probe, row: int) -> Options:
     return Options(*(values[row : row + 1] for values in (policies.usage, policies.cost, *levels)))
 
 
+def _moved(
+    sharers: Sharers,
+    policies: Probe,
+    rows: np.ndarray,
+    items: dict[int, Item],
+    options: list[Options],
+    chosen: list[int],
+) -> Probe:
+    """`policies`, with the chosen option for each of the core's `rows`."""
+    places, changes = [], []
+    for at, (row, own, k) in enumerate(zip(rows, options, chosen, strict=True)):
+        old = policies.items.reorder_point[row], policies.items.order_up_to_level[row]
+        if (new := (own.low[k], own.top[k])) != old:
+            places.append(row)
+            changes.append(items[at].choice(*new))
+    if not places:
+        return policies
+    moved = replaced(policies.items, np.array(places), joined(changes))
+    return sharers.measured(policies.price, moved)
+
+
 def closed(search: PriceSearch, found: Narrowed) -> tuple[Probe, float]:
     """Policies that are no dearer than those found, and a bound that is no lower."""
     best, bound, price = found.policies, found.bound, found.prover.price
@@ -88,6 +110,7 @@ def closed(search: PriceSearch, found: Narrowed) -> tuple[Probe, float]:
     tabled = _Tabled(search.sharers.subset(rows), price)
     # A part of a catalog proves nothing, so it gets less effort.
     cells, pairs = (effort // rows.size // (1 if is_all else 8) for effort in (_CELLS, _PAIRS))
+    pairs *= max((_FEW // rows.size) ** 2, 1)
     for share in _DEPTHS:
         cost = search.total(best.cost)
         depth = min(share * gap, cost - found.bound)
@@ -105,20 +128,7 @@ def closed(search: PriceSearch, found: Narrowed) -> tuple[Probe, float]:
         if is_whole:
             bound = max(bound, min(others + mix.bound, found.bound + depth))
         if mix.options is not None:
-            chosen = [(own.low[k], own.top[k]) for own, k in zip(options, mix.options, strict=True)]
-            kept = zip(
-                *(
-                    values[rows]
-                    for values in (best.items.reorder_point, best.items.order_up_to_level)
-                ),
-                strict=True,
-            )
-            moved = [at for at, old in enumerate(kept) if old != chosen[at]]
-            if moved:
-                changes = joined([tabled.items[at].choice(*chosen[at]) for at in moved])
-                best = search.sharers.measured(
-                    best.price, replaced(best.items, rows[moved], changes)
-                )
+            best = _moved(search.sharers, best, rows, tabled.items, options, mix.options)
         if search.total(best.cost) <= found.bound + depth + tie:
             break
     return best, bound

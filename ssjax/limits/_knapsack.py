@@ -2,15 +2,21 @@
 
 The frontiers are merged one by one into the partial sums that no other beats on both cost and
 usage. A partial sum is dropped if it could not beat the best known even with fractions of the
-remaining options, which their convex hulls price.
+remaining options, which their convex hulls price. Where options come in clusters, fractions
+promise too much, so a few frontiers are also merged from the other end, rounded in their favour.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-_QUICK_PAIRS = 20_000  # of partial sums and options, in each merge of the pass that finds a ceiling
+_PAIRS_AT_ONCE = 1 << 18
+_MOST_ROUNDED = 8  # frontiers
+_QUICK_PAIRS = 10_000  # of partial sums and options, in each merge of the first pass
+
+_Bound = Callable[[np.ndarray], np.ndarray]  # from below, on what some items cost in each room
 
 
 class Frontier(NamedTuple):
@@ -18,6 +24,18 @@ class Frontier(NamedTuple):
 
     usage: np.ndarray
     cost: np.ndarray
+
+    def least(self, room: np.ndarray) -> np.ndarray:
+        """The cost of the cheapest option in each room, or infinity."""
+        return np.append(np.inf, self.cost)[np.searchsorted(self.usage, room, "right")]
+
+    def rounded(self, width: float, most: int) -> "Frontier":
+        """At most `most` options, each as good as a run of these within `width` in cost."""
+        while (starts := np.flatnonzero(np.diff(self.cost // width, prepend=np.inf))).size > max(
+            most, 2
+        ):
+            width *= 2
+        return Frontier(self.usage[starts], np.minimum.reduceat(self.cost, starts))
 
 
 class Mix(NamedTuple):
@@ -57,26 +75,64 @@ def _relaxed(hulls: Sequence[Frontier], room: np.ndarray) -> np.ndarray:
     return np.interp(room, usage, cost, left=np.inf)
 
 
+def _extended(
+    sums: Frontier, options: Frontier, rest: _Bound, room: float, ceiling: float
+) -> np.ndarray:
+    """The pairs of a partial sum and an option that go on, as flat indexes in frontier order."""
+    found, pairs, count = Frontier(np.zeros(0), np.zeros(0)), np.zeros(0, int), options.cost.size
+    for at in range(0, sums.cost.size, step := max(_PAIRS_AT_ONCE // count, 1)):
+        usage = np.add.outer(sums.usage[at : at + step], options.usage).ravel()
+        cost = np.add.outer(sums.cost[at : at + step], options.cost).ravel()
+        new = np.flatnonzero(cost + rest(room - usage) < ceiling)
+        new = new[cost[new] < found.least(usage[new])]
+        usage, cost = np.append(found.usage, usage[new]), np.append(found.cost, cost[new])
+        kept = undominated(usage, cost)
+        found, pairs = Frontier(usage[kept], cost[kept]), np.append(pairs, at * count + new)[kept]
+    return pairs
+
+
+def _bounds(
+    frontiers: list[Frontier], hulls: list[Frontier], room: float, ceiling: float, pairs: int
+) -> list[_Bound]:
+    """For each item, a bound on it and those after it, in any mix below the ceiling."""
+    bounds: list[_Bound] = [functools.partial(_relaxed, hulls[at:]) for at in range(len(hulls))]
+    width = (ceiling - _relaxed(hulls, np.array(room))) / (32 * len(hulls))
+    if len(hulls) > _MOST_ROUNDED or not width > 0:
+        return bounds
+    rest, bounds[-1] = frontiers[-1], frontiers[-1].least
+    for at in range(len(hulls) - 2, 0, -1):
+        options = frontiers[at].rounded(width, int(pairs**0.5))
+        rest = rest.rounded(width, pairs // options.cost.size)
+        kept = _extended(rest, options, functools.partial(_relaxed, hulls[:at]), room, ceiling)
+        before, option = np.divmod(kept, options.cost.size)
+        rest = Frontier(*(x[before] + y[option] for x, y in zip(rest, options, strict=True)))
+        bounds[at] = functools.partial(_higher, bounds[at], rest.least)
+        if not kept.size:
+            break
+    return bounds
+
+
+def _higher(one: _Bound, other: _Bound, room: np.ndarray) -> np.ndarray:
+    return np.maximum(one(room), other(room))
+
+
 def _merged(
     frontiers: list[Frontier], hulls: list[Frontier], room: float, ceiling: float, pairs: int
 ) -> Mix:
     """Where a merge would take more than `pairs`, only the most hopeful sums go on."""
-    usage, cost, hope, bound = np.zeros(1), np.zeros(1), np.full(1, -np.inf), ceiling
-    trail = []
+    usage, cost, bound, trail = np.zeros(1), np.zeros(1), ceiling, []
+    rests = _bounds(frontiers, hulls, room, ceiling, pairs)
     for at, options in enumerate(frontiers[:-1]):
+        hope = cost + rests[at](room - usage)
         sums, most = np.argsort(hope), max(pairs // options.cost.size, 4)
         if sums.size > most:
             bound, sums = min(bound, hope[sums[most]]), sums[:most]
-        usage, cost = (
-            np.add.outer(x[sums], y).ravel() for x, y in zip((usage, cost), options, strict=True)
-        )
-        hope = cost + _relaxed(hulls[at + 1 :], room - usage)
-        kept = np.flatnonzero(hope < ceiling)
-        kept = kept[undominated(usage[kept], cost[kept])]
+        kept = _extended(Frontier(usage[sums], cost[sums]), options, rests[at + 1], room, ceiling)
         if not kept.size:
             return Mix(None, ceiling, bound)
-        usage, cost, hope = usage[kept], cost[kept], hope[kept]
-        trail.append((sums[kept // options.cost.size], kept % options.cost.size))
+        before, option = sums[kept // options.cost.size], kept % options.cost.size
+        usage, cost = usage[before] + options.usage[option], cost[before] + options.cost[option]
+        trail.append((before, option))
 
     last = np.searchsorted(frontiers[-1].usage, room - usage, side="right") - 1
     cost = np.where(last >= 0, cost + frontiers[-1].cost[last], np.inf)
@@ -99,10 +155,11 @@ def _search(
     ]
     if not all(kept.size for kept in hopeful):
         return Mix(None, ceiling, ceiling)
+    left = [Frontier(own.usage[k], own.cost[k]) for own, k in zip(frontiers, hopeful, strict=True)]
+    hulls = list(map(_hull, left))
     # A hull hides most where its corners are far apart, so those items are settled first.
     order = np.argsort([-np.diff(hull.usage).max(initial=0) for hull in hulls]).tolist()
-    left = [Frontier(*(values[hopeful[i]] for values in frontiers[i])) for i in order]
-    found = _merged(left, [hulls[i] for i in order], room, ceiling, pairs)
+    found = _merged([left[i] for i in order], [hulls[i] for i in order], room, ceiling, pairs)
     if found.options is None:
         return found
     options = dict(zip(order, found.options, strict=True))
@@ -112,8 +169,10 @@ def _search(
 def cheapest_mix(frontiers: Sequence[Frontier], room: float, ceiling: float, pairs: int) -> Mix:
     """The best mix that costs less than `ceiling`. Its bound is its cost if `pairs` were enough."""
     hulls = list(map(_hull, frontiers))
-    quick = _search(frontiers, hulls, room, ceiling, min(pairs, _QUICK_PAIRS))
-    if quick.bound >= quick.cost:
-        return quick
-    full = _search(frontiers, hulls, room, quick.cost, pairs)
-    return quick._replace(bound=max(quick.bound, full.bound)) if full.options is None else full
+    best, effort = Mix(None, ceiling, -np.inf), min(pairs, _QUICK_PAIRS)
+    while True:  # each pass lowers the ceiling for the next, which then has less to look at
+        found = _search(frontiers, hulls, room, best.cost, effort)
+        best = Mix(found.options or best.options, found.cost, max(found.bound, best.bound))
+        if best.bound >= best.cost or effort >= pairs:
+            return best
+        effort = min(16 * effort, pairs)

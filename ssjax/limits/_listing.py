@@ -22,7 +22,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, run
 from ssjax.limits._frame import FILL_TOLERANCE, Frame
 from ssjax.limits._item_limits import Limited
-from ssjax.limits._knapsack import undominated
+from ssjax.limits._knapsack import Frontier, undominated
 from ssjax.limits._priced_service import Choice, rests_on_floor
 from ssjax.numerics import indexes
 from ssjax.stationary import pack_order_rate
@@ -213,7 +213,7 @@ class Item:
         top, depth = levels.start + tops[np.nonzero(kept)[0]], depth[kept]
         usage = np.maximum(total(2)[kept], 0.0) / self._cycle[depth]
         cost = (levels.fixed_costs[depth] + total(1)[kept]) / self._cycle[depth]
-        new = cost < np.append(np.inf, known.cost)[np.searchsorted(known.usage, usage, "right")]
+        new = cost < Frontier(known.usage, known.cost).least(usage)
         return known.plus(Options(usage[new], cost[new], (top - depth - 1)[new], top[new]))
 
     def choice(self, low: float, top: float) -> Choice:

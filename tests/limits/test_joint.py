@@ -153,7 +153,7 @@ def test_fast_movers_match_an_enumeration(target):
     check(ssjax.solve_jointly(problem, fill_rate=target), every, fill_rate=target)
 
 
-@pytest.mark.parametrize(("effort", "amount"), [("_CELLS", 3000), ("_PAIRS", 5), ("_CORE", 2)])
+@pytest.mark.parametrize(("effort", "amount"), [("_CELLS", 3000), ("_PAIRS", 0), ("_CORE", 2)])
 def test_the_bound_stays_true_when_the_effort_runs_out(monkeypatch, effort, amount):
     monkeypatch.setattr(_closing, effort, amount)
     gaps = []
