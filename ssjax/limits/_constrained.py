@@ -20,9 +20,10 @@ from ssjax._records import (
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
-from ssjax.limits._frame import Frame, frame_needs, share_below
+from ssjax.limits._frame import Frame, frame_needs, share_below, walled
 from ssjax.limits._item_limits import Limited, fill_verdicts, room_rules, search_within, value_rules
 from ssjax.limits._patching import patched
+from ssjax.numerics import indexes
 from ssjax.stationary import (
     Policy,
     Priced,
@@ -37,6 +38,7 @@ from ssjax.stationary import (
     pays_to_order,
     price,
     require_problem,
+    search,
     slopes,
     solution,
     solve_and_evaluate,
@@ -66,6 +68,7 @@ class ConstrainedSolution(Record):
 
 class _Task(Limited):
     discounted: bool = setting()
+    floor_alone: bool = setting()  # promises that no other limit is set, which spares the sweep
 
 
 def solve_constrained(
@@ -136,12 +139,13 @@ def solve_within(
     is_floor_alone = min_reorder_point is not None and all(limit is None for limit in others)
     if is_floor_alone and window is None and not is_traced(items):
         return _above_floor(on_host(items))
-    return solve_limited(items, window)
+    return solve_limited(items, window, is_floor_alone)
 
 
-def solve_limited(items: Limited, window: int | None = None) -> Outcome:
+def solve_limited(items: Limited, window: int | None = None, floor_alone: bool = False) -> Outcome:
     """`solve_within` for items that come with their limits."""
-    return run(_JOB, _Task(**vars(items), discounted=is_discounted(items.problem, window)), window)
+    discounted = is_discounted(items.problem, window)
+    return run(_JOB, _Task(**vars(items), discounted=discounted, floor_alone=floor_alone), window)
 
 
 def _above_floor(items: Limited) -> Outcome:
@@ -150,7 +154,9 @@ def _above_floor(items: Limited) -> Outcome:
     kept = free.result.solution.reorder_point >= items.min_reorder_point
     kept |= (free.result.status == Status.NO_DEMAND) & (items.min_reorder_point < 1e15)
     rows = np.flatnonzero(~kept | (free.result.status > Status.NO_DEMAND))
-    return patched(free, rows, solve_limited(select(flattened(items), rows))) if rows.size else free
+    if not rows.size:
+        return free
+    return patched(free, rows, solve_limited(select(flattened(items), rows), floor_alone=True))
 
 
 def _rules(items: Limited) -> Iterator[Rule]:
@@ -203,7 +209,13 @@ def _kernel(items: _Task, window: int) -> Priced:
     late = (fixed.problem.discount_factor < 1) & (target == 0)
     below = jnp.where(late, jnp.maximum(below, jnp.minimum(size, window / 2)), below)
     frame = Frame.of(problem, window, below, target > 0, most, fixed.floor, _rests_on_floor(fixed))
-    found = search_within(items, frame, long_run_cycle(frame.tables, items.discounted).visits)
+    tables = frame.tables
+    if items.floor_alone:
+        barred = frame.start[..., None] + indexes(window) <= fixed.lowest_ordering[..., None]
+        costs = walled(frame.costs, barred, tables.fixed_cost)
+        found = search(costs, tables.cycle.visits, tables.fixed_cost)
+    else:
+        found = search_within(items, frame, long_run_cycle(tables, items.discounted).visits)
 
     status = jnp.where(jnp.isfinite(found.cost), Status.SOLVED, Status.INFEASIBLE)
     if problem.lost_sales:
@@ -213,7 +225,7 @@ def _kernel(items: _Task, window: int) -> Priced:
     low = jnp.where(usable, frame.start + found.first - 1, -1.0)
     top = jnp.where(usable, frame.start + found.top, 0.0)
     policy = Policy(problem, low, top, None, fixed.pack_size, discounted=items.discounted)
-    report = price(frame.tables, policy, frame.before)
+    report = price(tables, policy, frame.before)
     return Priced.of(
         solution(low, top, report.cost, status_if(found.proved, status), absent), report
     )

@@ -7,6 +7,7 @@ rate is the average of f over its long-run positions.
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -107,6 +108,12 @@ class Frame(NamedTuple):
         return cls(
             tables, before, origin, start, *lax.stop_gradient((tables.period_cost(levels), fills))
         )
+
+
+def walled(costs: Array, barred: Array, fixed_cost: Array) -> jax.Array:
+    """`costs`, but so high at the `barred` levels that the best policy keeps clear of them."""
+    wall = 4 * (jnp.max(jnp.abs(costs), axis=-1) + fixed_cost) + 1
+    return jnp.where(barred, wall[..., None], costs)
 
 
 class Split(NamedTuple):

@@ -178,7 +178,7 @@ def solve_jointly(
         >>> problem = ssjax.Problem(ssjax.Poisson([2.0, 30.0]), [5.0, 0.1], 0.0, 20.0, lead_time=2)
         >>> best = ssjax.solve_jointly(problem, fill_rate=0.95)
         >>> best.fill_rate.round(3), round(best.totals.fill_rate, 3)
-        (array([0.343, 0.995]), 0.954)
+        (array([0.274, 0.995]), 0.95)
     """
     if (fill_rate is None) == (stock_value is None):
         raise ValueError("give either fill_rate or stock_value")
@@ -217,7 +217,7 @@ def service_curve(
         >>> problem = ssjax.Problem(ssjax.Poisson([2.0, 30.0]), [5.0, 0.1], 0.0, 20.0, [50, 1], 2)
         >>> curve = ssjax.service_curve(problem, [0.9, 0.99])
         >>> curve.cost.round(2), curve.stock_value.round(2)
-        (array([16.15, 32.49]), array([ 62.25, 206.9 ]))
+        (array([16.14, 32.45]), array([ 54.7 , 205.29]))
     """
     require_problem(problem)
     targets = [_target(rate, "fill_rates", 1) for rate in np.ravel(fill_rates)]

@@ -17,7 +17,7 @@ from ssjax._records import Record, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, status_if
-from ssjax.limits._frame import Frame, frame_needs, share_below
+from ssjax.limits._frame import Frame, frame_needs, share_below, walled
 from ssjax.limits._item_limits import Limited, fill_verdicts, room_rules, search_within, value_rules
 from ssjax.numerics import indexes, running_minimum_from_end
 from ssjax.stationary import Found, Policy, field_rules, holding_rule, price, search
@@ -78,8 +78,7 @@ def _under(costs: jax.Array) -> Array:
 
 def _above_floor(frame: Frame, costs: Array, barred: Array) -> Found:
     tables = frame.tables
-    wall = 4 * (jnp.max(jnp.abs(costs), axis=-1) + tables.fixed_cost) + 1
-    under = _under(jnp.where(barred, wall[..., None], costs))
+    under = _under(walled(costs, barred, tables.fixed_cost))
     found = search(under, tables.cycle.visits, tables.fixed_cost)
     rises = frame.costs[..., -1] > jnp.maximum(found.cost, frame.costs[..., -2])
     return found._replace(proved=found.proved & rises)

@@ -62,7 +62,7 @@ class PriceSearch:
     def _limit(self, target: float) -> float:
         """The most usage allowed, with room for rounding so that an exact tie is within it."""
         scale = target if self.sharers.limits_value else self.total(self.demand)
-        room = FILL_TOLERANCE * scale * min(1.0, 10 / self.sharers.size)
+        room = FILL_TOLERANCE * scale * 10 / max(self.sharers.size, 10)
         return (target if self.sharers.limits_value else (1 - target) * scale) + room
 
     def _probe(self, price: float, changing: np.ndarray, others: Probe) -> Probe:

@@ -208,10 +208,13 @@ def test_a_floor_broadcasts_and_each_failure_keeps_its_own_note():
         ssjax.solve_constrained(problem, min_reorder_point=floors)
 
 
-def test_a_floor_with_a_random_lead_time_is_right_or_refused_in_a_given_window(x64):
+@pytest.mark.parametrize("others", [{}, {"min_order": 1}], ids=str)
+def test_a_floor_with_a_random_lead_time_is_right_or_refused_in_a_given_window(x64, others):
     floors, pmf = np.arange(-80, 120, 8), reference.counts(3)
     problem = ssjax.Problem(ssjax.Poisson(3), 1, [[0], [4]], 9, 0, ssjax.RandomLeadTime([0.5, 0.5]))
-    best = ssjax.solve_constrained(problem, min_reorder_point=floors, window=64, throw=False)
+    best = ssjax.solve_constrained(
+        problem, min_reorder_point=floors, window=64, throw=False, **others
+    )
     solved = best.status == Status.SOLVED
     assert solved[:, (floors >= -8) & (floors < 50)].all()
     assert set(best.status[~solved].tolist()) == {Status.WINDOW_TOO_SMALL}

@@ -202,13 +202,15 @@ def test_a_shared_target_is_nearly_optimal_and_beats_one_for_each_item():
     ("stockout", "limit"),
     [(0, {"fill_rate": 0.95}), (9, {"fill_rate": 0.1}), (9, {"stock_value": 20_000})],
 )
-def test_a_price_from_a_sample_leads_to_the_same_bound(monkeypatch, stockout, limit):
+@pytest.mark.parametrize("precision", [1e-9, _prices._LARGE_PRECISION])
+def test_a_price_from_a_sample_leads_to_the_same_bound(monkeypatch, stockout, limit, precision):
     problem = catalog().replace(stockout_cost=stockout)
     plain = ssjax.solve_jointly(problem, **limit).totals
     monkeypatch.setattr(_prices, "_SAMPLE", 20)
     monkeypatch.setattr(_prices, "_SAMPLED_FROM", 100)
+    monkeypatch.setattr(_prices, "_LARGE_PRECISION", precision)
     sampled = ssjax.solve_jointly(problem, **limit).totals
-    assert sampled.lower_bound == pytest.approx(plain.lower_bound, rel=1e-9)
+    assert sampled.lower_bound == pytest.approx(plain.lower_bound, rel=precision)
     assert sampled.gap < 1e-3 * sampled.cost
     assert sampled.fill_rate >= limit.get("fill_rate", 0)
     assert sampled.stock_value <= limit.get("stock_value", np.inf)
@@ -221,6 +223,11 @@ def test_the_curve_rises_and_passes_through_each_solve():
     assert curve.cost[1] == pytest.approx(
         ssjax.solve_jointly(catalog(), fill_rate=0.95).totals.cost
     )
+
+
+def test_an_empty_catalog_costs_nothing():
+    best = ssjax.solve_jointly(ssjax.Problem(ssjax.Poisson(np.zeros(0)), 1, 0, 5), fill_rate=0.9)
+    assert (best.cost.size, best.totals.cost) == (0, 0)
 
 
 def test_a_bad_item_is_left_out_of_the_totals():
