@@ -20,9 +20,10 @@ from ssjax._records import (
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
-from ssjax.limits._frame import Frame, frame_needs, share_below
+from ssjax.limits._frame import Frame, frame_needs, share_below, walled
 from ssjax.limits._item_limits import Limited, fill_verdicts, room_rules, search_within, value_rules
 from ssjax.limits._patching import patched
+from ssjax.numerics import indexes
 from ssjax.stationary import (
     Policy,
     Priced,
@@ -37,6 +38,7 @@ from ssjax.stationary import (
     pays_to_order,
     price,
     require_problem,
+    search,
     slopes,
     solution,
     solve_and_evaluate,
@@ -66,6 +68,7 @@ class ConstrainedSolution(Record):
 
 class _Task(Limited):
     discounted: bool = setting()
+    floor_alone: bool = setting()  # promises that no other limit is set, which spares the sweep
 
 
 def solve_constrained(
@@ -136,12 +139,13 @@ def solve_within(
     is_floor_alone = min_reorder_point is not None and all(limit is None for limit in others)
     if is_floor_alone and window is None and not is_traced(items):
         return _above_floor(on_host(items))
-    return solve_limited(items, window)
+    return solve_limited(items, window, is_floor_alone)
 
 
-def solve_limited(items: Limited, window: int | None = None) -> Outcome:
+def solve_limited(items: Limited, window: int | None = None, floor_alone: bool = False) -> Outcome:
     """`solve_within` for items that come with their limits."""
-    return run(_JOB, _Task(**vars(items), discounted=is_discounted(items.problem, window)), window)
+    discounted = is_discounted(items.problem, window)
+    return run(_JOB, _Task(**vars(items), discounted=discounted, floor_alone=floor_alone), window)
 
 
 def _above_floor(items: Limited) -> Outcome:
@@ -150,10 +154,12 @@ def _above_floor(items: Limited) -> Outcome:
     kept = free.result.solution.reorder_point >= items.min_reorder_point
     kept |= (free.result.status == Status.NO_DEMAND) & (items.min_reorder_point < 1e15)
     rows = np.flatnonzero(~kept | (free.result.status > Status.NO_DEMAND))
-    return patched(free, rows, solve_limited(select(flattened(items), rows))) if rows.size else free
+    if not rows.size:
+        return free
+    return patched(free, rows, solve_limited(select(flattened(items), rows), floor_alone=True))
 
 
-def _rules(items: _Task) -> Iterator[Rule]:
+def _rules(items: Limited) -> Iterator[Rule]:
     problem, target = items.problem, items.fill_rate
     yield from field_rules(problem)
     yield from value_rules(items)
@@ -178,23 +184,24 @@ def _rules(items: _Task) -> Iterator[Rule]:
     yield from room_rules(items)
 
 
-def _verdicts(items: _Task, status: Array) -> Iterator[Rule]:
+def _verdicts(items: Limited, status: Array) -> Iterator[Rule]:
     yield from never_order_verdict(items.problem, status)
     yield from fill_verdicts(items, status)
 
 
-def _rests_on_floor(items: _Task) -> Array:
+def _rests_on_floor(items: Limited) -> Array:
     """Whether only the floor keeps the reorder point from falling without end."""
     return items.is_floored & (items.fill_rate == 0) & (pays_to_order(items.problem) == 0)
 
 
-def _needs(items: _Task) -> Array:
+def _needs(items: Limited) -> Array:
     limits = items.fill_rate, items.least_size, items.max_level, items.floor
     return frame_needs(items.problem, *limits, _rests_on_floor(items))
 
 
 def _kernel(items: _Task, window: int) -> Priced:
-    problem, fixed = items.problem, jax.lax.stop_gradient(items)
+    fixed: Limited = jax.lax.stop_gradient(items)
+    problem = items.problem
     absent, target = problem.demand.is_absent(), fixed.fill_rate
     size, most = jnp.maximum(jnp.ceil(fixed.min_order), 1.0), jnp.floor(fixed.max_level)
     below = share_below(fixed.problem, target) * window
@@ -202,17 +209,23 @@ def _kernel(items: _Task, window: int) -> Priced:
     late = (fixed.problem.discount_factor < 1) & (target == 0)
     below = jnp.where(late, jnp.maximum(below, jnp.minimum(size, window / 2)), below)
     frame = Frame.of(problem, window, below, target > 0, most, fixed.floor, _rests_on_floor(fixed))
-    found = search_within(items, frame, long_run_cycle(frame.tables, items.discounted).visits)
+    tables = frame.tables
+    if items.floor_alone:
+        barred = frame.start[..., None] + indexes(window) <= fixed.lowest_ordering[..., None]
+        costs = walled(frame.costs, barred, tables.fixed_cost)
+        found = search(costs, tables.cycle.visits, tables.fixed_cost)
+    else:
+        found = search_within(items, frame, long_run_cycle(tables, items.discounted).visits)
 
     status = jnp.where(jnp.isfinite(found.cost), Status.SOLVED, Status.INFEASIBLE)
     if problem.lost_sales:
-        idle = (target == 0) & ~fixed.is_floored & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
+        idle = fixed.may_go_unstocked & (frame.costs[..., 0] < found.cost * (1 - 1e-11))
         status = jnp.where(idle, Status.NEVER_WORTH_ORDERING, status)
     usable = jnp.isfinite(found.cost) & ~absent
     low = jnp.where(usable, frame.start + found.first - 1, -1.0)
     top = jnp.where(usable, frame.start + found.top, 0.0)
     policy = Policy(problem, low, top, None, fixed.pack_size, discounted=items.discounted)
-    report = price(frame.tables, policy, frame.before)
+    report = price(tables, policy, frame.before)
     return Priced.of(
         solution(low, top, report.cost, status_if(found.proved, status), absent), report
     )

@@ -7,6 +7,7 @@ rate is the average of f over its long-run positions.
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -54,8 +55,8 @@ def frame_needs(
     ) * (target > 0)
     highest = np.maximum(highest, lumps) + min_order
     origin, _ = support_over(demand, problem.lead_time, 1.0 * (target == 0))
-    origin = 0.0 if problem.lost_sales else origin
-    floor = np.maximum(floor, 0.0) if problem.lost_sales else floor
+    if problem.lost_sales:
+        origin, floor = np.zeros_like(origin), np.maximum(floor, 0.0)
     top = np.fmin(np.maximum(1.08 * highest, floor + width + min_order), max_level)
     needs = (top - origin) / (1 - share_below(problem, target))
     # A window can start at a floor above the origin only if its tables hold all of the demand.
@@ -78,7 +79,7 @@ class Frame(NamedTuple):
         cls,
         problem: Problem,
         window: int,
-        below: Array,
+        below: Array | float,
         weighs_fill: Array | bool = True,
         max_level: Array | float = np.inf,
         floor: Array | float = -np.inf,
@@ -107,6 +108,12 @@ class Frame(NamedTuple):
         return cls(
             tables, before, origin, start, *lax.stop_gradient((tables.period_cost(levels), fills))
         )
+
+
+def walled(costs: Array, barred: Array, fixed_cost: Array) -> jax.Array:
+    """`costs`, but so high at the `barred` levels that the best policy keeps clear of them."""
+    wall = 4 * (jnp.max(jnp.abs(costs), axis=-1) + fixed_cost) + 1
+    return jnp.where(barred, wall[..., None], costs)
 
 
 class Split(NamedTuple):
