@@ -90,8 +90,9 @@ def _named(problem: Problem, slopes: Sequence[Array], best: Solution) -> Sensiti
         if name != "lead_time" or problem.demand.splits_in_time:
             derivatives[name] = slope
             elasticities[name] = xp.asarray(slope * value / expand(cost, slope))
-    by_name = (dict(sorted(own.items())) for own in (derivatives, elasticities))  # as JAX has them
-    return Sensitivity(*by_name, solution=best, status=best.status)  # type: ignore[misc]
+    # JAX gives a dictionary back in the order of its keys.
+    derivatives, elasticities = (dict(sorted(own.items())) for own in (derivatives, elasticities))
+    return Sensitivity(derivatives, elasticities, best, best.status)
 
 
 def _kernel(problem: Problem, window: int) -> Sensitivity:

@@ -4,7 +4,7 @@ from ssjax.batching._chunks import cores, in_parallel, leading_first
 from ssjax.batching._each import run_each
 from ssjax.batching._listening import Count, listening
 from ssjax.batching._plan import LEVELS_PER_COMPILATION, choose_windows, expected_calls
-from ssjax.batching._programs import Family, Variant, family, kept_jit
+from ssjax.batching._programs import Family, Variant, family, has_native_loops, kept_jit, may_loop
 from ssjax.batching._progress import progress
 from ssjax.batching._run import (
     Job,
@@ -34,10 +34,12 @@ __all__ = [
     "expected_calls",
     "family",
     "finished",
+    "has_native_loops",
     "in_parallel",
     "kept_jit",
     "leading_first",
     "listening",
+    "may_loop",
     "progress",
     "require_traceable",
     "reshaped",

@@ -6,6 +6,7 @@ The cache is only ever a shortcut: an entry that is missing, damaged or unwritab
 import contextlib
 import functools
 import hashlib
+import importlib.metadata
 import os
 import pickle
 import platform
@@ -56,7 +57,13 @@ def _environment() -> bytes:
             re.findall(r"(?m)^(?:flags|Features).*", info.read(1 << 14))[:1] or processor
         )
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
-    versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
+    versions: Any = (
+        jax.__version__,
+        jaxlib.__version__,
+        platform.python_version(),
+        platform.machine(),
+    )
+    versions += (importlib.metadata.version("optax"),)
     digest.update(repr((versions, processor, flags)).encode())
     return digest.digest()
 

@@ -1,8 +1,10 @@
 """Compiles each function once for each shape and device, and keeps it for later processes."""
 
 import contextlib
+import contextvars
 import functools
 import hashlib
+import importlib.util
 import re
 import threading
 from collections.abc import Callable
@@ -35,6 +37,21 @@ _LOCKS: dict[Any, threading.Lock] = {}
 _PROGRAMS: dict[Any, Any] = {}
 
 
+_IS_OURS = contextvars.ContextVar("ssjax_is_compiling", default=False)
+
+
+@functools.cache
+def has_native_loops() -> bool:
+    """Whether this backend and this version of JAX can do what `numerics.loops` needs."""
+    is_known = importlib.util.find_spec("jax.experimental.scheduling_groups") is not None
+    return is_known and jax.default_backend() == "cpu"
+
+
+def may_loop() -> bool:
+    """Whether the kernel being traced may use them, which it may not under `vmap`."""
+    return _IS_OURS.get() and has_native_loops()
+
+
 class Variant(NamedTuple):
     size: int
     style: str  # one of `STYLES`, or "plain" for XLA's own options
@@ -57,6 +74,14 @@ def _options(device: Any, style: str) -> dict[str, Any]:
     return _accepted_options(device) | STYLES[style]
 
 
+def _lowered(call: Any, arguments: Any) -> Any:
+    token = _IS_OURS.set(True)
+    try:
+        return jax.jit(call).lower(*arguments)
+    finally:
+        _IS_OURS.reset(token)
+
+
 class Family:
     """The programs of one function for one kind of input, and the work that they were given."""
 
@@ -76,8 +101,9 @@ class Family:
         path = self._stem and _disk_cache.entry(self._stem, f"{name}_{kind}")
         if path and (found := _disk_cache.load(path, device)):
             return found
+        options = _options(device, variant.style)
         with announced(), jax.default_device(device):
-            made = jax.jit(call).lower(*arguments).compile(_options(device, variant.style))
+            made = _lowered(call, arguments).compile(options)
         if path:
             _disk_cache.store(path, made)
         return made
@@ -106,9 +132,8 @@ def kept_jit(function: _Function, static: tuple[str, ...] = ()) -> _Function:
             return jitted(*arguments, **settings)
         arrays, structure = jax.tree.flatten(arguments)
         types = tuple(map(jax.typeof, arrays))
-        own = family(
-            function, structure, (types, tuple(settings.items()), jax.config.jax_enable_x64)
-        )  # type: ignore[attr-defined]
+        precision = jax.dtypes.canonicalize_dtype(float)
+        own = family(function, structure, (types, tuple(settings.items()), precision))
         bound = functools.partial(function, **settings)
         return own.program(Variant(0, "plain"), bound, arguments, jax.local_devices()[0])(
             *arguments

@@ -25,6 +25,7 @@ from ssjax.limits._same_target import never_dearer
 from ssjax.limits._sharers import Sharers
 from ssjax.stationary import Problem, require_problem
 
+_ROUGH = 1e-3  # the share of the cost that a better price might still save
 _CURVE = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.98, 0.99, 0.995)
 
 
@@ -89,6 +90,11 @@ class JointSearch:
     def outcomes(self) -> list[Outcome]:
         """For each problem, its items' statuses and the reasons for them."""
         return self._search.start()
+
+    def near(self, target: float) -> tuple[np.ndarray, np.ndarray]:
+        """The levels that a rough price gives, which are NaN for an item that fails."""
+        items = self._search.narrowed(target, _ROUGH).policies.items
+        return items.reorder_point, items.order_up_to_level
 
     def meet(self, target: float) -> JointSolution:
         search, limits_value = self._search, self._search.sharers.limits_value

@@ -1,16 +1,50 @@
 """The best (s, S) within limits, with the proof that none outside the window is better."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.limits._frame import Frame, split_excess
+from ssjax.batching import may_loop
+from ssjax.limits._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.limits._staircase import Limits, Sweep
+from ssjax.limits._strips import search_in_strips
 from ssjax.numerics import (
     convolve,
     pick,
 )
 from ssjax.stationary import Found, slopes
+
+
+def _kept_shallow(frame: Frame, sweep: Sweep, cost: Array, later: Array, depth: Array) -> Array:
+    """Whether the fill rate leaves a discounted cycle from past the window too little to gain.
+
+    From t levels past it, the cycle loses at least a line in t, as G is convex. Its periods below
+    the window meet no demand, so they are at most (1 - target) / target times those before. That
+    bounds its depth too, as Q levels last at least Q / mean periods. Both sides grow with t, so
+    they are compared on a ladder, at whose end the discounted `later` and `depth` take over.
+    """
+    problem, cycle = lax.stop_gradient((frame.tables.problem, frame.tables.cycle))
+    window, excess = sweep.window, frame.costs - cost[..., None]
+    rises = jnp.diff(excess, axis=-1, prepend=excess[..., :1])
+    weights = jnp.where((excess > 0) & (rises > 0), cycle.visits[..., ::-1], 0.0)
+    start = sweep.fixed_cost[..., 0] + jnp.sum(weights * excess, axis=-1)
+    start += jnp.min(convolve(cycle.visits, jnp.minimum(excess, 0.0)), axis=-1)
+    ladder = window / 16 * (1.3 ** np.arange(64.0) - 1)
+    lost = start[..., None] + jnp.sum(weights * rises, axis=-1, keepdims=True) * ladder
+
+    # The periods that a cycle spends in n + m levels are at most those in n and those in m.
+    usual, part = sweep.usual / problem.demand.chance_of_any()[..., None], max(window // 8, 1)
+    past, target = np.append(ladder[1:], 1e100), sweep.limits.fill_rate - FILL_TOLERANCE
+    periods = usual[..., :part].sum(axis=-1, keepdims=True) * (1 + past / part)
+    periods = (periods + usual.sum(axis=-1, keepdims=True)) / target[..., None]
+    weight = (cycle.scale * (1 - target))[..., None] * periods
+    deepest = problem.demand.expectation()[..., None] * periods - (window + past)
+    saving, drift = jnp.maximum(-excess[..., :1], 0.0), jnp.maximum(-slopes(problem)[1], 0.0)
+    gained = saving * jnp.minimum(weight, later[..., None])
+    gained += drift[..., None] * jnp.minimum(weight * deepest, depth[..., None])
+    is_below = (target > 0) & (frame.start <= frame.origin)
+    return is_below & jnp.all(lost > gained, axis=-1)
 
 
 def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
@@ -37,7 +71,8 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     depth -= jnp.sum(cycle.visits * sweep.index, axis=-1) + (sweep.window - 1) * later
     bound = fixed_cost + jnp.sum(from_top * (floor - cost[..., None]), axis=-1)
     bound += later * (sweep.least - cost) + jnp.minimum(slopes(problem)[1], 0.0) * depth
-    return (split.valid & outweighed) | ((discount < 1) & (lowest < sweep.window - 1) & (bound > 0))
+    by_discount = (bound > 0) | _kept_shallow(frame, sweep, cost, later, depth)
+    return (split.valid & outweighed) | ((discount < 1) & (lowest < sweep.window - 1) & by_discount)
 
 
 def _none_straddling(sweep: Sweep, cost: Array) -> Array:
@@ -59,7 +94,8 @@ def limited_search(
     smallest = sweep.smallest_orders()
     plain = sweep.cheapest(smallest, 0.0)
     # A level that misses the fill rate with the smallest orders misses it with any.
-    best = sweep.search(plain, jnp.isfinite(smallest) & ~idle[..., None])
+    search = search_in_strips if may_loop() else Sweep.search
+    best = search(sweep, plain, jnp.isfinite(smallest) & ~idle[..., None])
 
     rises: Array
     if is_convex:

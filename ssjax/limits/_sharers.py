@@ -8,13 +8,11 @@ import numpy as np
 
 from ssjax._records import select
 from ssjax._status import Status
-from ssjax.batching import Outcome, configured, run
+from ssjax.batching import Outcome, run
 from ssjax.limits._constrained import solve_limited
 from ssjax.limits._item_limits import Limited
 from ssjax.limits._priced_service import PRICED_SERVICE, Choice, PricedService
 from ssjax.stationary import evaluate
-
-_SHARING_CALLS = 5  # roughly how many prices run many items in a window, and share its compilation
 
 
 class Probe(NamedTuple):
@@ -104,8 +102,7 @@ class Sharers:
                 items = items.replace(problem=problem.replace(holding_cost=holding))
             charge = 0.0 if self.limits_value else price
             priced = PricedService(**vars(items), shortage_price=charge, floor_alone=kind)
-            with configured(expected_calls=_SHARING_CALLS):
-                outcomes.append(run(PRICED_SERVICE, priced))
+            outcomes.append(run(PRICED_SERVICE, priced))
         return outcomes
 
     def measured(self, price: float, items: Any) -> Probe:

@@ -38,6 +38,7 @@ from ssjax.numerics import (
 )
 from ssjax.stationary import tolerance
 
+_CLEAR = 1e-9
 _STRIDE = 8  # reorder points priced at each stop, each from the one before
 _SPELL = 12  # stops between two attempts to lower g and rule out levels
 _LONG_SWEEP = 256  # in larger windows, a rough search for a good g saves more than it costs
@@ -51,13 +52,13 @@ class Limits(NamedTuple):
     capped: Array  # whether no higher level is allowed outside the window either
 
 
-class _Best(NamedTuple):
+class Best(NamedTuple):
     cost: Array
     top: Array
 
 
 class _Progress(NamedTuple):
-    best: _Best
+    best: Best
     resume: Array  # every a below this is settled
     hopeful: Array  # for each S from `resume` up, 1 if it may still be better
     reach: Array  # the longest jump to try
@@ -95,14 +96,14 @@ class Sweep:
             - first_true((margin < 0) | (self.index[:size] > (top - self.lowest)[..., None]))
         )
 
-    def cheapest(self, costs: Array, first: Array | float) -> _Best:
+    def cheapest(self, costs: Array, first: Array | float) -> Best:
         cost = jnp.min(costs, axis=-1)
-        return _Best(cost, first + first_true(costs <= (cost + self.tie(cost))[..., None]))
+        return Best(cost, first + first_true(costs <= (cost + self.tie(cost))[..., None]))
 
-    def better(self, old: _Best, new: _Best) -> _Best:
+    def better(self, old: Best, new: Best) -> Best:
         tie = self.tie(new.cost)
         wins = (new.cost < old.cost - tie) | ((new.cost <= old.cost + tie) & (new.top < old.top))
-        return _Best(jnp.minimum(old.cost, new.cost), jnp.where(wins, new.top, old.top))
+        return Best(jnp.minimum(old.cost, new.cost), jnp.where(wins, new.top, old.top))
 
     def smallest_orders(self) -> Array:
         """For each S, the cost with the least order size, or infinity if that is not allowed."""
@@ -116,11 +117,11 @@ class Sweep:
         costs = self.least[..., None] + total / jnp.sum(visits, axis=-1, keepdims=True)
         return jnp.where(allowed, costs, jnp.inf)
 
-    def head_start(self, best: _Best) -> _Best:
+    def head_start(self, best: Best) -> Best:
         """Lower g by a compass search over S, which is right only if its cost has one valley."""
         size, last = self.limits.min_order, self.limits.last
 
-        def probe(count: Array, best: _Best) -> _Best:
+        def probe(count: Array, best: Best) -> Best:
             step = jnp.round(self.window * 0.5 ** (count // 2 + 2)) * (2 * (count % 2) - 1)
             top = jnp.maximum(jnp.minimum(best.top + step, last), size - 1 + self.lowest)
             meeting, latest = self.first_meeting(top), top - size + 1
@@ -129,7 +130,7 @@ class Sweep:
             total = jnp.sum(visits * self._costs_down(self.window - 1 - top), axis=-1)
             cost = (self.fixed_cost[..., 0] + total) / pick(self.cycle, top - first)
             return self.better(
-                best, _Best(jnp.where((meeting <= latest) & (top <= last), cost, jnp.inf), top)
+                best, Best(jnp.where((meeting <= latest) & (top <= last), cost, jnp.inf), top)
             )
 
         return lax.fori_loop(0, 2 * int(math.log2(self.window / 16)), probe, best)
@@ -160,7 +161,7 @@ class Sweep:
 
         return stop
 
-    def promising(self, best: _Best) -> Array:
+    def promising(self, best: Best) -> Array:
         """For each S, whether a multiplier on the fill rate leaves it any chance to beat `best`.
 
         The multiplier is what cost and fill rate trade at when the best policy moves by a unit.
@@ -172,19 +173,27 @@ class Sweep:
             for down in (self._costs_down, self._margins_down)
         )
         price = jnp.where(by_fill < -1e-12, jnp.maximum(by_cost / by_fill, 0.0), 0.0)
-        excess = self.costs - best.cost[..., None] - price[..., None] * self.margins
+        # Discounting weighs costs by a ratio of u to the fill rate's weights. The least favourable
+        # is taken, among the weights that are large enough to have a ratio free of rounding.
+        is_clear, excess = self.usual > _CLEAR, self.costs - best.cost[..., None]
+        ratios = self.visits / jnp.where(is_clear, self.usual, 1.0)
+        least = jnp.min(jnp.where(is_clear, ratios, 1.0), axis=-1, keepdims=True)
+        most = jnp.max(jnp.where(is_clear, ratios, 1.0), axis=-1, keepdims=True)
+        unclear = jnp.where(is_clear, 0.0, jnp.abs(self.visits) + most * jnp.abs(self.usual))
+        doubt = ~self.mixes * unclear.sum(axis=-1) * jnp.abs(excess).max(axis=-1)
+        excess = jnp.minimum(least * excess, most * excess) - price[..., None] * self.margins
         excess = jnp.where(self.index >= self.lowest[..., None], excess, 0.0)
         # A gain is a level with a negative excess. To beat g a cycle must reach one, so it pays
         # for every level from S down to the highest gain. Below that, counting the gains alone
         # bounds its total for every a at once.
         last_gain = jnp.max(jnp.where(excess < 0, self.index, 0.0), axis=-1, keepdims=True)
         bound = convolve(
-            self.visits, jnp.where(self.index > last_gain, excess, jnp.minimum(excess, 0.0))
+            self.usual, jnp.where(self.index > last_gain, excess, jnp.minimum(excess, 0.0))
         )
-        rounding = 1e-10 * (jnp.abs(best.cost) + price) * self.cycle[..., -1]
-        return ~(self.fixed_cost + bound > rounding[..., None]) | ~self.mixes[..., None]
+        rounding = 1e-10 * (jnp.abs(best.cost) + price) * self.usual.sum(axis=-1)
+        return ~(self.fixed_cost + bound > (rounding + doubt)[..., None])
 
-    def first_of(self, best: _Best) -> Array:
+    def first_of(self, best: Best) -> Array:
         """The a that goes with the best S: the allowed one nearest to a(g)."""
         first = jnp.maximum(self.first_within(best.cost), self.first_meeting(best.top))
         return jnp.minimum(first, best.top - self.limits.min_order + 1)
@@ -243,7 +252,7 @@ class Sweep:
             goes_on, step, progress._replace(hopeful=progress.hopeful[..., :size])
         )
 
-    def search(self, best: _Best, hopeful: Array) -> _Best:
+    def search(self, best: Best, hopeful: Array) -> Best:
         """The best policy whose S is `hopeful`, unless `best` is better."""
         sizes, resume = [self.window], self.first_within(best.cost)
         if self.window > _LONG_SWEEP:
@@ -256,7 +265,7 @@ class Sweep:
         return progress.best
 
 
-def _if_hopeful(old: _Progress, best: _Best) -> _Best:
+def _if_hopeful(old: _Progress, best: Best) -> Best:
     """`best`, except that a finished item does not change while it waits for the others."""
     live = jnp.any(old.hopeful > 0, axis=-1)
     return jax.tree.map(functools.partial(jnp.where, live), best, old.best)

@@ -9,7 +9,6 @@ so a state and an order take one multiply-add, and no tail of demand is cut off.
 
 import functools
 import itertools
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -18,8 +17,8 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.batching import kept_jit
 from ssjax._records import namespace
+from ssjax.batching import kept_jit
 from ssjax.lost_sales._states import all_lists, ranks, state_count
 from ssjax.numerics import scan
 

@@ -15,8 +15,7 @@ from ssjax._arrays import Array
 from ssjax._records import batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
-from ssjax.batching import kept_jit
-from ssjax.batching import Outcome
+from ssjax.batching import Outcome, kept_jit
 from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
 from ssjax.mdp._problem import Solution, Task, state_count, task_rules, task_verdicts
 

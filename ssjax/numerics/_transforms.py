@@ -1,10 +1,12 @@
 """Products, powers and reciprocals of power series, by fast Fourier transform."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
@@ -64,7 +66,7 @@ def whole_power(values: Array, exponent: Array, bits: int) -> jax.Array:
 
 
 class Twists(NamedTuple):
-    """The same for one long sequence, by complex transforms, which are then far quicker.
+    """The same by complex transforms, which are far quicker for long sequences.
 
     With term j turned by j / n of a right angle, a transform of n points wraps the next n terms
     into the imaginary part. So it does the work of a real one of 2 n points.
@@ -76,9 +78,16 @@ class Twists(NamedTuple):
 
     @classmethod
     def of(cls, size: int) -> "Twists":
-        turn = jnp.exp(0.25j * jnp.pi / size * indexes(size))
-        twists = cls(turn * turn, turn * _growth(-_DAMPING, size), turn * _growth(_DAMPING, size))
-        return lax.optimization_barrier(twists)
+        def powers(exponent: complex) -> jax.Array:
+            """As products of two short tables, which spares nearly all the exponentials."""
+            side = math.isqrt(size) + 1
+            coarse, fine = (np.exp(exponent / size * step * np.arange(side)) for step in (side, 1))
+            return jnp.outer(*lax.optimization_barrier((coarse, fine))).reshape(-1)[:size]
+
+        turn = 0.25j * np.pi
+        return lax.optimization_barrier(
+            cls(*map(powers, (2 * turn, turn - _DAMPING, turn + _DAMPING)))
+        )
 
     def spectrum(self, terms: Array) -> jax.Array:
         return jnp.fft.fft(terms * self.plain)

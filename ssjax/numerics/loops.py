@@ -89,7 +89,7 @@ def with_terms(sums: Array, terms: Array, kernel: Array, offset: Any) -> Array:
 
 def block_sums(
     sums: Array, start: Any, terms: Array, rows: tuple[Any, Any], kernel: Array, scale: Any = 1.0
-) -> jax.Array:
+) -> Array:
     """`sums[i]` plus `scale` Σ terms[r] kernel[PAD + start + i - r], for r in `range(*rows)`.
 
     The first `PAD` entries of `kernel` must be zero.
@@ -111,8 +111,8 @@ def convolve_into(
     rows: tuple[Any, Any],
     kernel: Array,
     scale: Any = 1.0,
-) -> jax.Array:
-    """`block_sums` for `range(*outputs)` and up to a block more. Those below `kept_from` are new."""
+) -> Array:
+    """`block_sums` for `outputs` and up to a block more. Below `kept_from` they are new."""
 
     def block(start: Any, sums: Any) -> Any:
         old = jnp.where(start + jnp.arange(BLOCK) >= kept_from, span(sums, start, BLOCK), 0.0)

@@ -13,8 +13,7 @@ import numpy as np
 
 from ssjax._columns import POLICY
 from ssjax._records import select
-from ssjax._status import Status
-from ssjax.batching import configured
+from ssjax.batching import listening
 from ssjax.catalog import Answer
 from ssjax.limits import JointSearch
 from ssjax.report._html import counted
@@ -91,11 +90,10 @@ def _efficient(
     search, back = JointSearch(groups, False), np.argsort(np.concatenate(places))
     for unmet in np.geomspace(1 - least, 1 - min(most, _UTMOST), _POINTS):
         try:
-            best = search.meet(1 - unmet)
+            low, top = search.near(1 - unmet)
         except ValueError:  # no policies reach so far, and the curve ends here
             return
-        low = np.where(best.status <= Status.NO_DEMAND, best.reorder_point, np.nan)
-        yield low[back], np.asarray(best.order_up_to_level)[back]
+        yield low[back], top[back]
 
 
 class Curve:
@@ -186,7 +184,7 @@ class Curve:
         problems = [_for_service(group.problem) for group in sample.groups]
         demand, weights = sample.fact("demand"), sample.weights()
         levels = [(sample.fact(f"{x}low"), sample.fact(f"{x}top")) for x in ("", "current_")]
-        with configured(progress=None, expected_calls=1):
+        with listening(None):
             marked = _measures(problems, levels[: 1 + kind[1]])
             # A solve's own measures allow for packs. A backtest's were realised, and are not used.
             if np.isfinite(own := [*map(sample.fact, _Measures._fields)]).all():

@@ -35,8 +35,8 @@ def _keys(answer: Answer) -> dict[str, pl.Series]:
     described = (name for name in frame.columns if wording.is_description(name))
     headers["description"] = next((name for name in described if name not in matched), None)
     keys = {field: frame.get_column(name) for field, name in headers.items() if name is not None}
-    if (suppliers := getattr(answer, "suppliers", None)) is not None:
-        keys["supplier"] = suppliers
+    if answer.suppliers is not None:
+        keys["supplier"] = answer.suppliers
     return {
         field: cells.cast(pl.String)
         if not cells.dtype.is_nested() and cells.dtype != pl.Binary

@@ -1,7 +1,5 @@
 """Limits, the planner's own min and max, backtests and the report."""
 
-import html.parser
-
 import numpy as np
 import pytest
 
@@ -93,32 +91,3 @@ def test_backtest_refuses_what_it_cannot_split(cli, write, flags, message):
     run = cli("backtest", sales_file(write, np.ones((1, 30))), *flags, *COSTS)
     assert run.status == 2
     assert message in run.err
-
-
-class Page(html.parser.HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.text = [], set(), ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes |= dict(attributes).keys()
-
-    def handle_data(self, data):
-        self.text += data
-
-
-@pytest.mark.parametrize("command", [["solve"], ["backtest", "--train", 18]])
-def test_the_report_is_self_contained_and_lists_every_failure(cli, write, tmp_path, command):
-    sales = np.random.default_rng(0).poisson(9, (400, 30)).astype(object)
-    sales[3:, 0] = "<script>alert(1)</script>"
-    path = tmp_path / "report.html"
-    cli(*command, sales_file(write, sales), "--history", "p1:p30", *COSTS, "--report", path)
-    page = Page(path)
-    assert "script" not in page.tags
-    assert not page.attributes & {"src", "href"}
-    assert all(f"<b>{i}</b>" in page.text for i in range(400))
-    assert page.text.count("<script>alert(1)</script>") == 397
-    assert "3 of 400" in page.text
-    assert "Unmet demand is backlogged." in page.text

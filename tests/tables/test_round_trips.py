@@ -106,7 +106,7 @@ try:
         write_sheets([("n", pl.DataFrame({"n": range(3000)}))], file)
 except OSError as error:
     print(error)
-for rows, limit in [(1, 100), (1, 3000), (3000, 50_000)]:
+for rows, limit in [(1, 100), (1, 3000), (30_000, 50_000)]:
     frame = pl.DataFrame({"n": range(rows)})
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
     try:

@@ -5,7 +5,7 @@ These work an item at a time, in loops that go only as far as that item needs. S
 `solve`, `evaluate` and `sensitivity` for all but the largest items, and a sweep reuses its tables.
 """
 
-from ssjax.stationary.direct._calls import is_available, work_out
+from ssjax.stationary.direct._calls import work_out
 from ssjax.stationary.direct._rows import MEASURED, POLICY_ONLY, SLOPED
 
-__all__ = ["MEASURED", "POLICY_ONLY", "SLOPED", "is_available", "work_out"]
+__all__ = ["MEASURED", "POLICY_ONLY", "SLOPED", "work_out"]

@@ -1,13 +1,12 @@
 """Problems in, and the usual records out."""
 
-import functools
-import importlib.util
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ssjax._records import batch_shape
+from ssjax.batching import has_native_loops
 from ssjax.demand import Forecast, NegativeBinomial, Poisson, RandomLeadTime
 from ssjax.stationary._measures import Evaluation
 from ssjax.stationary._problem import Problem, Solution
@@ -40,17 +39,10 @@ class Found(NamedTuple):
         return slopes[:count] + slopes[3:]
 
 
-@functools.cache
-def is_available() -> bool:
-    """Whether this backend and this version of JAX can compile loops natively."""
-    is_known = importlib.util.find_spec("jax.experimental.scheduling_groups") is not None
-    return is_known and jax.default_backend() == "cpu"
-
-
 def work_out(problem: Problem, depth: int, policy: Any = None) -> Found | None:
     """The optimum, or the price of a `Policy`. None if the problem is not one for these kernels."""
     demand: Any = problem.demand
-    if type(demand) not in (Poisson, NegativeBinomial, Forecast) or not is_available():
+    if type(demand) not in (Poisson, NegativeBinomial, Forecast) or not has_native_loops():
         return None
     own = [*vars(demand).values()]
     own += [own[0], 0.0][len(own) - 1 :]

@@ -111,4 +111,6 @@ class Cycle(NamedTuple):
         size = twists.plain.size
         cycle = natively(lambda cycle: cycle._with_jumps(size))(self)
         visits = put(cycle.visits, PAD, twists.renewal(span(cycle.jumps, PAD, size)))
-        return natively(lambda own: own._with_visits(own.visits, size))(cycle._replace(visits=visits))
+        return natively(lambda own: own._with_visits(own.visits, size))(
+            cycle._replace(visits=visits)
+        )

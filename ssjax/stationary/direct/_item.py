@@ -90,7 +90,7 @@ class Item(NamedTuple):
 def _checked(row: Row, task: Task, lost_sales: bool) -> Item:
     problem = Problem(Forecast(*row[:3]), *row[3:9], lost_sales=lost_sales)
     rules = policy_rules(Given(problem, row.low, row.top)), optimum_rules(problem)
-    status = jnp.where(task.is_given > 0, *(statuses(list(own), ()) for own in rules))
+    status: Any = jnp.where(task.is_given > 0, *(statuses(list(own), ()) for own in rules))
     is_valid, is_absent = status == Status.SOLVED, problem.demand.is_absent()
     demand = choose(is_valid & ~is_absent, problem.demand, Forecast(0.0, 0.0, 0.0))
     stand_in = Problem(demand, 1.0, 1.0, 0.0, lost_sales=lost_sales)
@@ -329,9 +329,9 @@ def work(
 
     def results(memory: Memory, item: Item, twice: Any, is_measured: Any, is_sloped: Any) -> Any:
         def measure() -> Any:
-            report, *rest = _measured(memory, item)
+            report, priced, rate = _measured(memory, item)
             slopes = lax.cond(
-                is_sloped, lambda: _slopes(memory, item, *rest, twice), lambda: jnp.zeros(9)
+                is_sloped, lambda: _slopes(memory, item, priced, rate, twice), lambda: jnp.zeros(9)
             )
             return jnp.concatenate(
                 [jnp.stack(jax.tree.leaves(report.replace(status=None))), slopes]

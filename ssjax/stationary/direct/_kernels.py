@@ -17,7 +17,7 @@ def _each_row(rows: Any, task: Any, lost_sales: bool, capacity: int, twists: Twi
 
     def step(index: Any, state: Any) -> Any:
         row = Row(*lax.dynamic_index_in_dim(rows, index, 1, False, allow_negative_indices=False))
-        memory, spare, values = work(*state[:2], row, own, lost_sales, twists)
+        memory, spare, values = work(state[0], state[1], row, own, lost_sales, twists)
         results = lax.dynamic_update_index_in_dim(
             state[2], values, index, 1, allow_negative_indices=False
         )
@@ -29,7 +29,9 @@ def _each_row(rows: Any, task: Any, lost_sales: bool, capacity: int, twists: Twi
 
 
 def by_sums(lost_sales: bool, rows: jax.Array, task: jax.Array) -> jax.Array:
-    return natively(lambda *inputs: _each_row(*inputs, lost_sales, CAPACITY, None))(rows, task)
+    return natively(lambda rows, task: _each_row(rows, task, lost_sales, CAPACITY, None))(
+        rows, task
+    )
 
 
 def by_transforms(lost_sales: bool, window: int, rows: jax.Array, task: jax.Array) -> jax.Array:

@@ -34,7 +34,9 @@ class Levels(NamedTuple):
     def empty(cls, capacity: int) -> Self:
         zero, index = jnp.float64(0), jnp.int64(0)
         law, point, excess = Law(*[zero] * 4), Point(*[zero] * 3), jnp.zeros(2 * (capacity + PAD))
-        return cls(law, *[zero] * 4, excess, index, index, point, point, index, index, zero)
+        return cls(
+            law, zero, zero, zero, zero, excess, index, index, point, point, index, index, zero
+        )
 
     @property
     def middle(self) -> int:

@@ -53,7 +53,7 @@ def _programs(lost_sales: bool) -> Family:
 
 class _Chunk(NamedTuple):
     rows: Any  # a slice, or indexes
-    count: int
+    size: int
     window: int  # 0 for sums
     most: int
 
@@ -92,13 +92,13 @@ class _Run:
     def _run(self, chunk: _Chunk, device: Any) -> int:
         inputs = np.empty((len(Row._fields), _ROWS[not chunk.window]))
         for column, values in zip(inputs, self._layout.rows(chunk.rows), strict=True):
-            column[: chunk.count] = values
-        arguments = inputs, np.array(Task(chunk.count, *self._task, chunk.most), np.int64)
+            column[: chunk.size] = values
+        arguments = inputs, np.array(Task(chunk.size, *self._task, chunk.most), np.int64)
         call = functools.partial(_kernel, self._lost_sales, chunk.window)
         program = self._programs.program(Variant(chunk.window, "loops"), call, arguments, device)
-        found = np.asarray(program(*arguments))[: len(self.values), : chunk.count]
+        found = np.asarray(program(*arguments))[: len(self.values), : chunk.size]
         self.values[:, chunk.rows] = found
-        return np.count_nonzero(found[0] != Status.WINDOW_TOO_SMALL)
+        return int(np.count_nonzero(found[0] != Status.WINDOW_TOO_SMALL))
 
     def _needs(self, rows: np.ndarray) -> np.ndarray:
         own = self._layout.rows(rows)

@@ -87,8 +87,14 @@ class Search(NamedTuple):
 
         def add(is_fresh: Any, sums: Any) -> Any:
             between = jnp.minimum(first, self.first), jnp.maximum(first, self.first)
-            moves = (first, kept * (first != self.first), self.first, *between, first < self.first)
-            fresh = kept, reach, reach + PAD, first, reach, True
+            moves: Any = (
+                first,
+                kept * (first != self.first),
+                self.first,
+                *between,
+                first < self.first,
+            )
+            fresh: Any = kept, reach, reach + PAD, first, reach, True
             start, end, kept_from, low, high, adds = (
                 jnp.where(is_fresh > 0, *pair) for pair in zip(fresh, moves, strict=True)
             )
