@@ -22,7 +22,7 @@ EXAMPLE = Path(__file__).parents[1] / "examples" / "synthetic_catalog.csv"
 
 
 def process(*arguments, cache=""):
-    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    environment = os.environ | {"SSJAX_CACHE_DIR": str(cache)}
     done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True)
     assert done.returncode in (0, 1), done.stderr
     assert b"Traceback" not in done.stderr, done.stderr
@@ -45,6 +45,30 @@ def waiting(path, scratch):
     figure("first run, as a multiple of that", first / bare, at_most=7)
     figure("later runs", later / bare, at_most=3.5)
     figure("--help", helped / bare)
+
+
+def heavier_tasks(catalogs, scratch):
+    items = workloads.enlarged(workloads.from_csv(catalogs[0])) if catalogs else None
+    for name, rows in {"textbook": workloads.textbook(100_000), "real": items}.items():
+        if rows is None:
+            continue
+        pl.DataFrame(rows._asdict()).with_row_index("item").write_csv(path := scratch / "items.csv")
+
+        def command(output, *flags, path=path):
+            arguments = "solve", path, "-o", scratch / output, *flags
+            process("-m", "ssjax", *arguments, cache=scratch / "kept")
+
+        calls = (
+            lambda: command("out.csv"),
+            lambda: command("out.xlsx"),
+            lambda: command("out.csv", "--overall-fill-rate", "0.99"),
+        )
+        medians(*calls, rounds=1)
+        plain, workbook, shared = medians(*calls, rounds=3)
+        print(f"100,000 {name} items, as a whole process")
+        figure("a plain run", plain, "s")
+        figure("writing xlsx, as a multiple of that", workbook / plain, at_most=4)
+        figure("--overall-fill-rate 0.99", shared / plain, at_most=4)
 
 
 def textbook(rows):
@@ -81,7 +105,7 @@ def text_files(scratch):
 
 def measured(arguments, scratch):
     """The seconds and the peak gigabytes of the command."""
-    code = f"import os; os.environ['XDG_CACHE_HOME'] = {str(scratch / 'kept')!r}\n"
+    code = f"import os; os.environ['SSJAX_CACHE_DIR'] = {str(scratch / 'kept')!r}\n"
     code += f"from ssjax.cli import main; assert main({arguments!r}) == 0"
     peaks = []
     return seconds(lambda: peaks.append(peak_gigabytes(code))), peaks[0]
@@ -132,6 +156,7 @@ def logs(scratch):
 def main(catalogs):
     with tempfile.TemporaryDirectory() as name:
         waiting(catalogs[0] if catalogs else EXAMPLE, Path(name))
+        heavier_tasks(catalogs, Path(name))
         text_files(Path(name))
         parquet_files(Path(name))
         logs(Path(name))

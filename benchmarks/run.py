@@ -4,12 +4,14 @@ import argparse
 import importlib
 import os
 import platform
+import tempfile
 from pathlib import Path
 
 import jax
 
 SECTIONS = (
     "stationary",
+    "waiting",
     "decisions",
     "dynamic",
     "continuous_review",
@@ -28,6 +30,7 @@ def main():
     arguments = parser.parse_args()
     inputs = {
         "stationary": [arguments.catalogs],
+        "waiting": [arguments.catalogs],
         "decisions": [arguments.workbook],
         "files": [arguments.catalogs],
         "lead_times": [arguments.mdpax],
@@ -36,9 +39,11 @@ def main():
         f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}, "
         f"Python {platform.python_version()}, JAX {jax.__version__}"
     )
-    for name in arguments.only:
-        print(f"\n{name.replace('_', ' ').upper()}")
-        importlib.import_module(name).main(*inputs.get(name, []))
+    with tempfile.TemporaryDirectory() as cache:  # so that a first call has to compile
+        os.environ["SSJAX_CACHE_DIR"] = cache
+        for name in arguments.only:
+            print(f"\n{name.replace('_', ' ').upper()}")
+            importlib.import_module(name).main(*inputs.get(name, []))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import zheng_federgruen
 from timing import figure, medians, peak_gigabytes, seconds
 
 # Multiples of the baseline's speed.
-TARGETS = {"textbook": 0.25, "raf": 1.0, "manufacturer": 1.2, "fast_movers": 5}
+TARGETS = {"textbook": 0.8, "raf": 2.2, "manufacturer": 2.7, "fast_movers": 10}
 STOCKPYL_ITEMS = 10
 
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from ssjax._arrays import Array
 from ssjax._records import namespace
@@ -58,12 +59,25 @@ def _deviance(excess: Array, ratio: Array) -> jax.Array:
     return jnp.where(near, series, direct)
 
 
-def count_log_zero(mean: Array, dispersion: Array) -> Array:
-    """log P(0)."""
+def _log_share(dispersion: Array) -> Array:
+    """log(1 + d) / d."""
     near = jnp.abs(dispersion) < 1e-3
     safe = jnp.where(near, 1.0, dispersion)
     series = _polynomial((1.0, -1 / 2, 1 / 3, -1 / 4, 1 / 5, -1 / 6), dispersion)
-    return -mean * jnp.where(near, series, jnp.log1p(safe) / safe)
+    return jnp.where(near, series, jnp.log1p(safe) / safe)
+
+
+def _bend(x: Array) -> Array:
+    """(x - log(1 + x)) / x²."""
+    near = jnp.abs(x) < 0.01
+    safe = jnp.where(near, 1.0, x)
+    series = _polynomial(tuple((-1) ** n / (n + 2) for n in range(8)), x)
+    return jnp.where(near, series, (safe - jnp.log1p(safe)) / safe**2)
+
+
+def count_log_zero(mean: Array, dispersion: Array) -> Array:
+    """log P(0)."""
+    return -mean * _log_share(dispersion)
 
 
 def count_lowest(mean: Array, dispersion: Array) -> Array:
@@ -80,7 +94,6 @@ def count_lowest(mean: Array, dispersion: Array) -> Array:
     return xp.where(lowest > _STIRLING_SHIFT + 1, steady_floor(lowest), 0.0)
 
 
-@jax.custom_jvp
 def _log_probability(k: Array, mean: Array, dispersion: Array) -> Array:
     """log P(k), where k and m / d are large enough for Stirling's series."""
     grown = mean + k * dispersion
@@ -90,33 +103,62 @@ def _log_probability(k: Array, mean: Array, dispersion: Array) -> Array:
         _deviance(excess / expected, k / expected)
         - _deviance(-excess * dispersion / expected, mean / expected)
     )
-    return _small_terms(k, mean, dispersion) - deviance
-
-
-def _small_terms(k: Array, mean: Array, dispersion: Array) -> Array:
-    grown = mean + k * dispersion
     errors = (
         _stirling_series(dispersion / grown)
         - _stirling_series(dispersion / mean)
         - _stirling_series(1 / k)
     )
-    return errors - 0.5 * jnp.log(2 * math.pi * k * grown / mean)
+    return errors - 0.5 * jnp.log(2 * math.pi * k * grown / mean) - deviance
 
 
-@_log_probability.defjvp
-def _log_probability_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    # Written out, since the derivatives of the deviance take many seconds to compile.
-    k, mean, dispersion = primals
-    excess = (k - mean) / (1 + dispersion)
-    x = excess * dispersion / mean
-    near = jnp.abs(x) < 0.01
-    safe = jnp.where(near, 1.0, x)
-    series = _polynomial(tuple((-1) ** n / (n + 2) for n in range(8)), x)
-    bend = jnp.where(near, series, (safe - jnp.log1p(safe)) / safe**2)
-    by_mean = excess / mean * (1 - x * bend)
-    by_dispersion = excess**2 / mean * bend
-    _, small = jax.jvp(lambda *law: _small_terms(k, *law), primals[1:], tangents[1:])
-    return _log_probability(*primals), small + by_mean * tangents[1] + by_dispersion * tangents[2]
+def count_scores(k: Array, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    """The derivatives of log P(k) by m and by d, where k is 0 or from `count_lowest`."""
+    far = k > 0
+    safe = jnp.where(far, mean, 1.0)
+    inverses = 1 / jnp.stack([safe + k * dispersion, safe])
+    series = tuple((2 * n + 1) * term for n, term in enumerate(_STIRLING_SERIES))
+    errors = _polynomial(series, jnp.where(far, dispersion * inverses, 0.0) ** 2) * inverses**2
+    error = errors[0] - errors[1]
+    relative = (k * inverses[1] - 1) / (1 + dispersion)
+    x = jnp.where(far, relative * dispersion, dispersion)
+    bend = _bend(x)
+    by_mean = relative * (1 - x * bend) + 0.5 * (inverses[1] - inverses[0]) - dispersion * error
+    by_dispersion = mean * (relative**2 * bend + error) - 0.5 * k * inverses[0]
+    return (
+        jnp.where(far, by_mean, -_log_share(dispersion)),
+        jnp.where(far, by_dispersion, mean * (1 / (1 + dispersion) - bend)),
+    )
+
+
+@jax.custom_jvp
+def _scores(k: Array, mean: Array, dispersion: Array) -> tuple[Array, Array]:
+    return lax.optimization_barrier(count_scores(k, mean, dispersion))
+
+
+@_scores.defjvp
+def _scores_jvp(primals: Any, tangents: Any) -> Any:
+    def along(direction: Array) -> tuple[Array, Array]:
+        steps = tuple(jnp.full_like(primals[1], step) for step in direction)
+        return jax.jvp(lambda *law: count_scores(primals[0], *law), primals[1:], steps)[1]
+
+    bends = lax.optimization_barrier(jax.vmap(along)(jnp.eye(2)))
+    return _scores(*primals), tuple(own[0] * tangents[1] + own[1] * tangents[2] for own in bends)
+
+
+@jax.custom_jvp
+def _log_start(k: Array, mean: Array, dispersion: Array) -> Array:
+    """Its derivatives are written out, since traced ones take many seconds to compile."""
+    far = k > 0
+    log_far = _log_probability(
+        jnp.where(far, k, 1.0), jnp.where(far, mean, 1.0), jnp.where(far, dispersion, 0.0)
+    )
+    return jnp.where(far, log_far, count_log_zero(mean, dispersion))
+
+
+@_log_start.defjvp
+def _log_start_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    by_mean, by_dispersion = _scores(*primals)
+    return _log_start(*primals), by_mean * tangents[1] + by_dispersion * tangents[2]
 
 
 class CountStart(NamedTuple):
@@ -129,18 +171,14 @@ class CountStart(NamedTuple):
 
 def count_log_start(mean: Array, dispersion: Array, lowest: Array) -> Array:
     """log P(`lowest`) for one item, whose branch is chosen and not merely selected."""
-    return jax.lax.cond(
+    return lax.cond(
         lowest > 0, _log_probability, lambda _, *law: count_log_zero(*law), lowest, mean, dispersion
     )
 
 
 def count_start(mean: Array, dispersion: Array, lowest: Array) -> CountStart:
     """The start at `lowest`, which comes from `count_lowest`."""
-    far = lowest > 0
-    log_far = _log_probability(
-        jnp.where(far, lowest, 1.0), jnp.where(far, mean, 1.0), jnp.where(far, dispersion, 0.0)
-    )
-    probability = jnp.exp(jnp.where(far, log_far, count_log_zero(mean, dispersion)))
+    probability = jnp.exp(_log_start(*jnp.broadcast_arrays(lowest, mean, dispersion)))
     return CountStart(lowest, probability, jnp.zeros_like(probability))
 
 

@@ -21,6 +21,7 @@ from ssjax._status import Status
 from ssjax.batching import Job, status_if
 from ssjax.demand import (
     Ages,
+    Demand,
     Exposure,
     Forecast,
     as_mixture,
@@ -54,6 +55,7 @@ class _State(NamedTuple):
     due: Array  # in the next ones, if orders overtake
     age: Array
     totals: Array  # of the measures
+    largest_chance: Array  # of each item, among those that drew a demand
 
 
 class Trial(Inputs):
@@ -73,7 +75,7 @@ class Trial(Inputs):
     keeps_paths: bool = setting()
 
 
-def _first_positions(trial: Trial, table: Exposure, keys: Array, packed: Array) -> Array:
+def _first_positions(trial: Trial, table: Exposure, chances: Array, packed: Array) -> Array:
     """Positions before the first order, with shape (items, runs)."""
     if trial.initial_position is not None:
         return jnp.repeat(trial.initial_position[:, None], trial.runs, axis=1)
@@ -81,7 +83,6 @@ def _first_positions(trial: Trial, table: Exposure, keys: Array, packed: Array) 
     window, size = table.cdf.shape[-1], (trial.order_up_to_level - trial.reorder_point)[:, None]
     visits = Cycle.of(trial.problem.demand, jnp.ones_like(trial.seed), window).visits
     summed = running_sum(jnp.where(packed, 1.0, visits) * (indexes(window) < size))
-    chances = uniforms(keys, (2, trial.runs), label=0)
     below = jnp.minimum(invert(summed / summed[:, -1:], chances[:, 0]), size - 1)
     level = trial.order_up_to_level[:, None] - below
     ordering = jnp.where(packed, level - size, trial.reorder_point[:, None])
@@ -122,13 +123,15 @@ def _kernel(trial: Trial, window: int) -> Runs:
     def chances_of(label: Array, own_keys: Array = keys) -> Array:
         return uniforms(own_keys, (_STRETCH, trial.runs), label)
 
-    def demands(table: Exposure, label: Array) -> Array:
-        return jnp.moveaxis(draw(table, chances_of(label)), 1, 0)
+    def demands(table: Exposure, chances: Array) -> Array:
+        return jnp.moveaxis(draw(table, chances), 1, 0)
 
     lead_keys = jax.vmap(lambda key: jax.random.fold_in(key, _LEAD_TIMES))(keys)
 
     def stretch(state: _State, number: Array) -> tuple[_State, Paths | None]:
-        demand = wanted = demands(table, 2 * number + 1)
+        drawn = chances_of(2 * number + 1)
+        demand = wanted = demands(table, drawn)
+        largest = jnp.maximum(state.largest_chance, drawn.max(axis=(1, 2)))
         position, orders, levels = follow(
             state.position, demand, low, top, packed, problem.lost_sales
         )
@@ -145,12 +148,12 @@ def _kernel(trial: Trial, window: int) -> Runs:
             on_order, due = _deliveries(due, orders, shortest[:, None] + ages.drawn(uniform))
             net = levels - on_order - demand
         elif own_totals:  # one chance gives both totals, so that the longer is never the less
-            before, after = (demands(own, 2 * number + 2) for own in own_totals)
+            before, after = (demands(own, chances_of(2 * number + 2)) for own in own_totals)
             has_lead = lead_time_moments(problem.lead_time)[0][:, None] > 0
             net = jnp.where(has_lead, jnp.take_along_axis(recent, back, axis=0) - after, net)
             wanted = jnp.where(has_lead, after - before, demand)
         elif rest is not None:
-            net -= demands(rest, 2 * number + 2)
+            net -= demands(rest, chances_of(2 * number + 2))
 
         # Stock is counted for the periods that the first `periods` decisions govern.
         time, first, scale = (
@@ -178,18 +181,25 @@ def _kernel(trial: Trial, window: int) -> Runs:
         totals = state.totals + jnp.stack([jnp.sum(term, axis=0, dtype=float) for term in terms])
         paths = Paths(demand, orders, levels, net) if trial.keeps_paths else None
         supplied = supplied[_STRETCH:] - sold[-1]
-        return _State(position, supplied, recent[-memory:], due, age, totals), paths
+        return _State(position, supplied, recent[-memory:], due, age, totals, largest), paths
 
-    first = _first_positions(trial, table, keys, packed)
+    opening = uniforms(keys, (2, trial.runs), label=0)
+    first = _first_positions(trial, table, opening, packed)
     earlier = jnp.broadcast_to(first, (memory, *first.shape))
     age = ages.drawn(uniforms(lead_keys, (trial.runs,), label=0))
-    start = _State(first, earlier, earlier, 0 * earlier, age, jnp.zeros((8, *first.shape)))
+    totals = jnp.zeros((8, *first.shape))
+    start = _State(first, earlier, earlier, 0 * earlier, age, totals, opening.max(axis=(1, 2)))
     end, paths = scan(stretch, start, jnp.arange(-(-(trial.periods + memory) // _STRETCH)))
     served, wanted, unshort, stock, short, orders = end.totals[2:] / trial.periods
     paths = jax.tree.map(
         lambda path: jnp.moveaxis(path.reshape(-1, *first.shape)[: trial.periods], 0, -1), paths
     )
-    is_whole = jnp.stack([own.reaches(own.highest) for own in (table, *own_totals)]).all(axis=0)
+    # A period's table need only go as far as the draws did.
+    is_whole = table.reaches(table.highest) | (end.largest_chance < table.cdf[:, -1])
+    for own in own_totals:
+        is_whole &= own.reaches(own.highest)
+    if rest is not None:
+        is_whole &= rest.reaches(rest.highest) | (problem.lead_time % 1 == 0)
     status = status_if(is_whole, jnp.where(demand.is_absent(), Status.NO_DEMAND, Status.SOLVED))
     short *= not problem.lost_sales
     cost = end.totals[1] / end.totals[0]
@@ -204,14 +214,25 @@ def _rules(trial: Trial) -> Iterator[Rule]:
         yield from policy_rules(policy.replace(initial_position=trial.initial_position))
 
 
+def _likely_width(demand: Demand, draws: int) -> Array:
+    """Levels that hold all of so many draws, in all but about one item in a thousand."""
+    if not Exposure.can_skip(demand):  # only the tail of counts follows from their moments
+        return table_width(demand, 1.0)
+    (mean, variance), (lowest, highest) = demand.rough_moments(), demand.support(1.0)
+    scale = variance / mean
+    tail = scale * np.log1p(100 * draws * np.minimum(mean / scale, 1))
+    return np.fmin(highest, mean + 4 * np.sqrt(variance) + tail) - lowest + 1
+
+
 def _needs(trial: Trial) -> Array:
     demand, lead_time = trial.problem.demand, trial.problem.lead_time
-    widths = np.maximum(table_width(demand, 1.0), trial.order_up_to_level - trial.reorder_point)
+    widths = _likely_width(demand, trial.runs * (trial.periods + _STRETCH))
+    widths = np.maximum(widths, trial.order_up_to_level - trial.reorder_point)
     if isinstance(demand, Forecast):
         lowest, highest = support_over(demand, lead_time, 1)
         return np.maximum(widths, highest - lowest + 1)
     if as_mixture(demand, lead_time) is None:
-        return np.maximum(widths, table_width(demand, lead_time % 1))
+        return np.maximum(widths, (lead_time % 1 > 0) * table_width(demand, lead_time % 1))
     return widths
 
 

@@ -19,6 +19,7 @@ from ssjax.limits._item_limits import Limited
 from ssjax.limits._listing import LEVELS, _Asked
 from ssjax.simulation import Schedule, replay
 from ssjax.stationary._evaluate import Policy
+from ssjax.stationary.direct import _calls
 
 CATALOG = """
 import numpy as np, ssjax
@@ -70,6 +71,7 @@ def test_an_accelerators_large_blocks_give_the_same_policies(monkeypatch):
         levels = _chunks.default_block_levels()
     assert levels > _chunks.default_block_levels()
     monkeypatch.setattr(_run, "default_block_levels", lambda: levels)
+    monkeypatch.setattr(_calls, "has_native_loops", lambda: False)
     found = ssjax.solve(catalog())
     np.testing.assert_array_equal(found.reorder_point, best.reorder_point)
     np.testing.assert_array_equal(found.order_up_to_level, best.order_up_to_level)
@@ -139,13 +141,13 @@ CALLS = [
 def test_every_kernel_lowers_for_cuda(monkeypatch):
     seen = set()
 
-    def lower(kernel, window, chunk, *_):
-        loop = jax.jit(partial(_programs.over_blocks, kernel, window))
-        assert jax.export.export(loop, platforms=["cuda"])(chunk, np.int32(1)).mlir_module()
-        seen.add(kernel)
+    def lower(family, variant, call, arguments, device):
+        assert jax.export.export(jax.jit(call), platforms=["cuda"])(*arguments).mlir_module()
+        seen.add(call.args[0])
         raise Lowered
 
-    monkeypatch.setattr(_chunks, "program", lower)
+    monkeypatch.setattr(_programs.Family, "program", lower)
+    monkeypatch.setattr(_calls, "has_native_loops", lambda: False)
     for call in CALLS:
         with pytest.raises(Lowered):
             call()

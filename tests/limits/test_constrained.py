@@ -250,3 +250,17 @@ def test_a_target_too_low_to_stop_ever_larger_packs_asks_for_another_limit(limit
     with pytest.raises(ValueError, match=f"fill_rate must be higher.*{next(iter(limit))}"):
         ssjax.solve_constrained(problem, fill_rate=0.25, pack_size=3)
     discounted_packs(0.25, np.linspace(0.2, 0.33, 5), **limit)
+
+
+@pytest.mark.parametrize("discount", [1.0, 0.95])
+def test_a_staircase_of_many_strips_matches_exhaustive_search(discount):
+    item = Item(reference.counts(150.0, 600.0), 1, 0, 3000, lead=1, alpha=discount)
+    levels = np.arange(-400, 1800)
+    unmet = reference.short(item.total, levels) - reference.short(item.before, levels)
+    u, usual = (reference.visits(item.pmf, alpha, levels.size) for alpha in (discount, 1))
+    costs = reference.all_policies(item.period_cost(levels), u, item.K)
+    fills = reference.all_policies(1 - unmet / item.mean, usual)
+    targets = np.array([0.8, 0.95, 0.999])
+    problem = ssjax.Problem(ssjax.NegativeBinomial(150, 600), 1, 0, 3000, 0, 1, discount)
+    found = ssjax.solve_constrained(problem, fill_rate=targets)
+    np.testing.assert_allclose(found.cost, [costs[fills >= t].min() for t in targets], rtol=1e-9)

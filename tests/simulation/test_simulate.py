@@ -111,3 +111,16 @@ def test_bad_input_is_named_and_spares_other_items():
     found = ssjax.simulate(problem, 2, 9, runs=200, throw=False)
     assert np.isnan(found.cost.mean).tolist() == [False, True, False]
     assert (found.cost.mean[2], found.fill_rate.mean[2]) == (9, 1)
+
+
+def test_a_table_that_stops_short_of_a_draw_is_made_again(monkeypatch):
+    from ssjax.simulation import _stationary
+
+    problem = ssjax.Problem(ssjax.NegativeBinomial(4.0, 900.0), 1, 9, 5)
+    usual = ssjax.simulate(problem, 4, 10, paths=True).paths.demand
+    monkeypatch.setattr(_stationary, "_likely_width", lambda *_: 1)
+    monkeypatch.setattr(
+        "ssjax.batching._run.choose_windows", lambda needs, *_: np.where(needs < 256, 256, 16384)
+    )
+    assert usual.max() > 256
+    np.testing.assert_array_equal(ssjax.simulate(problem, 4, 10, paths=True).paths.demand, usual)

@@ -2,12 +2,11 @@
 
 from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ssjax.demand import divisible_highest
-from ssjax.numerics import count_log_start, count_lowest
+from ssjax.numerics import count_log_start, count_lowest, count_scores
 
 
 class Point(NamedTuple):
@@ -70,7 +69,7 @@ class Law(NamedTuple):
 
     def first_scores(self) -> Scores:
         """Those of the logarithm of the first chance."""
-        return Scores(*jax.jacfwd(count_log_start, (0, 1))(self.mean, self.dispersion, self.lowest))
+        return Scores(*count_scores(self.lowest, self.mean, self.dispersion))
 
     def next_scores(self, count: Any, scores: Scores) -> Scores:
         """From those of log P(count) to those of log P(count + 1)."""

@@ -1,0 +1,92 @@
+"""Programs that are kept between processes, and what is said while they compile."""
+
+import os
+import subprocess
+import sys
+import time
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import ssjax
+from ssjax.batching import _disk_cache, _progress
+
+SCRIPT = """
+import ssjax, jax.stages
+compiled, usual = [], jax.stages.Lowered.compile
+jax.stages.Lowered.compile = lambda *given: compiled.append(1) or usual(*given)
+print(ssjax.deterministic.wagner_whitin([90, 120, 80, 70], 500, 2).cost, bool(compiled))
+"""
+
+
+def test_a_second_process_compiles_nothing_unless_the_cache_is_off(tmp_path):
+    def run(folder):
+        env = os.environ | {"SSJAX_CACHE_DIR": folder, "XDG_CACHE_HOME": str(tmp_path / "usual")}
+        del env["JAX_COMPILATION_CACHE_DIR"]
+        command = [sys.executable, "-c", SCRIPT]
+        return subprocess.check_output(command, env=env, cwd=tmp_path, text=True).split()
+
+    assert [run(folder) for folder in ("moved", "moved", "off")] == [
+        ["1380.0", "True"],
+        ["1380.0", "False"],
+        ["1380.0", "True"],
+    ]
+    assert [path.name for path in tmp_path.iterdir()] == ["moved"]
+
+
+def test_the_oldest_programs_go_first_and_other_files_stay(tmp_path, monkeypatch):
+    monkeypatch.setattr(_disk_cache, "_MOST_BYTES", 250)
+    paths = [tmp_path / "thesis.program", *(tmp_path / f"{c * 40}-0_a.program" for c in "abc")]
+    for age, path in enumerate(paths):
+        path.write_bytes(bytes(100))
+        os.utime(path, (age, age))
+    _disk_cache._trim(tmp_path)
+    assert [path.exists() for path in paths] == [True, False, True, True]
+
+
+def test_a_program_that_others_could_have_written_is_not_run(tmp_path):
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", None)
+    try:
+        step = time.time() % 1  # so that JAX's own cache cannot have it
+        program = jax.jit(lambda x: x + step).lower(1.0).compile()
+        _disk_cache.store(path := tmp_path / "a.program", program)
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
+    assert _disk_cache.load(path, jax.devices()[0])(1.0) == pytest.approx(1 + step)
+    path.chmod(0o666)
+    assert _disk_cache.load(path, jax.devices()[0]) is None
+
+
+def test_a_users_family_is_never_kept_since_its_code_can_change():
+    class Mine(ssjax.Poisson):
+        def table(self, size):
+            return jnp.zeros(size)
+
+    ours, theirs = (
+        jax.tree.structure(ssjax.Problem(family(1.0), 1, 9, 8)) for family in (ssjax.Poisson, Mine)
+    )
+    assert _disk_cache.stem(ssjax.solve, ours, ())
+    assert _disk_cache.stem(ssjax.solve, theirs, ()) is None
+
+
+@pytest.mark.parametrize("is_watched", [True, False])
+def test_a_long_compilation_is_announced_once_to_anyone_watching(is_watched, monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "PATIENCE", 0.0)
+    monkeypatch.setattr(_progress, "_last_notice", -1e9)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_watched)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    for _ in range(2):
+        with _progress.announced():
+            time.sleep(0.3)
+    assert capsys.readouterr().err.count("ssjax is compiling") == is_watched
+
+
+def test_progress_counts_every_item_and_is_silent_otherwise(capsys):
+    problem = ssjax.Problem(ssjax.Poisson([6.0, -1.0, 21.0]), 1, 9, 64)
+    with ssjax.progress():
+        ssjax.solve(problem, throw=False)
+    assert "3 of 3 items" in capsys.readouterr().err.split("\r")[-1]
+    ssjax.solve(problem, throw=False)
+    assert not capsys.readouterr().err
