@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint docs benchmark
+.PHONY: demo test quick lint docs notebooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/ssjax solve examples/synthetic_catalog.csv
@@ -21,6 +21,10 @@ quick: lint
 
 docs: $(VENV)/.installed-test
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+notebooks: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[notebooks]'
+	$(BIN)/python docs/notebooks/_build.py $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -31,7 +31,7 @@ markdown_extensions:
       permalink: true
       toc_depth: 3
 
-hooks: [docs/reference/_build.py]
+hooks: [docs/reference/_build.py, docs/notebooks/_build.py]
 
 plugins:
   - search
@@ -75,7 +75,18 @@ nav:
       - planning.md
       - other-models.md
       - choosing.md
+      - stockpyl.md
       - performance.md
+  - Notebooks:
+      - notebooks/solve_a_catalog.md
+      - notebooks/two_valleys.md
+      - notebooks/veinott_and_wagners_table.md
+      - notebooks/zipkins_table.md
+      - notebooks/map_the_policy.md
+      - notebooks/value_of_improvements.md
+      - notebooks/seasonal_perishable.md
+      - notebooks/write_a_family.md
+      - notebooks/train_through_the_cost.md
   - Reference:
       - reference/index.md
       - reference/stationary.md

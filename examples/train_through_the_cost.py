@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Should a demand model be trained on likelihood, or on the cost of its policies?
 #
-# Synthetic items have one feature, and demand that is lumpier than Poisson. A two-parameter
-# Poisson model predicts each item's mean, and the policy is solved from that prediction. We train
-# it both ways, and compare the costs on unseen items.
+# Synthetic items have three features. A small network predicts each item's mean, and the policy is
+# solved as if demand were Poisson. In one world it is. In the other it is lumpier, and more so for
+# some items than for others, so the family is wrong. We train both ways in both worlds.
 
 # %%
 import jax
@@ -13,77 +13,89 @@ import optax
 
 import ssjax
 
-jax.config.update("jax_enable_x64", True)
-rng = np.random.default_rng(0)
-
-
-def draw(count, periods=30):
-    feature = rng.uniform(-1, 1, count)
-    mean = np.exp(1.2 + 0.6 * feature)
-    return feature, rng.negative_binomial(mean[:, None] / 3, 1 / 4, (count, periods))
-
 
 def problem(demand):
     return ssjax.Problem(demand, holding_cost=1, stockout_cost=19, fixed_cost=8, lead_time=1)
 
 
-def predict(weights, feature):
-    return jnp.exp(weights[0] + weights[1] * feature)
+def items(rng, count, lumpiness):
+    """Features, and the true demand."""
+    x = rng.uniform(-1, 1, (count, 3))
+    mean = np.exp(1.2 + 0.6 * x[:, 0] - 0.5 * x[:, 1] ** 2)
+    return x, ssjax.NegativeBinomial(mean, mean * (1 + lumpiness * (1 + x[:, 2])))
 
 
-def train(loss, weights, steps=150):
-    optimizer = optax.adam(optax.cosine_decay_schedule(0.05, steps))
+def predict(net, x):
+    return ssjax.Poisson(jnp.exp(jnp.tanh(x @ net["in"] + net["bias"]) @ net["out"] + net["level"]))
 
+
+# %% [markdown]
+# The optimal (s, S) is a step function of the mean, so its gradient is no use. `soft_policy` gives
+# real levels that have one, and `smooth_cost` prices them under each item's recorded sales.
+
+
+# %%
+def surprise(net, x, recorded):
+    mean = predict(net, x).mean
+    return jnp.mean(mean - recorded.mean * jnp.log(mean))
+
+
+def cost(net, x, recorded):
+    soft = ssjax.soft_policy(problem(predict(net, x)), temperature=0.03)
+    return ssjax.smooth_cost(problem(recorded), soft.reorder_point, soft.order_up_to_level).mean()
+
+
+optimizer = optax.adam(optax.cosine_decay_schedule(0.03, 120))
+
+
+@jax.jit(static_argnames="loss")
+def train(loss, net, x, recorded):
     def step(carry, _):
-        weights, state = carry
-        updates, state = optimizer.update(jax.grad(loss)(weights), state)
-        return (optax.apply_updates(weights, updates), state), None
+        updates, state = optimizer.update(jax.grad(loss)(carry[0], x, recorded), carry[1])
+        return (optax.apply_updates(carry[0], updates), state), None
 
-    return jax.lax.scan(step, (weights, optimizer.init(weights)), length=steps)[0][0]
+    return jax.lax.scan(step, (net, optimizer.init(net)), length=120)[0][0]
 
-
-feature, sales = draw(100)
-
-
-def surprise(weights):
-    return -jax.scipy.stats.poisson.logpmf(sales, predict(weights, feature)[:, None]).mean()
-
-
-by_likelihood = train(surprise, jnp.array([1.0, 0.0]))
 
 # %% [markdown]
-# The optimal (s, S) is a step function of the mean, so it has no useful gradient. We tabulate it
-# and interpolate, and `smooth_cost` prices those real levels under each item's observed sales.
+# Each run learns from 30 periods of 128 items. Both networks start from the same fit by likelihood,
+# and get as many further steps. The test is on 1,000 new items, with the exact whole-number policy
+# of each prediction, priced exactly under the true demand.
+
 
 # %%
-grid = np.geomspace(0.5, 25, 16)
-table = ssjax.solve(problem(ssjax.Poisson(grid)))
-observed = problem(ssjax.fit_demand(sales, method="empirical"))
+def run(seed, lumpiness):
+    """How far each way of training is above the cost of knowing the true demand."""
+    rng = np.random.default_rng(seed)
+    x, truth = items(rng, 128, lumpiness)
+    sales = truth.sample(30, seed=rng)
+    recorded = ssjax.Discrete((sales[..., None] == np.arange(96)).mean(axis=0))
+    net = {"in": rng.normal(0, 0.5, (3, 8)), "bias": np.zeros(8), "out": np.zeros(8)}
+    net = train(surprise, net | {"level": np.ones(1)}, x, recorded)
+
+    new_x, unseen = items(rng, 1000, lumpiness)
+    costs = []
+    for loss in (surprise, cost):
+        best = ssjax.solve(problem(predict(train(loss, net, x, recorded), new_x)))
+        report = ssjax.evaluate(problem(unseen), best.reorder_point, best.order_up_to_level)
+        costs.append(report.cost.mean())
+    return np.array(costs) / ssjax.solve(problem(unseen)).cost.mean() - 1
 
 
-def cost(weights):
-    mean = predict(weights, feature)
-    low = jnp.interp(mean, grid, table.reorder_point)
-    high = jnp.interp(mean, grid, table.order_up_to_level)
-    return ssjax.smooth_cost(observed, low, high, window=64).mean()
-
-
-by_cost = train(cost, by_likelihood)
-
-# %% [markdown]
-# The test uses new items, exact whole-number policies and exact costs.
+excess = {}
+for world, lumpiness in {"wrong family": 2.0, "right family": 0.0}.items():
+    excess[world] = np.array([run(seed, lumpiness) for seed in range(4)])
+    for seed, (by_likelihood, by_cost) in enumerate(excess[world]):
+        print(f"{world}, seed {seed}: {by_likelihood:5.1%} by likelihood, {by_cost:5.1%} by cost")
 
 # %%
-new_feature, new_sales = draw(1000, periods=200)
-unseen = problem(ssjax.fit_demand(new_sales, method="empirical"))
-costs = {}
-for name, weights in {"likelihood": by_likelihood, "inventory cost": by_cost}.items():
-    best = ssjax.solve(problem(ssjax.Poisson(predict(weights, new_feature))))
-    costs[name] = ssjax.evaluate(unseen, best.reorder_point, best.order_up_to_level).cost.mean()
-    print(f"trained on {name}: weights {np.round(weights, 2)}, cost {costs[name]:.2f} an item")
-print("The winner is training on", min(costs, key=costs.get))
+assert (excess["wrong family"][:, 1] < excess["wrong family"][:, 0] / 2).all()
+assert excess["right family"].max() < 0.01
 
 # %% [markdown]
-# The true weights are 1.2 and 0.6. Training on cost can make up for the missing variance by
-# overstating the mean, which likelihood cannot. With a model of the right family, there would be
-# little to make up for.
+# **With the wrong family, training on cost wins** on every seed. It makes up for the missing
+# variance by overstating the means of the lumpy items, which likelihood has no reason to do. Its
+# output is then a good input to the solver, and no longer a forecast of the mean.
+#
+# **With the right family there is nothing to make up for.** Both come within 1% of the best
+# possible cost, and likelihood is simpler and far quicker.

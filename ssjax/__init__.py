@@ -16,7 +16,7 @@ _EXPORTS = {
     "forecast": "fit_demand forecast_demand",
     "limits": "solve_constrained solve_jointly service_curve best_review_interval",
     "analysis": "sensitivity policy_range implied_stockout_cost cost_surface smooth_cost "
-    "period_cost descend sweep",
+    "period_cost descend sweep soft_policy solve_uncertain",
     "simulation": "simulate backtest",
     "catalog": "solve_catalog",
 }
@@ -49,6 +49,8 @@ if TYPE_CHECKING:
     from ssjax.analysis import policy_range as policy_range
     from ssjax.analysis import sensitivity as sensitivity
     from ssjax.analysis import smooth_cost as smooth_cost
+    from ssjax.analysis import soft_policy as soft_policy
+    from ssjax.analysis import solve_uncertain as solve_uncertain
     from ssjax.analysis import sweep as sweep
     from ssjax.batching import progress as progress
     from ssjax.catalog import solve_catalog as solve_catalog
@@ -83,7 +85,7 @@ else:  # a type checker that saw `__getattr__` would accept any misspelt name
             found = _package(name)
         elif name in _HOMES:
             found = getattr(_package(_HOMES[name]), name)
-        elif name[:1].isupper() and name in _package("demand").__all__:
+        elif (name[:1].isupper() or name == "as_demand") and name in _package("demand").__all__:
             found = getattr(_package("demand"), name)
         elif name == "__all__":
             found = __dir__()

@@ -3,13 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self, TypeAlias, dataclass_transform
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ssjax import _display
 from ssjax._arrays import Array, ArrayLike
+
+if TYPE_CHECKING:
+    import polars as pl
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -29,12 +33,44 @@ def series(*, default: Any = dataclasses.MISSING, axes: int = 1) -> Any:
     return dataclasses.field(default=default, metadata={"axes": axes})
 
 
-@dataclass_transform(frozen_default=True, field_specifiers=(setting, numbers, series))
+def shared() -> Any:
+    """A field of a result that speaks of the whole batch, and so has none of its axes."""
+    return dataclasses.field(metadata={"shared": True})
+
+
+class Derived:
+    """A property that gives way to a subclass's field of the same name."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __get__(self, record: object, owner: object = None) -> Any:
+        if record is None:  # or a dataclass would take this for the field's default
+            raise AttributeError("only an instance has this attribute")
+        return self._function(record)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(setting, numbers, series, shared))
 class Record:
-    """Base of every problem and result. Subclasses become frozen dataclass pytrees."""
+    """Base of every problem and result. Subclasses become frozen dataclass pytrees.
+
+    `record.shape` is the shape of the batch. `record[index]` is a record of some items, by any
+    index that NumPy takes, and `record["name"]` is a field. An inner field has two spellings,
+    such as "demand.mean" and "demand_mean", and either will do wherever a field is named.
+
+    Examples:
+        >>> import ssjax
+        >>> best = ssjax.solve(ssjax.Problem(ssjax.Poisson([6.0, 21.0]), 1.0, 9.0, 64.0))
+        >>> best.shape
+        (2,)
+        >>> best[1]
+        Solution(reorder_point=15, order_up_to_level=65, cost=50.406, status=solved)
+    """
+
+    shape = Derived(lambda record: _shape(record))
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, eq=False)(cls)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         static = [field.name for field in fields if field.metadata.get("static")]
         arrays = [field.name for field in fields if field.name not in static]
@@ -60,12 +96,89 @@ class Record:
         """A copy with some fields changed.
 
         Args:
-            **changes: New values, by the names of their fields.
+            **changes: New values, by the names of their fields, such as `demand_mean=3`.
 
         Returns:
             A record of the same class.
         """
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+        own = {name: changes.pop(name) for name in vars(self) if name in changes}
+        record = dataclasses.replace(self, **own)  # type: ignore[type-var]
+        for name, value in changes.items():
+            try:
+                name = field_name(record, name)
+            except ValueError as error:
+                raise TypeError(*error.args) from None
+            record = with_field(record, name, value)
+        return record
+
+    def to_frame(self) -> "pl.DataFrame":
+        """A polars table with a row for each item, in row-major order. `.to_pandas()` converts it.
+
+        Statuses are in words, and a failed item's other cells are empty. A field with axes of its
+        own, such as periods, gives an array in each cell. A batch with several axes gains the
+        columns `index_0`, `index_1` and so on.
+
+        Returns:
+            A column for each field, with inner ones spelt like `demand_mean`.
+        """
+        if is_traced(self):
+            raise ValueError("a table needs numbers, so call to_frame outside jit, vmap and grad")
+        return _display.frame(_columns(self), _shape(self))
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            found = {leaf.name: leaf.value for leaf in leaves(self)}
+            return vars(self)[index] if index in vars(self) else FieldMap(found)[index]
+        shape = _shape(self)
+        parts = tuple(map(_as_index, index if isinstance(index, tuple) else (index,)))
+        if not is_traced(parts):
+            np.broadcast_to(0, shape)[parts]  # raises, where a JAX array would give its last item
+        return _indexed(self, shape, parts)
+
+    def __iter__(self) -> Iterator[Any]:
+        if not (shape := _shape(self)):
+            raise TypeError(f"this {type(self).__name__} is one item, so it has none to go through")
+        return (self[index] for index in range(shape[0]))
+
+    def __repr__(self) -> str:
+        parts = []
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = vars(self)[field.name]
+            is_default = isinstance(value, float | bool | None) and value == field.default
+            if not is_default and not field.name.startswith("_"):
+                parts.append(f"{field.name}={_display.in_brief(field.name, value)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str | None:
+        if not all(map(_display.has_numbers, jax.tree.leaves(self))):
+            return None
+        return _display.as_html(type(self).__name__, _columns(self), _shape(self))
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class FieldMap(dict[str, Any]):
+    """A dictionary by the names of fields, which takes "demand_mean" for "demand.mean"."""
+
+    def _key(self, name: object) -> Any:
+        return next((key for key in self if key.replace(".", "_") == name), name)
+
+    def __missing__(self, name: str) -> Any:
+        if (key := self._key(name)) == name:
+            raise KeyError(f"{name!r} is not one of {', '.join(self)}")
+        return self[key]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(self._key(name))
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(self._key(name), default)
+
+    def tree_flatten_with_keys(self) -> tuple[list[Any], tuple[str, ...]]:
+        return [(jax.tree_util.DictKey(key), own) for key, own in self.items()], tuple(self)
+
+    @classmethod
+    def tree_unflatten(cls, keys: tuple[str, ...], values: Any) -> Self:
+        return cls(zip(keys, values, strict=True))
 
 
 class Inputs(Record):
@@ -121,11 +234,11 @@ class Leaf(NamedTuple):
 
     @property
     def batch_shape(self) -> Shape:
-        return np.shape(self.value)[: np.ndim(self.value) - self.axes]
+        return np.shape(self.value)[: max(np.ndim(self.value) - self.axes, 0)]
 
     @property
     def item_shape(self) -> Shape:
-        return np.shape(self.value)[np.ndim(self.value) - self.axes :]
+        return np.shape(self.value)[max(np.ndim(self.value) - self.axes, 0) :]
 
 
 def leaves(record: Record, prefix: str = "", axes: int = 0) -> Iterator[Leaf]:
@@ -148,11 +261,18 @@ def map_leaves(function: Callable[[Leaf], Array], record: Any) -> Any:
     return jax.tree.unflatten(jax.tree.structure(record), mapped)
 
 
+def field_name(record: Record, name: str) -> str:
+    """The dotted name of a field, from either spelling."""
+    names = [leaf.name for leaf in leaves(record)]
+    for own in names:
+        if name in (own, own.replace(".", "_")):
+            return own
+    raise ValueError(f"field must be one of {', '.join(names)}, but is {name!r}")
+
+
 def with_field(record: Any, name: str, value: ArrayLike) -> Any:
     """A copy of `record` with one field changed, which may be an inner one like "demand.mean"."""
-    names = [leaf.name for leaf in leaves(record)]
-    if name not in names:
-        raise ValueError(f"field must be one of {', '.join(names)}, but is {name!r}")
+    name = field_name(record, name)
     changed = as_numbers(value, name)
     return map_leaves(lambda leaf: changed if leaf.name == name else leaf.value, record)
 
@@ -198,3 +318,54 @@ def broadcast(record: Any, shape: Shape) -> Any:
 def expand(values: Array, like: Array) -> Array:
     """`values`, one an item, with axes appended until it lines up with `like`."""
     return values[(..., *(None,) * (np.ndim(like) - np.ndim(values)))]
+
+
+def _shape(record: Record) -> Shape:
+    if "status" in vars(record):
+        return np.shape(vars(record)["status"])
+    return np.broadcast_shapes(*(leaf.batch_shape for leaf in leaves(record)))
+
+
+def _as_index(part: Any) -> Any:
+    is_plain = part is None or part is ... or isinstance(part, slice | int | jax.core.Tracer)
+    return part if is_plain else np.asarray(part) if np.size(part) else np.zeros(0, int)
+
+
+def _by_item(record: Record) -> dict[str, Any]:
+    """The fields of a result that have the axes of its batch."""
+    fields = dataclasses.fields(record)  # type: ignore[arg-type]
+    kept = (f.name for f in fields if not f.metadata.get("shared") and not f.metadata.get("static"))
+    return {name: vars(record)[name] for name in kept}
+
+
+def _indexed(record: Record, shape: Shape, parts: tuple[Any, ...]) -> Any:
+    def taken(value: Any) -> Any:
+        xp = namespace(value, [part for part in parts if is_traced(part)])
+        own_axes = (slice(None),) * (np.ndim(value) - len(shape))
+        return xp.asarray(xp.asarray(value)[parts + own_axes])
+
+    def spread(leaf: Leaf) -> Any:
+        if np.ndim(leaf.value) < leaf.axes or (shape and not leaf.batch_shape):
+            return leaf.value  # it is the same for every item
+        return taken(namespace(leaf.value).broadcast_to(leaf.value, shape + leaf.item_shape))
+
+    if "status" in vars(record):
+        return record.replace(**jax.tree.map(taken, _by_item(record)))
+    return map_leaves(spread, record)
+
+
+def _columns(record: Record) -> dict[str, np.ndarray]:
+    """Each array under its name in a table, with the axes of the batch first."""
+    if "status" not in vars(record):
+        shape = _shape(record)
+        return {
+            leaf.name.replace(".", "_"): np.broadcast_to(leaf.value, shape + leaf.item_shape)
+            for leaf in leaves(record)
+        }
+    columns = {}
+    for name, field in _by_item(record).items():
+        for path, value in jax.tree.leaves_with_path(field):
+            inner = jax.tree_util.keystr(path, simple=True, separator="_").replace(".", "_")
+            if not name.startswith("_") and not inner.endswith("status"):
+                columns[f"{name}_{inner}" if inner else name] = np.asarray(value)
+    return columns

@@ -11,6 +11,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
+NUMBER = re.compile(r"\d+\.?\d*")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -31,13 +32,19 @@ def blocks(page, language):
 def test_notebook(path, capsys):
     cells = jupytext.read(path).cells
     assert cells[0].cell_type == "markdown"
-    names = {}
-    for cell in cells:
+    kept = ROOT / "docs" / "notebooks" / f"{path.stem}.ipynb"
+    shown, names = jupytext.read(kept).cells, {}
+    assert [cell.source for cell in shown] == [cell.source for cell in cells], "make notebooks"
+    assert kept.stat().st_size < 150_000
+    for cell in shown:
         if cell.cell_type == "code":
             exec(cell.source, names)
-    printed = capsys.readouterr().out
-    assert printed
-    assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+            printed = capsys.readouterr().out
+            assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+            stored = "".join(output.get("text", "") for output in cell.outputs)
+            assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", stored).split()
+            numbers = ([*map(float, NUMBER.findall(text))] for text in (printed, stored))
+            assert next(numbers) == pytest.approx(next(numbers), rel=0.02, abs=0.11)
 
 
 @pytest.mark.parametrize(

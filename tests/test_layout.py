@@ -20,7 +20,7 @@ def test_every_package_is_on_the_map():
     assert not [folder.name for folder in PACKAGES if f"{folder.name}/`" not in page]
 
 
-@pytest.mark.parametrize("name", ["ssjax", "ssjax.catalog"])
+@pytest.mark.parametrize("name", ["ssjax", "ssjax.catalog", "ssjax.simulation"])
 def test_a_lazy_package_shows_type_checkers_the_names_that_it_loads(name):
     package = importlib.import_module(name)
     tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))

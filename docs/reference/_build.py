@@ -9,7 +9,7 @@ import ssjax.demand
 from ssjax._records import Inputs
 
 # A field is annotated with what it reads back as, but a constructor shows what it accepts.
-_ACCEPTED = {"Numbers": "ArrayLike", "OptionalNumbers": "ArrayLike | None"}
+_ACCEPTED = {"Numbers": "ArrayLike", "OptionalNumbers": "ArrayLike | None", "Demands": "Demand"}
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:

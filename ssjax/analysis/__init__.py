@@ -3,8 +3,10 @@
 from ssjax.analysis._descent import Descent, descend
 from ssjax.analysis._ranges import implied_stockout_cost, policy_range
 from ssjax.analysis._sensitivity import sensitivity
+from ssjax.analysis._soft import soft_policy
 from ssjax.analysis._surface import cost_surface, period_cost, smooth_cost
 from ssjax.analysis._sweep import sweep
+from ssjax.analysis._uncertain import solve_uncertain
 
 __all__ = [
     "Descent",
@@ -15,5 +17,7 @@ __all__ = [
     "policy_range",
     "sensitivity",
     "smooth_cost",
+    "soft_policy",
+    "solve_uncertain",
     "sweep",
 ]

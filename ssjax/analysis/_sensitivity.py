@@ -5,14 +5,16 @@ policy, its derivatives are those of the optimal policy's cost with (s, S) held 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ssjax._arrays import Array, Ints
-from ssjax._records import Record, expand, leaves, namespace, on_host
+from ssjax._records import FieldMap, Record, expand, leaves, namespace, on_host
 from ssjax.batching import Job, finished, run
+from ssjax.demand import without_derivative
 from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, direct, require_problem
 
 
@@ -20,7 +22,7 @@ class Sensitivity(Record, Mapping[str, Array]):
     """A mapping from field names, such as "fixed_cost" and "demand.mean", to derivatives.
 
     Attributes:
-        derivatives: The same mapping, as a plain dictionary. Each value has the batch shape, and
+        derivatives: The same mapping, as a dictionary. Each value has the batch shape, and
             a last axis too if its field is a table.
         elasticities: The percentage change in cost for one percent more of each field.
         solution: The optimum at which they hold.
@@ -32,8 +34,11 @@ class Sensitivity(Record, Mapping[str, Array]):
     solution: Solution
     status: Ints
 
-    def __getitem__(self, field: str) -> Array:
-        return self.derivatives[field]
+    def __getitem__(self, index: Any) -> Any:
+        return self.derivatives[index] if isinstance(index, str) else super().__getitem__(index)
+
+    def __contains__(self, field: object) -> bool:
+        return field in self.derivatives
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.derivatives)
@@ -46,7 +51,8 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
     """Each item's derivatives and elasticities of the optimal cost, by every field.
 
     At a switch of policy they are those of the policy that `solve` returns, which is one of the
-    two one-sided derivatives. "lead_time" is left out for demand that cannot be split in time.
+    two one-sided derivatives. "lead_time" is left out for demand that cannot be split in time,
+    and so are a binomial's trials and the parameters of a law that SciPy works out.
     For a `RandomLeadTime` it is "lead_time.pmf", with the chances scaled back to a sum of 1.
 
     Args:
@@ -86,13 +92,14 @@ def _named(problem: Problem, slopes: Sequence[Array], best: Solution) -> Sensiti
     xp = namespace(best)
     cost = xp.where(best.cost == 0, 1.0, best.cost)
     derivatives, elasticities = {}, {}
+    left_out = {f"demand.{name}" for name in without_derivative(problem.demand)}
+    left_out |= set() if problem.demand.splits_in_time else {"lead_time"}
     for (name, value, _), slope in zip(leaves(problem), slopes, strict=True):
-        if name != "lead_time" or problem.demand.splits_in_time:
+        if name not in left_out:
             derivatives[name] = slope
             elasticities[name] = xp.asarray(slope * value / expand(cost, slope))
-    # JAX gives a dictionary back in the order of its keys.
-    derivatives, elasticities = (dict(sorted(own.items())) for own in (derivatives, elasticities))
-    return Sensitivity(derivatives, elasticities, best, best.status)
+    by_name = (FieldMap(sorted(own.items())) for own in (derivatives, elasticities))
+    return Sensitivity(next(by_name), next(by_name), best, best.status)
 
 
 def _kernel(problem: Problem, window: int) -> Sensitivity:

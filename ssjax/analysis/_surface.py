@@ -95,7 +95,7 @@ def smooth_cost(
 ) -> Floats:
     """The cost at real (s, S): exact at whole numbers, with a continuous gradient in between.
 
-    With `window` it can be differentiated by the levels, as well as by the problem.
+    It can be differentiated by the levels, as well as by the problem.
 
     Args:
         problem: The items.

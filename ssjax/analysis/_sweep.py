@@ -1,33 +1,63 @@
 """Solves a product of parameter values, as a tidy table."""
 
-from typing import TYPE_CHECKING
+import math
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
-from ssjax._arrays import ArrayLike
+from ssjax._arrays import Array, ArrayLike
 from ssjax._columns import MEASURES, POLICY
-from ssjax._records import as_numbers, flattened, leaves, on_host, select, with_field
+from ssjax._records import (
+    Inputs,
+    Leaf,
+    Shape,
+    as_numbers,
+    leaves,
+    map_leaves,
+    on_host,
+    with_field,
+)
 from ssjax._status import Status
-from ssjax.batching import Outcome
-from ssjax.stationary import Problem, require_problem, solve_and_evaluate
+from ssjax.batching import Outcome, collecting
+from ssjax.stationary import Problem, solve_and_evaluate
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-def sweep(problem: Problem, **values: ArrayLike) -> "pl.DataFrame":
+# What `sweep` calls for each kind of problem. Those packages lie above this one, so they are named.
+_SOLVERS = {
+    "stationary.CustomProblem": "solve",
+    "finite_horizon.Problem": "solve",
+    "mdp.MarkovProblem": "policy_iteration",
+    "continuous.Problem": "solve",
+    "continuous.DiscountedProblem": "solve_discounted",
+    "echelon.SerialProblem": "solve",
+    "echelon.FiniteProblem": "solve_finite",
+    "echelon.DistributionProblem": "rationing_heuristic",
+}
+_TABLES = ("pmf", "period_cost", "transition_matrix", "terms")  # whose entries cannot all be alike
+
+
+def sweep(
+    problem: Inputs, solver: Callable[..., Any] | None = None, /, **values: ArrayLike
+) -> "pl.DataFrame":
     """The optimum of every item at every combination of the given values, one row each.
 
     Args:
-        problem: The items.
-        **values: The values to try, by field. Any field with one number an item can be swept:
-            `fixed_cost`, `lead_time`, `discount_factor`, `demand_mean` and so on.
+        problem: The items, of any model.
+        solver: A function to call in place of the model's usual one, such as
+            `ssjax.lost_sales.solve`. It is given the problem and `throw=False`.
+        **values: The values to try, by field: `fixed_cost`, `lead_time`, `demand_mean` and so on.
+            A field that runs over periods or stages gets each value in all of them.
 
     Returns:
         A polars table of the values, the policy and its measures. `item` counts the problem's
             items in row-major order. A combination that fails has a `status` and a `note`.
-            `.to_pandas()` converts it.
+            Other models and solvers give the columns of their result's `to_frame`.
 
     Examples:
         >>> import ssjax
@@ -36,23 +66,77 @@ def sweep(problem: Problem, **values: ArrayLike) -> "pl.DataFrame":
         >>> table.select("fixed_cost", "lead_time", "reorder_point", "order_up_to_level").rows()
         [(5.0, 0.0, 4, 10), (5.0, 1.0, 10, 18), (50.0, 0.0, 0, 25), (50.0, 1.0, 6, 31)]
     """
-    require_problem(problem)
-    problem = flattened(on_host(problem))
-    fields = {leaf.name.replace(".", "_"): leaf.name for leaf in leaves(problem) if not leaf.axes}
+    if solver is None and not isinstance(problem, Problem):
+        solver = _usual_solver(problem)
+    problem = on_host(problem)
+    fields = {
+        leaf.name.replace(".", "_"): leaf
+        for leaf in leaves(problem)
+        if not leaf.name.endswith(_TABLES)
+    }
+    values = {name.replace(".", "_"): given for name, given in values.items()}
     if unknown := values.keys() - fields.keys():
         raise ValueError(
             f"cannot sweep {', '.join(sorted(unknown))}: choose from {', '.join(fields)}"
         )
-    axes = {"item": np.arange(len(problem.fixed_cost))}
+    batch = problem.shape or (1,)
+    axes = {"item": np.arange(math.prod(batch))}
     axes |= {name: np.ravel(as_numbers(given, name)) for name, given in values.items()}
     grids = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
 
-    problem = select(problem, grids["item"])
+    problem = (problem if problem.shape else problem[None])[np.unravel_index(grids["item"], batch)]
     for name in values:
-        problem = with_field(problem, fields[name], grids[name])
+        leaf, grid = fields[name], grids[name]
+        own = np.broadcast_shapes((1,) * leaf.axes, leaf.item_shape)
+        problem = with_field(
+            problem,
+            name,
+            np.broadcast_to(grid.reshape(grid.shape + (1,) * leaf.axes), grid.shape + own),
+        )
     shape = tuple(axis.size for axis in axes.values())
+    if problem.shape != shape:  # every field that differed between the items was swept
+        problem = map_leaves(lambda leaf: _spread(leaf, shape), problem)
     keys = {name: np.broadcast_to(grid, shape).ravel() for name, grid in grids.items()}
-    return _table(keys, solve_and_evaluate(problem))
+    if solver is None:
+        return _table(keys, solve_and_evaluate(problem))
+    with collecting() as outcomes:
+        found = solver(problem, throw=False)
+    return _any_table(keys, found, outcomes)
+
+
+def _spread(leaf: Leaf, shape: Shape) -> Array:
+    is_short = np.ndim(leaf.value) < leaf.axes
+    return leaf.value if is_short else np.broadcast_to(leaf.value, shape + leaf.item_shape)
+
+
+def _usual_solver(problem: object) -> Callable[..., Any]:
+    for kind in type(problem).__mro__:
+        package = ".".join(kind.__module__.split(".")[:2])
+        if name := _SOLVERS.get(f"{package.removeprefix('ssjax.')}.{kind.__name__}"):
+            return getattr(sys.modules[package], name)
+    raise TypeError(
+        f"problem must be an ssjax.Problem or another model's, not {type(problem).__name__}"
+    )
+
+
+def _notes(failed: np.ndarray, outcome: Outcome | None) -> "pl.Series":
+    import polars as pl
+
+    notes = np.full(failed.size, None)
+    if outcome:
+        found = outcome.notes(np.flatnonzero(failed))
+        notes[failed] = [note.replace("demand.", "demand_") or None for note in found]
+    return pl.Series(notes.tolist(), dtype=pl.String)
+
+
+def _any_table(keys: dict[str, np.ndarray], found: Any, outcomes: list[Outcome]) -> "pl.DataFrame":
+    import polars as pl
+
+    results = found.to_frame().drop(pl.selectors.matches(r"^index_\d+$"))
+    results = results.rename({name: f"result_{name}" for name in keys if name in results.columns})
+    same = [own for own in outcomes if np.array_equal(own.result.status, found.status)]
+    notes = _notes(np.ravel(found.status) > Status.NO_DEMAND, same[-1] if same else None)
+    return pl.DataFrame(keys).with_columns(*results, note=notes)
 
 
 def _table(keys: dict[str, np.ndarray], outcome: Outcome) -> "pl.DataFrame":
@@ -64,10 +148,8 @@ def _table(keys: dict[str, np.ndarray], outcome: Outcome) -> "pl.DataFrame":
     numbers = {name: getattr(found.solution, name) for name in (*POLICY, "cost")}
     numbers |= {name: getattr(found.evaluation, name) for name in MEASURES}
     numbers = {name: np.where(failed, np.nan, values) for name, values in numbers.items()}
-    notes = np.full(failed.size, None)
-    notes[failed] = [n.replace("demand.", "demand_") for n in outcome.notes(np.flatnonzero(failed))]
     return pl.DataFrame(keys).with_columns(
         *pl.DataFrame(numbers, nan_to_null=True).cast(dict.fromkeys(POLICY, pl.Int64)),
         status=pl.Series([status.label for status in Status]).gather(found.status),
-        note=pl.Series(notes.tolist(), dtype=pl.String),
+        note=_notes(failed, outcome),
     )

@@ -11,13 +11,14 @@ from ssjax.batching._run import (
     Needs,
     Outcome,
     blanked,
+    collecting,
     combined,
     finished,
-    require_traceable,
     reshaped,
     run,
     status_if,
 )
+from ssjax.batching._traced import Sloped
 
 __all__ = [
     "LEVELS_PER_COMPILATION",
@@ -26,9 +27,11 @@ __all__ = [
     "Job",
     "Needs",
     "Outcome",
+    "Sloped",
     "Variant",
     "blanked",
     "choose_windows",
+    "collecting",
     "combined",
     "cores",
     "expected_calls",
@@ -41,7 +44,6 @@ __all__ = [
     "listening",
     "may_loop",
     "progress",
-    "require_traceable",
     "reshaped",
     "run",
     "run_each",

@@ -4,6 +4,7 @@ A program takes a chunk: several blocks of items, each small enough to stay in a
 It loops over as many blocks as are filled, so one shape serves a single item and a million.
 """
 
+import contextlib
 import contextvars
 import functools
 import itertools
@@ -25,6 +26,7 @@ from ssjax.batching._programs import Family, Variant, family
 Kernel = Callable[[Any, int], Any]
 
 _BLOCKS_PER_CHUNK = 16
+_IS_ALONE = contextvars.ContextVar("ssjax_is_alone", default=False)
 
 
 def default_block_levels() -> int:
@@ -60,6 +62,16 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def on_this_thread() -> Iterator[None]:
+    """For a callback from XLA, whose own threads may all be waiting for it."""
+    token = _IS_ALONE.set(True)
+    try:
+        yield
+    finally:
+        _IS_ALONE.reset(token)
+
+
 def in_parallel(function: Callable[[Any, Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
     """`function` of each chunk and a device, in 64-bit mode. Results come in order."""
     devices = jax.local_devices()
@@ -68,7 +80,7 @@ def in_parallel(function: Callable[[Any, Any], Any], chunks: Sequence[Any]) -> I
         with jax.enable_x64(True):  # the setting belongs to the thread
             return function(chunk, device)
 
-    if len(chunks) < 2:
+    if len(chunks) < 2 or _IS_ALONE.get():
         yield from (call(chunk, devices[0]) for chunk in chunks)
         return
     threads = max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)

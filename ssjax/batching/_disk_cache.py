@@ -72,6 +72,7 @@ def _is_ours(structure: Any) -> bool:
     """Whether a tree has no class of a user's, whose code could change under the same name."""
     kind = (structure.node_data() or (tuple,))[0]
     is_known = kind.__module__.partition(".")[0] in ("ssjax", "builtins")
+    is_known &= not hasattr(kind, "calls_python")  # which no other process could call
     return is_known and all(map(_is_ours, structure.children()))
 
 

@@ -1,12 +1,16 @@
 """The two ways to run a kernel: eagerly in chosen windows, or as pure JAX in a given one.
 
+Under a trace and without a window, it runs eagerly on the host's side of a callback.
+
 A kernel takes a flat batch of valid items and a window, and returns a record with a `status`.
 It says WINDOW_TOO_SMALL wherever it could not prove its answer.
 """
 
+import contextlib
+import contextvars
 import functools
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -32,6 +36,7 @@ from ssjax.batching._listening import Count
 from ssjax.batching._plan import choose_windows, expected_calls, is_worth_tuning, items_per_block
 from ssjax.batching._programs import Variant
 from ssjax.batching._sharding import keeping_sharding
+from ssjax.batching._traced import through_host, with_slopes
 
 
 class Needs(NamedTuple):
@@ -58,6 +63,10 @@ class Job(NamedTuple):
     takes_any_window: bool = True
 
 
+# A quicker way than an eager run, to its result or else to a `Sloped`. It may decline with None.
+Shortcut = Callable[[Any, bool], Any]
+
+
 class Outcome(NamedTuple):
     result: Any
     # Every rule, with its verdict on every item. None under a trace.
@@ -65,6 +74,8 @@ class Outcome(NamedTuple):
     largest_window: int
 
     def unwrap(self, throw: bool) -> Any:
+        if (seen := _COLLECTED.get()) is not None:
+            seen.append(self)
         if throw and self.rules is not None:
             raise_first(self.rules, np.asarray(self.result.status) > Status.NO_DEMAND)
         return self.result
@@ -74,17 +85,38 @@ class Outcome(NamedTuple):
         return complaints(self.rules or (), np.shape(self.result.status), rows)
 
 
+_COLLECTED = contextvars.ContextVar[list[Outcome] | None]("ssjax_outcomes", default=None)
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[Outcome]]:
+    """The outcomes behind the public calls within it, which alone can say why items failed."""
+    seen: list[Outcome] = []
+    token = _COLLECTED.set(seen)
+    try:
+        yield seen
+    finally:
+        _COLLECTED.reset(token)
+
+
 def status_if(proved: Array | bool, otherwise: Array | Status = Status.SOLVED) -> jax.Array:
     """A kernel's status: `otherwise` where its window proved the answer."""
     return jnp.where(proved, otherwise, Status.WINDOW_TOO_SMALL).astype(jnp.int32)
 
 
-def run(job: Job, items: Any, window: int | None = None) -> Outcome:
+def run(
+    job: Job, items: Any, window: int | None = None, shortcut: Shortcut | None = None
+) -> Outcome:
     """Apply `job` to a record of items. The result has their batch shape."""
+    if window is None and not is_traced(items) and shortcut and (found := shortcut(items, False)):
+        return finished(job, items, found)
     shape = batch_shape(items)
     if window is None and not is_traced(items):
         return _run_eagerly(job.eager or job, on_host(items), shape)
-    window = require_traceable(window if job.needs else _NO_WINDOW)
+    if window is None and (job.needs or not jax.config.jax_enable_x64):  # type: ignore[attr-defined]
+        work = functools.partial(_for_a_trace, job, shortcut)
+        return Outcome(through_host(items, _result_shapes(job.eager or job, items), work), None, 0)
+    window = _traceable(window if job.needs else _NO_WINDOW)
     pure = functools.partial(_run_pure, job, shape=shape, window=window)
     result = keeping_sharding(pure, jax.tree.map(_as_float64, items), shape)
     if is_traced(result):
@@ -97,16 +129,20 @@ def run(job: Job, items: Any, window: int | None = None) -> Outcome:
 _NO_WINDOW = 16
 
 
-def require_traceable(window: int | None) -> int:
+def _for_a_trace(job: Job, shortcut: Shortcut | None, items: Any, is_sloped: bool) -> Any:
+    if not is_sloped:
+        return run(job, items, None, shortcut).result
+    if shortcut and (found := shortcut(items, True)):
+        return blanked(found, found.status)
+    job = job.eager or job
+    return run(job._replace(kernel=with_slopes(job.kernel)), items).result
+
+
+def _traceable(window: int | None) -> int:
     """`window`, if a call can run as pure JAX. Otherwise an error gives the line to add."""
-    if window is None:
-        raise ValueError(
-            "under jit, vmap or grad, array sizes must be known in advance: add a count of "
-            "inventory levels to the call, such as window=256 (window_for finds one)"
-        )
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         raise ValueError(
-            "ssjax needs 64-bit floats to run as pure JAX: add the line "
+            "a call with a window needs 64-bit floats: leave the window out, or add the line "
             'jax.config.update("jax_enable_x64", True) before making any array'
         )
     if is_traced(window) or not isinstance(window, int | np.integer):
@@ -257,4 +293,9 @@ def _allocate(example: Any, count: int) -> Any:
 def _result_shapes(job: Job, items: Any) -> Any:
     one = map_leaves(lambda leaf: np.ones((1, *leaf.item_shape)), items)
     with jax.enable_x64(True):
-        return jax.eval_shape(lambda chunk: job.kernel(chunk, _NO_WINDOW), one)
+        return _shapes_of.eval_shape(job.kernel, one)
+
+
+@jax.jit(static_argnums=0)  # so that a kernel is traced once for each kind of item
+def _shapes_of(kernel: Kernel, items: Any) -> Any:
+    return kernel(items, _NO_WINDOW)

@@ -3,8 +3,9 @@
 Names load on first use, so that the options can be read without importing JAX or polars.
 """
 
-import importlib
 from typing import TYPE_CHECKING
+
+from ssjax._lazy import loader
 
 _EXPORTS = {
     "_backtesting": "backtest_answers",
@@ -50,9 +51,4 @@ if TYPE_CHECKING:
     from ssjax.catalog.ordering import order_answers as order_answers
     from ssjax.catalog.ordering import order_list as order_list
 else:
-
-    def __getattr__(name: str) -> object:
-        for module, names in _EXPORTS.items():
-            if name in names.split():
-                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = loader(__name__, _EXPORTS)

@@ -8,7 +8,8 @@ from ssjax.demand._base import NO_DEMAND_BELOW as NO_DEMAND_BELOW
 from ssjax.demand._base import Demand
 from ssjax.demand._base import demand_rules as demand_rules
 from ssjax.demand._base import duration_rules as duration_rules
-from ssjax.demand._base import require_demand as require_demand
+from ssjax.demand._base import without_derivative as without_derivative
+from ssjax.demand._binomial import Binomial
 from ssjax.demand._counts import Forecast, NegativeBinomial, Poisson
 from ssjax.demand._counts import divisible_highest as divisible_highest
 from ssjax.demand._counts import total_moments as total_moments
@@ -25,22 +26,30 @@ from ssjax.demand._lead_time import lead_time_rules as lead_time_rules
 from ssjax.demand._lead_time import longest_likely as longest_likely
 from ssjax.demand._lead_time import moments_over as moments_over
 from ssjax.demand._lead_time import support_over as support_over
+from ssjax.demand._mixed import Mixture, ZeroInflated
 from ssjax.demand._reviewed import Reviewed as Reviewed
 from ssjax.demand._rounded import Gamma, Normal
+from ssjax.demand._scipy import Demands as Demands
+from ssjax.demand._scipy import as_demand
+from ssjax.demand._scipy import convert_demand as convert_demand
 from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import CompoundPoisson, Discrete
 from ssjax.demand._tabulated import probability_rules as probability_rules
 
 __all__ = [
+    "Binomial",
     "CompoundPoisson",
     "Demand",
     "Discrete",
     "Forecast",
     "Gamma",
+    "Mixture",
     "NegativeBinomial",
     "Normal",
     "Poisson",
     "RandomLeadTime",
     "Rule",
     "Steady",
+    "ZeroInflated",
+    "as_demand",
 ]

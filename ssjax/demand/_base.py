@@ -1,18 +1,29 @@
 """The protocol of demand: all that a solver may ask of a distribution."""
 
+import math
 import operator
-from collections.abc import Iterator
-from typing import ClassVar
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from ssjax._arrays import Array, ArrayLike, Numbers
-from ssjax._records import Inputs, batch_shape, broadcast, is_traced, leaves, on_host
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import (
+    Derived,
+    Inputs,
+    batch_shape,
+    broadcast,
+    flattened,
+    is_traced,
+    leaves,
+    on_host,
+)
 from ssjax._rules import Rule, enforce, non_negative
 from ssjax._status import MAX_LEVELS
+from ssjax.demand._inverting import inverted, summed_variance
 from ssjax.numerics import from_circle, shift, to_circle, whole_power
 
 # Demand falls outside its `support` with a chance below exp(-TAIL_EXPONENT) = 3e-18.
@@ -20,17 +31,26 @@ TAIL_SIGMAS = 9.0
 TAIL_EXPONENT = TAIL_SIGMAS**2 / 2
 NO_DEMAND_BELOW = 1e-25
 MAX_LEAD_TIME = 10_000
+NO_END = 1e15  # the end of a `support` that has none
 _PERIOD_BITS = 14
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    variance: Floats
 
 
 class Demand(Inputs):
     """Demand in one period, in whole units, independent from period to period.
 
-    To add a family, subclass this, annotate its parameters as fields, and write `expectation`,
-    `rough_moments`, `support` and `table`. The other methods follow from those four. The family
-    then broadcasts, compiles and differentiates in every solver.
+    Every family gives its `probabilities`, `moments`, `quantile` and `sample`. Where `mean` and
+    `variance` are not its parameters, they are attributes that hold those moments.
 
-    Solvers call these methods, and a caller who wants a distribution calls `probabilities`.
+    To add a family, subclass this, annotate its parameters as fields, and write `expectation` and
+    `table`. The family then broadcasts, compiles and differentiates. `rough_moments` lets solvers
+    choose their array sizes better, and the models that need a whole tail ask for `support` too.
+
+    The methods from `expectation` on are for solvers to call.
     `rules`, `rough_moments`, `is_absent` and `support` get NumPy fields as well as JAX ones, so
     write them with operators alone. The others get float64 JAX fields of one batch shape.
 
@@ -38,6 +58,8 @@ class Demand(Inputs):
         splits_in_time: Whether part of a period has a distribution, in which case the family
             must write its own `total_table`. Otherwise `Problem` takes a lead time of 1.25 to be
             1 three times in four, and 2 the fourth time.
+        fixed_fields: The parameters that have no derivative, such as a count. `sensitivity`
+            leaves them out.
 
     Examples:
         >>> import jax.numpy as jnp, ssjax
@@ -47,13 +69,6 @@ class Demand(Inputs):
         ...     def expectation(self):
         ...         return self.mean
         ...
-        ...     def rough_moments(self):
-        ...         return self.mean, self.mean * (1 + self.mean)
-        ...
-        ...     def support(self, periods):
-        ...         highest = (2 * periods + 90) * (1 + self.mean) // 1  # rounded down
-        ...         return 0 * highest, highest  # both of the broadcast shape
-        ...
         ...     def table(self, size):
         ...         ratio = (self.mean / (1 + self.mean))[..., None]
         ...         return (1 - ratio) * ratio ** jnp.arange(size)
@@ -62,6 +77,10 @@ class Demand(Inputs):
     """
 
     splits_in_time: ClassVar[bool] = False
+    fixed_fields: ClassVar[tuple[str, ...]] = ()
+    if not TYPE_CHECKING:  # a type checker would take them for fields
+        mean = Derived(lambda demand: demand._on_valid(_expectation))
+        variance = Derived(lambda demand: demand.moments().variance)
 
     def probabilities(self, size: int, periods: ArrayLike = 1) -> Float[Array, "*batch size"]:
         """The distribution of the total demand of some periods.
@@ -81,18 +100,70 @@ class Demand(Inputs):
         if not 0 < operator.index(size) <= MAX_LEVELS:
             raise ValueError(f"size must be from 1 to {MAX_LEVELS}, but is {size}")
         total = _Total(self, periods)
-        shape = batch_shape(total)
         if is_traced(total):
-            return _probabilities(broadcast(total, shape), size)
-        total = on_host(total)
-        with np.errstate(all="ignore"):
-            checks = [
-                *demand_rules(total.demand),
-                *duration_rules(total.demand, "periods", total.periods),
-            ]
-        enforce(checks, shape)
+            return _probabilities(broadcast(total, batch_shape(total)), size)
         with jax.enable_x64(True):
-            return np.maximum(np.asarray(_probabilities(broadcast(total, shape), size)), 0.0)
+            return np.maximum(np.asarray(_probabilities(_checked(total), size)), 0.0)
+
+    def moments(self) -> Moments:
+        """The exact mean and variance of one period, after any rounding to whole units.
+
+        Returns:
+            A pair with the names `mean` and `variance`, each with one number an item.
+
+        Examples:
+            >>> import ssjax
+            >>> [float(moment) for moment in ssjax.Discrete([0.5, 0.0, 0.5]).moments()]
+            [1.0, 1.0]
+        """
+        return Moments(self._on_valid(_expectation), self._worked_out(type(self)._variance))
+
+    def quantile(self, chance: ArrayLike, periods: ArrayLike = 1) -> Ints:
+        """The least total that is enough with at least this chance. Call it outside `jit`.
+
+        Args:
+            chance: Above 0 and below 1. It broadcasts against the parameters.
+            periods: How many periods to add up, likewise.
+
+        Returns:
+            Whole numbers.
+
+        Examples:
+            >>> import ssjax
+            >>> ssjax.Poisson(6.0).quantile([0.5, 0.95])
+            array([ 6, 10])
+        """
+        asked = _Quantile(self, periods, chance)
+        shape = batch_shape(asked := _checked(asked))
+        between = (asked.chance > 0) & (asked.chance < 1)
+        enforce([Rule("chance", asked.chance, between, "must be above 0 and below 1")], shape)
+        # The margin keeps a chance that is met exactly from being missed by a rounding error.
+        chances = asked.chance - np.minimum(1e-12 * asked.chance, 1e-3 * (1 - asked.chance))
+        total = flattened(_Total(asked.demand, asked.periods))
+        return inverted(_from_lowest, total, chances.reshape(-1, 1)).reshape(shape)
+
+    def sample(
+        self, size: int | tuple[int, ...] = (), periods: ArrayLike = 1, *, seed: Any = None
+    ) -> Ints:
+        """Independent random draws. Call it outside `jit`.
+
+        Args:
+            size: How many to make for each item, or their shape.
+            periods: How many periods each draw adds up. It broadcasts against the parameters.
+            seed: A whole number or a NumPy generator. Without one, each call gives new draws.
+
+        Returns:
+            Whole numbers, with the axes of `size` first and those of the batch after them.
+
+        Examples:
+            >>> import ssjax
+            >>> ssjax.Poisson([6.0, 21.0]).sample(100, seed=0).shape
+            (100, 2)
+        """
+        total, draws = _checked(_Total(self, periods)), np.broadcast_shapes(size)
+        shape = batch_shape(total)
+        chances = np.random.default_rng(seed).random((math.prod(shape), math.prod(draws)))
+        return inverted(_from_lowest, flattened(total), chances).T.reshape(draws + shape)
 
     def expectation(self) -> Array:
         """The exact mean of one period. Costs rest on it, since no table holds a whole tail.
@@ -105,18 +176,21 @@ class Demand(Inputs):
     def rough_moments(self) -> tuple[Array, Array]:
         """The mean and variance of one period, near enough to choose array sizes.
 
-        The mean must be zero only where there is no demand.
+        The mean must be zero only where there is no demand. The default variance is that of a
+        geometric law.
 
         Returns:
             The mean and the variance, one of each an item.
         """
-        raise self._unwritten("rough_moments")
+        mean = self._worked_out(_expectation)
+        return mean, mean * (1 + mean)
 
     def support(self, periods: Array | float) -> tuple[Array, Array]:
         """Whole numbers that the total of `periods` periods lies between, but for a 1e-17 chance.
 
         Both have the shape that `periods` and the fields broadcast to. Wider is safe. A family
-        whose lower end can be above zero must write its own `total_table`.
+        whose lower end can be above zero must write its own `total_table`. The default has no
+        upper end, which `solve`, `evaluate` and their derivatives do not need.
 
         Args:
             periods: How many periods are added up.
@@ -124,7 +198,8 @@ class Demand(Inputs):
         Returns:
             The lowest and the highest total.
         """
-        raise self._unwritten("support")
+        zero = 0 * self.rough_moments()[0] * periods
+        return zero, zero + NO_END * (periods > 0)
 
     def table(self, size: int) -> Float[Array, "*batch size"]:
         """The distribution of one period.
@@ -200,6 +275,28 @@ class Demand(Inputs):
         """
         return convolution_power(self.table(size), periods)
 
+    def _variance(self) -> Array:
+        """The exact one. A family that has a formula for it spares the sum."""
+        if is_traced(self):
+            raise ValueError(
+                f"the variance of {type(self).__name__} demand is a sum of unknown length, "
+                "so ask for it outside jit and grad"
+            )
+        total = flattened(_Total(on_host(self), 1.0))
+        mean = np.ravel(self._worked_out(_expectation))
+        return summed_variance(_from_lowest, total, mean).reshape(batch_shape(self))
+
+    def _worked_out(self, function: Callable[[Any], Array]) -> Array:
+        if is_traced(self):
+            return function(broadcast(self, batch_shape(self)))
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            return np.asarray(function(broadcast(on_host(self), batch_shape(self))))
+
+    def _on_valid(self, function: Callable[[Any], Array]) -> Array:
+        if not is_traced(self):
+            _checked(_Total(self, 1.0))
+        return self._worked_out(function)
+
     def _unwritten(self, method: str) -> NotImplementedError:
         return NotImplementedError(f"{type(self).__name__} demand must define {method}")
 
@@ -243,14 +340,43 @@ class _Total(Inputs):
     periods: Numbers
 
 
+class _Quantile(_Total):
+    chance: Numbers
+
+
+def _checked(total: Any) -> Any:
+    """`total` on the host with every field given for each item, unless it breaks a rule."""
+    if is_traced(total):
+        raise ValueError("this chooses its own array sizes, so call it outside jit and grad")
+    total, shape = on_host(total), batch_shape(total)
+    with np.errstate(all="ignore"):
+        checks = [
+            *demand_rules(total.demand),
+            *duration_rules(total.demand, "periods", total.periods),
+        ]
+    enforce(checks, shape)
+    return broadcast(total, shape)
+
+
+@jax.jit
+def _expectation(demand: Demand) -> Array:
+    return demand.expectation()
+
+
+@jax.jit(static_argnames="size")
+def _from_lowest(total: _Total, size: int) -> tuple[Array, Array, Array]:
+    return *total.demand.support(total.periods), total.demand.total_table(total.periods, size)
+
+
 @jax.jit(static_argnames="size")
 def _probabilities(total: _Total, size: int) -> Array:
     demand, periods = total.demand, jnp.asarray(total.periods, float)
     return shift(demand.total_table(periods, size), -demand.support(periods)[0], size)
 
 
-def require_demand(value: object) -> None:
-    if not isinstance(value, Demand):
-        raise TypeError(
-            f"demand must be a distribution such as ssjax.Poisson(mean), not {type(value).__name__}"
-        )
+def without_derivative(demand: Demand) -> Iterator[str]:
+    """The names of `fixed_fields`, with those of any demand within this one."""
+    yield from demand.fixed_fields
+    for name, inner in vars(demand).items():
+        if isinstance(inner, Demand):
+            yield from (f"{name}.{own}" for own in without_derivative(inner))

@@ -31,6 +31,9 @@ class Counts(Demand):
     def expectation(self) -> Array:
         return self.rough_moments()[0]
 
+    def _variance(self) -> Array:
+        return self.rough_moments()[1]
+
     def _dispersion(self, periods: Array | float) -> Array:
         """The variance of a total over its mean, less one."""
         return _excess(*self.rough_moments())

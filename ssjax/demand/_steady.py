@@ -49,6 +49,9 @@ class Steady(InParts):
     def expectation(self) -> Array:
         return self.mean
 
+    def _variance(self) -> Array:
+        return self.rough_moments()[1]
+
     def _terms(self) -> tuple[Array, Array, NegativeBinomial]:
         """c, q and the random count."""
         xp, (mean, variance) = namespace(self), self.rough_moments()

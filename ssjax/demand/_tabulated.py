@@ -65,6 +65,9 @@ class Discrete(Demand):
     def expectation(self) -> Array:
         return self.rough_moments()[0]
 
+    def _variance(self) -> Array:
+        return self.rough_moments()[1]
+
     def chance_of_any(self) -> Array:
         return _normalised(self.pmf)[..., 1:].sum(axis=-1)
 
@@ -122,6 +125,9 @@ class CompoundPoisson(Demand):
 
     def expectation(self) -> Array:
         return self.rough_moments()[0]
+
+    def _variance(self) -> Array:
+        return self.rough_moments()[1]
 
     def chance_of_any(self) -> Array:
         return -jnp.expm1(-self.rate * Discrete(self.size_pmf).chance_of_any())

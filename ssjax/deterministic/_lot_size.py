@@ -5,7 +5,9 @@ that stock ties up, a unit of time costs
 
     (K + C(Q)) m / Q + (h Q + i C(Q)) / 2.
 
-Quantities are real numbers here.
+Quantities are real numbers here. Two variants only scale h. If a lot is made at the rate P, stock
+peaks at the share 1 - m / P of it. If demand may wait at a cost p, it is best that the share
+h / (h + p) of that swing is a backlog, which scales h by p / (h + p).
 """
 
 from collections.abc import Iterator
@@ -31,11 +33,13 @@ class LotSize(Record):
         order_quantity: Its size, which need not be whole.
         cost: Per unit of time.
         status: An `ssjax.Status` code.
+        largest_backlog: The demand that is waiting when a lot starts to arrive.
     """
 
     order_quantity: Floats
     cost: Floats
     status: Ints
+    largest_backlog: Floats
 
 
 class _Schedule(Inputs):
@@ -45,11 +49,19 @@ class _Schedule(Inputs):
     breakpoints: Numbers = series(default=0.0)
     purchase_cost: Numbers = series(default=0.0)
     holding_rate: Numbers = numbers(default=0.0)
+    stockout_cost: Numbers = numbers(default=np.inf)
+    production_rate: Numbers = numbers(default=np.inf)
     incremental: bool = setting(default=False)
 
 
 def wilson(
-    demand_rate: ArrayLike, fixed_cost: ArrayLike, holding_cost: ArrayLike, *, throw: bool = True
+    demand_rate: ArrayLike,
+    fixed_cost: ArrayLike,
+    holding_cost: ArrayLike,
+    *,
+    stockout_cost: ArrayLike = np.inf,
+    production_rate: ArrayLike = np.inf,
+    throw: bool = True,
 ) -> LotSize:
     """The lot size √(2 K m / h), which costs √(2 K m h) besides purchases (Scarf, 1963).
 
@@ -57,6 +69,8 @@ def wilson(
         demand_rate: m, in units per unit of time.
         fixed_cost: K, for each order.
         holding_cost: h, for a unit held for a unit of time.
+        stockout_cost: p, for a unit backlogged for a unit of time. Infinity allows no backlog.
+        production_rate: P, at which a lot arrives. It must be above the rate of demand.
         throw: As in `ssjax.solve`.
 
     Returns:
@@ -68,7 +82,10 @@ def wilson(
         >>> float(best.order_quantity), float(best.cost)
         (50.0, 200.0)
     """
-    return price_breaks(demand_rate, fixed_cost, holding_cost, 0.0, 0.0, throw=throw)
+    items = _Schedule(
+        demand_rate, fixed_cost, holding_cost, 0, 0, 0, stockout_cost, production_rate
+    )
+    return run(_LOT_SIZE, aligned(items, "prices")).unwrap(throw)
 
 
 def price_breaks(
@@ -120,6 +137,9 @@ def _rules(items: _Schedule) -> Iterator[Rule]:
     yield Rule("breakpoints", starts, ordered, "must rise from 0", axes=1)
     falling = first | (xp.diff(prices, prepend=0.0) <= 0)
     yield Rule("purchase_cost", prices, falling, "must not rise with the quantity", axes=1)
+    yield Rule("stockout_cost", items.stockout_cost, items.stockout_cost > 0, "must be positive")
+    keeps_up = items.production_rate > items.demand_rate
+    yield Rule("production_rate", items.production_rate, keeps_up, "must be above demand_rate")
     charged = items.holding_cost + items.holding_rate * prices[..., -1] > 0
     yield holding_rule("holding_cost", items.holding_cost, charged | (items.demand_rate == 0))
 
@@ -133,13 +153,17 @@ def _kernel(items: _Schedule, _: int) -> LotSize:
         smallest = jnp.zeros_like(prices)
     interest = items.holding_rate[..., None]
     holding = items.holding_cost[..., None] + interest * prices
+    swing = 1 - items.demand_rate * (1 / items.production_rate)
+    ratio = items.holding_cost * (1 / items.stockout_cost)
+    holding *= (swing / (1 + ratio))[..., None]
     setups = (items.fixed_cost[..., None] + premium) * rate
     free = square_root(2 * setups / jnp.where(holding > 0, holding, 1.0))
     quantity = jnp.where(free >= smallest, free, smallest)
     ordering = setups / jnp.where(quantity > 0, quantity, 1.0)
     costs = prices * rate + ordering + (holding * quantity + interest * premium) / 2
     best = jnp.argmin(costs, axis=-1)
-    return LotSize(pick(quantity, best), pick(costs, best), demand_status(items.demand_rate))
+    lot, status = pick(quantity, best), demand_status(items.demand_rate)
+    return LotSize(lot, pick(costs, best), status, lot * swing * ratio / (1 + ratio))
 
 
 _LOT_SIZE = Job(_kernel, _rules)

@@ -29,7 +29,7 @@ from ssjax._records import Inputs, Record, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run, status_if
-from ssjax.demand import Demand, Exposure, demand_rules, duration_rules, require_demand
+from ssjax.demand import Demands, Exposure, convert_demand, demand_rules, duration_rules
 from ssjax.echelon._rationing import Queue, draw, simulate
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import convolve, indexes, renewal, scan, take
@@ -69,7 +69,7 @@ class DistributionProblem(Inputs):
         [7, 9, 14]
     """
 
-    demand: Demand = series()
+    demand: Demands = series()
     echelon_holding_cost: Numbers = series()
     stockout_cost: Numbers = series()
     lead_time: Numbers = series(default=0.0)
@@ -79,7 +79,7 @@ class DistributionProblem(Inputs):
     fixed_cost: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         super().__post_init__()
 
 

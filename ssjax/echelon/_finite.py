@@ -30,7 +30,7 @@ from ssjax._records import Inputs, leaves, numbers, series
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
-from ssjax.demand import Demand, demand_rules, require_demand
+from ssjax.demand import Demands, convert_demand, demand_rules
 from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER, after_demand, best_offers, with_orders
@@ -62,7 +62,7 @@ class FiniteProblem(Inputs):
         [6, 12]
     """
 
-    demand: Demand = series()
+    demand: Demands = series()
     echelon_holding_cost: Numbers = series()
     stockout_cost: Numbers
     lead_time: Numbers = series(default=0.0)
@@ -72,7 +72,7 @@ class FiniteProblem(Inputs):
     discount_factor: Numbers = numbers(default=1.0)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         super().__post_init__()
 
 

@@ -25,7 +25,7 @@ from ssjax._records import Inputs, Record, batch_shape, numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
-from ssjax.demand import Demand, demand_rules, duration_rules, require_demand
+from ssjax.demand import Demands, convert_demand, demand_rules, duration_rules
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import scan
 from ssjax.stationary import (
@@ -60,7 +60,7 @@ class SerialProblem(Inputs):
         [8, 14, 25]
     """
 
-    demand: Demand
+    demand: Demands
     echelon_holding_cost: Numbers = series()
     stockout_cost: Numbers
     lead_time: Numbers = series(default=0.0)
@@ -68,7 +68,7 @@ class SerialProblem(Inputs):
     fixed_cost: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         super().__post_init__()
 
 

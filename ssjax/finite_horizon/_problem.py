@@ -23,7 +23,7 @@ from ssjax._arrays import Array, Numbers, OptionalNumbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, namespace, numbers, series
 from ssjax._rules import Rule
-from ssjax.demand import Demand, demand_rules, require_demand
+from ssjax.demand import Demands, convert_demand, demand_rules
 from ssjax.stationary import lost_sales_rule
 
 NEVER = -(10**14)
@@ -70,7 +70,7 @@ class Problem(Inputs):
         [67, 49, 109, 49]
     """
 
-    demand: Demand = series()
+    demand: Demands = series()
     holding_cost: Numbers = series()
     stockout_cost: Numbers = series()
     fixed_cost: Numbers = series()
@@ -87,7 +87,7 @@ class Problem(Inputs):
     lowest_level: Numbers = numbers(default=0.0)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         if callable(self.period_cost):
             raise TypeError("period_cost must be a table: pass its values, and lowest_level too")
         super().__post_init__()

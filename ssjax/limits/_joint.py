@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
-from ssjax._records import Record, as_numbers, batch_shape, flattened, on_host
+from ssjax._records import Record, as_numbers, batch_shape, flattened, on_host, shared
 from ssjax.batching import Outcome
 from ssjax.limits._closing import TIE, closed
 from ssjax.limits._frame import FILL_TOLERANCE
@@ -67,7 +67,7 @@ class JointSolution(Record):
     cost: Floats
     fill_rate: Floats
     status: Ints
-    totals: Totals
+    totals: Totals = shared()
 
 
 class JointSearch:

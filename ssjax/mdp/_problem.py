@@ -21,11 +21,11 @@ from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import (
-    Demand,
+    Demands,
     NegativeBinomial,
+    convert_demand,
     demand_rules,
     probability_rules,
-    require_demand,
 )
 from ssjax.stationary import Problem, never_order_verdict, optimum_rules, require_lost_sales_flag
 
@@ -52,7 +52,7 @@ class MarkovProblem(Inputs):
         [17, 36]
     """
 
-    demand: Demand = series()
+    demand: Demands = series()
     transition_matrix: Numbers = series(axes=2)
     holding_cost: Numbers
     stockout_cost: Numbers
@@ -64,7 +64,7 @@ class MarkovProblem(Inputs):
     lost_sales: bool = setting(default=False)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         require_lost_sales_flag(self.lost_sales)
         super().__post_init__()
 

@@ -12,7 +12,7 @@ from ssjax.numerics._counts import (
     count_table,
     stirling_error,
 )
-from ssjax.numerics._elementary import clipped, square_root, steady_floor
+from ssjax.numerics._elementary import clipped, from_host, square_root, steady_floor
 from ssjax.numerics._random import invert, uniforms
 from ssjax.numerics._sequences import (
     first_true,
@@ -54,6 +54,7 @@ __all__ = [
     "first_true",
     "first_where",
     "from_circle",
+    "from_host",
     "indexes",
     "invert",
     "padded",

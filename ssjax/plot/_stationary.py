@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ssjax import analysis
 from ssjax._arrays import Array, ArrayLike
-from ssjax._records import leaves, with_field
+from ssjax._records import field_name, leaves, with_field
 from ssjax.analysis import Descent, sensitivity
 from ssjax.plot._style import BLUE, GREEN, GREY, ORANGE, axes, label, one_item
 from ssjax.stationary import Problem, distributions, solve
@@ -155,6 +155,7 @@ def policy(problem: Problem, field: str, values: ArrayLike, *, ax: Axes | None =
         'Optimal policy by fixed cost'
     """
     values = np.sort(np.ravel(values))
+    field = field_name(problem, field)
     best = solve(with_field(one_item(problem), field, values))
     ax = axes(ax, label(field), "units", f"Optimal policy by {label(field)}")
     low, top = best.reorder_point, best.order_up_to_level

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ssjax._arrays import Array, ArrayLike, Bools, Floats, Ints
-from ssjax._records import Record, namespace
+from ssjax._records import Record, namespace, series
 from ssjax.demand import Demand, Exposure
 from ssjax.numerics import invert
 
@@ -47,10 +47,10 @@ class Paths(Record):
         net_stock: Stock on hand at the end of the period, less any demand unmet.
     """
 
-    demand: Float[Array, "*batch runs periods"]
-    order: Float[Array, "*batch runs periods"]
-    position: Float[Array, "*batch runs periods"]
-    net_stock: Float[Array, "*batch runs periods"]
+    demand: Float[Array, "*batch runs periods"] = series(axes=2)
+    order: Float[Array, "*batch runs periods"] = series(axes=2)
+    position: Float[Array, "*batch runs periods"] = series(axes=2)
+    net_stock: Float[Array, "*batch runs periods"] = series(axes=2)
 
 
 class Runs(Record):

@@ -216,12 +216,13 @@ def _rules(trial: Trial) -> Iterator[Rule]:
 
 def _likely_width(demand: Demand, draws: int) -> Array:
     """Levels that hold all of so many draws, in all but about one item in a thousand."""
-    if not Exposure.can_skip(demand):  # only the tail of counts follows from their moments
-        return table_width(demand, 1.0)
     (mean, variance), (lowest, highest) = demand.rough_moments(), demand.support(1.0)
     scale = variance / mean
     tail = scale * np.log1p(100 * draws * np.minimum(mean / scale, 1))
-    return np.fmin(highest, mean + 4 * np.sqrt(variance) + tail) - lowest + 1
+    likely = mean + 4 * np.sqrt(variance) + tail - lowest
+    if not Exposure.can_skip(demand):  # only the tail of counts follows from their moments
+        likely = np.maximum(2 * likely, 4096)
+    return np.fmin(highest - lowest, likely) + 1
 
 
 def _needs(trial: Trial) -> Array:

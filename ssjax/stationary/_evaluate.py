@@ -9,7 +9,7 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
 from ssjax._records import Inputs, is_traced, numbers, setting
 from ssjax._rules import Rule
-from ssjax.batching import Job, Outcome, finished, run
+from ssjax.batching import Job, Outcome, run
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
 from ssjax.stationary import direct
@@ -91,10 +91,14 @@ def evaluate(
 
 
 def evaluation_of(policy: Policy, window: int | None = None) -> Outcome:
-    is_plain = window is None and policy.initial_position is None and policy.pack_size is None
-    if is_plain and (found := direct.work_out(policy.problem, direct.MEASURED, policy)):
-        return finished(EVALUATE, policy, found.evaluation)
-    return run(EVALUATE, policy, window)
+    return run(EVALUATE, policy, window, _directly)
+
+
+def _directly(policy: Policy, is_sloped: bool) -> Evaluation | None:
+    if is_sloped or policy.initial_position is not None or policy.pack_size is not None:
+        return None
+    found = direct.work_out(policy.problem, direct.MEASURED, policy)
+    return found and found.evaluation
 
 
 def is_discounted(problem: Problem, window: int | None = None) -> bool:

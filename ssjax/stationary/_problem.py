@@ -23,12 +23,12 @@ from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.demand import (
-    Demand,
+    Demands,
     LeadTimes,
+    convert_demand,
     demand_rules,
     lead_time_moments,
     lead_time_rules,
-    require_demand,
 )
 
 # Past this ratio of costs, rounding in the tail probabilities would decide the policy.
@@ -56,7 +56,7 @@ class Problem(Inputs):
         array([10, 25])
     """
 
-    demand: Demand
+    demand: Demands
     holding_cost: Numbers
     stockout_cost: Numbers
     fixed_cost: Numbers
@@ -66,7 +66,7 @@ class Problem(Inputs):
     lost_sales: bool = setting(default=False, kw_only=False)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         require_lost_sales_flag(self.lost_sales)
         super().__post_init__()
 
@@ -92,14 +92,14 @@ class CustomProblem(Inputs):
         (4, 10)
     """
 
-    demand: Demand
+    demand: Demands
     period_cost: Numbers = series()
     fixed_cost: Numbers
     lowest_level: Numbers = numbers(default=0.0)
     discount_factor: Numbers = numbers(default=1.0)
 
     def __post_init__(self) -> None:
-        require_demand(self.demand)
+        convert_demand(self)
         if callable(self.period_cost):
             raise TypeError("period_cost must be a table: pass G(levels), and levels[0] as well")
         super().__post_init__()
@@ -183,7 +183,9 @@ def holding_rule(field: str, value: Array, holds: Array) -> Rule:
     return Rule(field, value, holds, "must be positive", advice=advice)
 
 
-def never_order_rule(stockout_cost: Array, holds: Array, field: str = "stockout_cost") -> Rule:
+def never_order_rule(
+    stockout_cost: Array | None, holds: Array, field: str = "stockout_cost"
+) -> Rule:
     return Rule(
         field,
         stockout_cost,

@@ -9,7 +9,7 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, finished, run, status_if
+from ssjax.batching import Job, Outcome, Sloped, run, status_if
 from ssjax.numerics import clipped, first_true, indexes, take
 from ssjax.stationary import direct
 from ssjax.stationary._problem import (
@@ -37,8 +37,9 @@ def solve(
 
     Args:
         problem: The items.
-        window: Leave it out in ordinary Python. Under `jit`, `vmap` or `grad`, give a static
-            count of inventory levels, such as `window_for` returns.
+        window: A static count of inventory levels, such as `window_for` returns. It keeps a call
+            under `jit`, `vmap` or `grad` on the device, and needs 64-bit mode. Without it, such a
+            call goes to the host, and has first derivatives only.
         throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
             it gets a NaN cost and a `status`.
 
@@ -58,9 +59,15 @@ def solve(
 
 
 def optimum_of(problem: Problem, window: int | None = None) -> Outcome:
-    if window is None and (found := direct.work_out(problem, direct.POLICY_ONLY)):
-        return finished(SOLVE, problem, found.solution)
-    return run(SOLVE, problem, window)
+    return run(SOLVE, problem, window, _directly)
+
+
+def _directly(problem: Problem, is_sloped: bool) -> Solution | Sloped | None:
+    if not (found := direct.work_out(problem, direct.SLOPED if is_sloped else direct.POLICY_ONLY)):
+        return None
+    if not is_sloped:
+        return found.solution
+    return Sloped(found.solution, [own[..., None] for own in found.gradient(problem)], found.status)
 
 
 def solution(

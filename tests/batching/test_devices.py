@@ -14,6 +14,7 @@ import pytest
 import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
 from ssjax.analysis import _ranges
+from ssjax.analysis._uncertain import _UNCERTAIN, _Draws
 from ssjax.batching import Job, _chunks, _programs, _run
 from ssjax.limits._item_limits import Limited
 from ssjax.limits._listing import LEVELS, _Asked
@@ -99,6 +100,8 @@ CALLS = [
     partial(ssjax.distributions, ITEM, 3, 9, levels=UNITS),
     partial(ssjax.smooth_cost, ITEM, 3, 9),
     partial(ssjax.cost_surface, ITEM, UNITS, UNITS),
+    partial(ssjax.soft_policy, ITEM, 0.1),
+    partial(_run.run, _UNCERTAIN, _Draws(ITEM[None], [1], [9], 3, 9)),
     partial(ssjax.descend, ITEM, 3, 9),
     partial(ssjax.solve_constrained, ITEM, fill_rate=0.9, pack_size=300),
     partial(ssjax.solve_jointly, AVERAGE, fill_rate=0.9),

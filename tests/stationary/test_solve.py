@@ -170,12 +170,9 @@ def test_window_for_is_wide_enough(x64):
     assert not ssjax.solve(problem, window=ssjax.window_for(problem)).status.any()
 
 
-def test_traced_calls_say_what_to_add():
-    problem = ssjax.Problem(ssjax.Poisson(5.0), 1, 9, 64)
-    with pytest.raises(ValueError, match="window=256"):
-        jax.jit(ssjax.solve)(problem)
-    with pytest.raises(ValueError, match="jax_enable_x64"):
-        ssjax.solve(problem, window=64)
+def test_a_window_without_64_bit_mode_says_what_to_do():
+    with pytest.raises(ValueError, match=r"leave the window out.*jax_enable_x64"):
+        ssjax.solve(ssjax.Problem(ssjax.Poisson(6.0), 1, 4, 5), window=64)
 
 
 def test_a_steep_side_needs_no_wide_window(x64):

@@ -1,0 +1,94 @@
+"""The fields of a record as a short line of text, as a polars table and as HTML."""
+
+import html
+import math
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from ssjax._status import Status
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SHOWN = 6  # entries of an array, and rows at each end of a table
+
+
+def _word(name: str, number: Any) -> str:
+    if name.endswith("status") and isinstance(number, int) and 0 <= number < len(Status):
+        return Status(number).label
+    return f"{number:.6g}" if isinstance(number, float) else str(number)
+
+
+def has_numbers(value: Any) -> bool:
+    """False for a tracer, and for whatever else JAX may put in the place of an array."""
+    is_array = isinstance(value, int | float | np.ndarray | np.generic | jax.Array)
+    return (
+        is_array
+        and not isinstance(value, jax.core.Tracer)
+        and np.asarray(value).dtype.kind in "biuf"
+    )
+
+
+def in_brief(name: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {in_brief(key, own)}" for key, own in value.items()) + "}"
+    if not has_numbers(value):
+        return repr(value)
+    array = np.asarray(value)
+    if not array.ndim:
+        return _word(name, array.item())
+    if name.endswith("status") and array.size > _SHOWN and array.dtype.kind == "i":
+        counts = zip(*np.unique(array, return_counts=True), strict=True)
+        return "<" + ", ".join(f"{n:,} {_word(name, int(code))}" for code, n in counts) + ">"
+    if array.size <= _SHOWN and len(array) <= _SHOWN:
+        return "[" + ", ".join(in_brief(name, part) for part in array) + "]"
+    if array.ndim > 1:
+        return f"<{' by '.join(map(str, array.shape))}>"
+    first, second, last = (in_brief(name, array[index]) for index in (0, 1, -1))
+    return f"[{first}, {second}, ..., {last}]"
+
+
+def frame(fields: dict[str, np.ndarray], shape: tuple[int, ...]) -> "pl.DataFrame":
+    """A row an item, from arrays whose first axes have this shape."""
+    import polars as pl
+
+    size, columns = math.prod(shape), {}
+    if len(shape) > 1:
+        places = np.unravel_index(np.arange(size), shape)
+        columns = {f"index_{axis}": pl.Series(place) for axis, place in enumerate(places)}
+    status = fields.get("status", np.zeros(shape, int)).reshape(size)
+    failed = pl.Series(status > Status.NO_DEMAND)
+    for name, values in fields.items():
+        column = pl.Series(np.array(values.reshape(size, *values.shape[len(shape) :])))
+        if name == "status":
+            column = pl.Series([code.label for code in Status]).gather(status)
+        elif failed.any():  # so that no one takes a failed item's zeros for a policy
+            column = pl.select(pl.when(~failed).then(column)).to_series()
+        columns[name] = column
+    return pl.DataFrame(columns)
+
+
+def as_html(title: str, fields: dict[str, np.ndarray], shape: tuple[int, ...]) -> str:
+    size = math.prod(shape)
+    rows = (
+        [*range(size)] if size <= 2 * _SHOWN else [*range(_SHOWN), -1, *range(size - _SHOWN, size)]
+    )
+
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    def cells(row: int) -> list[str]:
+        if row < 0:
+            return ["…"] * (len(fields) + 1)
+        index = np.unravel_index(row, shape)
+        has_failed = "status" in fields and fields["status"][index] > Status.NO_DEMAND
+        return [", ".join(map(str, index))] + [
+            "" if has_failed and name != "status" else in_brief(name, values[index])
+            for name, values in fields.items()
+        ]
+
+    head, body = line("th", ["", *fields]), "".join(line("td", cells(row)) for row in rows)
+    caption = html.escape(f"{title}, shape {shape}" if shape else title)
+    return f"<table><caption>{caption}</caption><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,255 @@
+"""The one (s, S) with the least expected cost over draws of the parameters.
+
+Each draw d has its own cost c_d(s, S), a ratio. A weighted sum of ratios has none of the shape that
+the usual search rests on, so every policy in a window is priced for every draw. Two bounds show
+that no policy outside it beats the best, whose cost is C.
+
+- A lower s adds periods that cost at least G_d at the window's lower edge. So c_d stays above the
+  lesser of that and of its value with the lowest s in the window.
+- Take costs g_d whose mean is C. No S above the window has c_d below g_d, if G_d - g_d at the upper
+  edge outweighs the most that any cycle within the window gains on g_d.
+"""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
+from ssjax._records import (
+    Inputs,
+    Record,
+    as_numbers,
+    batch_shape,
+    broadcast,
+    flattened,
+    is_traced,
+    map_leaves,
+    on_host,
+    series,
+)
+from ssjax._rules import Rule, non_negative, raise_first
+from ssjax._status import Status
+from ssjax.batching import Job, blanked, run, status_if
+from ssjax.numerics import convolve, first_true, indexes, pick, running_sum, shift
+from ssjax.stationary import (
+    Problem,
+    Tables,
+    net_stockout_cost,
+    never_order_rule,
+    optimum_of,
+    pays_to_order,
+    require_problem,
+    slopes,
+    table_needs,
+    tolerance,
+)
+
+_MOST_PRICES = 1 << 35  # of one policy under one draw, for an item
+
+
+class UncertainSolution(Record):
+    """The best policy to keep whichever draw is the truth.
+
+    Attributes:
+        reorder_point: s for each item.
+        order_up_to_level: S for each item.
+        cost: Its cost per period, averaged over the draws.
+        informed_cost: The average of each draw's own optimal cost.
+        value_of_information: The difference, which is what knowing the truth would save a period.
+        status: A `ssjax.Status` code for each item.
+    """
+
+    reorder_point: Ints
+    order_up_to_level: Ints
+    cost: Floats
+    informed_cost: Floats
+    value_of_information: Floats
+    status: Ints
+
+
+class _Draws(Inputs):
+    problem: Problem = series()
+    weights: Numbers = series()
+    optimal_costs: Numbers = series()
+    low: Numbers  # the least of the draws' own reorder points
+    top: Numbers  # and the greatest of their order-up-to levels
+
+
+def _every_policy(
+    costs: Array, visits: Array, fixed_cost: Array, weights: Array
+) -> tuple[Array, Array]:
+    """For each S, the least mean cost over s, and each draw's cost with the lowest s."""
+    window, lengths = costs.shape[-1], running_sum(visits)
+    wide = jnp.concatenate([jnp.zeros_like(costs), costs], axis=-1)
+    shares = weights[..., None] / lengths
+
+    def one_lower(j: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        totals = state[0] + visits[..., j, None] * lax.dynamic_slice_in_dim(
+            wide, window - j, window, -1
+        )
+        mean = jnp.einsum("id,idw->iw", shares[..., j], totals)
+        return totals, jnp.where(indexes(window) >= j, jnp.minimum(state[1], mean), state[1])
+
+    start = (
+        jnp.broadcast_to(fixed_cost[..., None], costs.shape),
+        jnp.full_like(costs[:, 0], jnp.inf),
+    )
+    totals, least = lax.fori_loop(0, window, one_lower, start)
+    return least, totals / lengths
+
+
+def _best_first(
+    costs: Array, visits: Array, fixed_cost: Array, weights: Array, top: Array
+) -> tuple[Array, Array]:
+    """The index of s + 1 for this S, and the cost. Ties go where `solve` would put them."""
+    window = costs.shape[-1]
+    below_top = shift(costs[..., ::-1], (window - 1 - top)[:, None], window)
+    by_size = (fixed_cost[..., None] + running_sum(visits * below_top)) / running_sum(visits)
+    firsts = top[:, None] - indexes(window)
+    means = jnp.where(firsts >= 0, jnp.einsum("id,idw->iw", weights, by_size), jnp.inf)
+    least = means.min(axis=-1, keepdims=True)
+    limit = least + tolerance(least, least)
+    crossing = first_true(jnp.einsum("id,idw->iw", weights, costs) <= limit)
+    chosen = jnp.argmin(
+        jnp.where(means <= limit, abs(firsts - crossing[:, None]), jnp.inf), axis=-1
+    )
+    return top - chosen, pick(means, chosen)
+
+
+def _kernel(items: _Draws, window: int) -> UncertainSolution:
+    problem, weights = items.problem, items.weights / items.weights.sum(axis=-1, keepdims=True)
+    tables = Tables.of(flattened(problem), window)
+    above, below = (own.mean(axis=-1) for own in slopes(problem))
+    spare = jnp.maximum(window - (items.top - items.low), 0.0)
+    start = items.low + 1 - jnp.ceil(spare * jnp.clip(above / (above + below + 1e-300), 0.15, 0.6))
+    start = jnp.maximum(start, 1.0) if problem.lost_sales else start
+    starts = jnp.repeat(start, weights.shape[-1])
+    costs, visits, fixed_cost, is_tabled, idle_cost = (
+        own.reshape(weights.shape + own.shape[1:])
+        for own in (
+            tables.period_costs_from(starts),
+            tables.cycle.visits,
+            tables.fixed_cost,
+            tables.exposure.reaches(starts + window - 1),
+            net_stockout_cost(tables.problem) * tables.exposure.mean,
+        )
+    )
+    by_top, widest = _every_policy(costs, visits, fixed_cost, weights)
+    least = by_top.min(axis=-1, keepdims=True)
+    top = first_true(by_top <= least + tolerance(least, least))
+    first, cost = _best_first(costs, visits, fixed_cost, weights, top)
+    never = jnp.sum(weights * idle_cost, axis=-1) if problem.lost_sales else jnp.inf
+    informed = jnp.sum(weights * items.optimal_costs, axis=-1)
+
+    to_beat = jnp.minimum(cost, never) - tolerance(cost, cost)
+    excess = (
+        costs - (items.optimal_costs + jnp.maximum(to_beat - informed, 0.0)[:, None])[..., None]
+    )
+    falling = indexes(window) <= jnp.argmin(costs, axis=-1)[..., None]
+    gains = fixed_cost[..., None] + convolve(visits, jnp.where(falling & (excess > 0), 0.0, excess))
+    ends_high = ~falling[..., -1] & (excess[..., -1] + jnp.minimum(gains.min(axis=-1), 0.0) >= 0)
+    lower = jnp.einsum("id,idw->iw", weights, jnp.minimum(widest, costs[..., :1])).min(axis=-1)
+    ends_low = (lower >= to_beat) & jnp.all(falling[..., 1] & (excess[..., 0] >= 0), axis=-1)
+    proved = jnp.all(ends_high & is_tabled, axis=-1) & (
+        ends_low | ((start == 1) & problem.lost_sales)
+    )
+
+    status = jnp.where(never < cost, Status.NEVER_WORTH_ORDERING, Status.SOLVED)
+    absent = problem.demand.is_absent().all(axis=-1)
+    cost = jnp.where(absent, 0.0, jnp.maximum(cost, informed))
+    return UncertainSolution(
+        jnp.where(absent, -1, start + first - 1).astype(jnp.int64),
+        jnp.where(absent, 0, start + top).astype(jnp.int64),
+        cost,
+        informed,
+        cost - informed,
+        status_if(proved | absent, jnp.where(absent, Status.NO_DEMAND, status)),
+    )
+
+
+def _rules(items: _Draws) -> list[Rule]:
+    total = items.weights.sum(axis=-1)
+    return [
+        Rule("problem", None, np.isfinite(items.optimal_costs), "has no optimum", axes=1),
+        *non_negative("weights", items.weights, 1),
+        Rule("weights", total, total > 0, "must have a positive sum"),
+    ]
+
+
+def _needs(items: _Draws) -> Array:
+    problem = items.problem
+    spare = np.mean(items.optimal_costs * sum(1 / own for own in slopes(problem)), axis=-1)
+    top = np.expand_dims(items.top + np.nan_to_num(spare, posinf=0), -1)
+    tabled = table_needs(problem.demand, problem.lead_time, 1, top).max(axis=-1)
+    return np.maximum(1.3 * (top[..., 0] - items.low) + 8, tabled)
+
+
+_UNCERTAIN = Job(
+    _kernel,
+    _rules,
+    _needs,
+    lambda items, status: [never_order_rule(None, status != Status.NEVER_WORTH_ORDERING)],
+    weight=lambda items: items.weights.shape[-1],
+    max_levels=lambda items: math.isqrt(_MOST_PRICES // items.weights.shape[-1]),
+)
+
+
+def solve_uncertain(
+    problem: Problem, *, axis: int = 0, weights: ArrayLike | None = None, throw: bool = True
+) -> UncertainSolution:
+    """The one policy with the least expected cost over draws of the inputs, exactly.
+
+    One draw is the truth for all time, and the policy does not learn which. Time grows as the draws
+    times the square of the levels, and an item past 2^35 of those is too large. Call it outside
+    `jit`.
+
+    Args:
+        problem: The items, with draws of any fields on one axis of the batch, such as a posterior.
+        axis: The axis of the draws. The others are items.
+        weights: One for each draw, which are scaled to sum to 1. Without them, draws count alike.
+        throw: As in `ssjax.solve`. An item fails if any of its draws is invalid.
+
+    Returns:
+        Each item's policy, its expected cost, and what knowing the truth would be worth.
+
+    Examples:
+        >>> import ssjax
+        >>> problem = ssjax.Problem(ssjax.Poisson([4.0, 6.0, 12.0]), 1.0, 9.0, 20.0)
+        >>> best = ssjax.solve_uncertain(problem)
+        >>> int(best.reorder_point), int(best.order_up_to_level)
+        (6, 25)
+    """
+    require_problem(problem)
+    if is_traced((problem, weights)):
+        raise ValueError("solve_uncertain chooses its own array sizes, so call it outside jit")
+    shape = batch_shape(problem)
+    if not -len(shape) <= axis < len(shape) or not shape[axis]:
+        raise ValueError(f"the problem has the shape {shape}, so axis {axis} holds no draws")
+    weights = (
+        np.ones(shape[axis]) if weights is None else np.asarray(as_numbers(weights, "weights"))
+    )
+    if weights.shape != (shape[axis],):
+        raise ValueError(f"weights must have the shape {(shape[axis],)}, but have {weights.shape}")
+
+    problem = broadcast(on_host(problem), shape)
+    outcome = optimum_of(problem)
+    own = outcome.result
+    # With lost sales, a draw under which nothing is worth ordering still has a least cost.
+    idle = (own.status == Status.NEVER_WORTH_ORDERING) & pays_to_order(problem)
+    failed = (own.status > Status.NO_DEMAND) & ~idle
+    if throw:
+        raise_first(outcome.rules or [], failed)
+    costs = np.array(own.cost)
+    if idle.any():
+        costs[idle] = net_stockout_cost(problem)[idle] * problem[idle].demand.mean
+
+    def draws_last(field: Array) -> Array:
+        return np.moveaxis(np.asarray(field), axis % len(shape), len(shape) - 1)
+
+    levels = own.reorder_point.min(axis=axis), own.order_up_to_level.max(axis=axis)
+    moved = map_leaves(lambda leaf: draws_last(leaf.value), problem)
+    found = run(_UNCERTAIN, _Draws(moved, weights, draws_last(costs), *levels)).unwrap(throw)
+    causes = np.where(failed, own.status, 0).max(axis=axis)
+    return blanked(found, np.where(causes > 0, causes, found.status))

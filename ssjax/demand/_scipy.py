@@ -1,0 +1,171 @@
+"""Demand from SciPy's frozen distributions."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import jax
+import numpy as np
+
+from ssjax._arrays import Array, Numbers
+from ssjax._records import as_numbers, namespace, series, setting
+from ssjax._rules import Rule
+from ssjax.demand import _scipy_sums as sums
+from ssjax.demand._base import NO_END, Demand
+from ssjax.demand._binomial import Binomial
+from ssjax.demand._counts import NegativeBinomial, Poisson
+from ssjax.demand._rounded import Gamma, Normal
+from ssjax.demand._tabulated import Discrete
+from ssjax.numerics import from_host
+
+
+class Frozen(Protocol):
+    """A SciPy distribution that has been given its parameters."""
+
+    dist: Any
+
+
+class SciPyDemand(Demand):
+    """A law whose tables SciPy works out, as long as a solver asks. `as_demand` makes one."""
+
+    # The parameters, and then their `Summary`. One array, so that neither changes alone.
+    terms: Numbers = series()
+    law: Any = setting()
+
+    fixed_fields = ("terms",)
+    calls_python: ClassVar[bool] = True
+
+    def _summary(self) -> sums.Summary:
+        terms = self.terms if namespace(self) is np else jax.lax.stop_gradient(self.terms)
+        return sums.Summary(*(terms[..., i] for i in range(-len(sums.Summary._fields), 0)))
+
+    def rules(self) -> Iterator[Rule]:
+        mean, name = self._summary().mean, self.law.name
+        whole = ", and its loc must be a whole number" * sums.is_discrete(self.law)
+        yield Rule(name, None, mean == mean, f"must have parameters that SciPy accepts{whole}")
+        advice = "with an infinite one, every policy has an infinite cost"
+        holds = mean < np.inf
+        yield Rule(name, None, holds, "must have a finite mean that SciPy can find", advice=advice)
+
+    def expectation(self) -> Array:
+        return self._summary().mean
+
+    def rough_moments(self) -> tuple[Array, Array]:
+        return self._summary().mean, self._summary().rough_variance
+
+    def _variance(self) -> Array:
+        return self._summary().variance
+
+    def chance_of_any(self) -> Array:
+        return self._summary().chance_of_any
+
+    def support(self, periods: Array | float) -> tuple[Array, Array]:
+        xp = namespace(self, periods)
+        highest = xp.minimum(xp.ceil(periods) * self._summary().highest, NO_END)
+        return 0 * highest, highest
+
+    def table(self, size: int) -> Array:
+        def tabulated(own: np.ndarray) -> np.ndarray:
+            rows, back = np.unique(own.reshape(-1, own.shape[-1]), axis=0, return_inverse=True)
+            with np.errstate(all="ignore"):
+                pmf = np.nan_to_num(sums.table(self.law, rows, size))
+            return pmf[back.reshape(own.shape[:-1])]
+
+        parameters = self.terms[..., : -len(sums.Summary._fields)]
+        return from_host(tabulated, parameters, (*parameters.shape[:-1], size))
+
+    def __repr__(self) -> str:
+        return f"as_demand({self.law.name})"
+
+
+def _ours(name: str, loc: Any, *rest: Any) -> Demand | None:
+    """The same law in one of our families, which are quicker and have derivatives."""
+    if name == "norm" and np.all((loc >= 0) & (rest[0] > 0)):
+        return Normal(loc, rest[0] ** 2)
+    makers: dict[str, Callable[..., Demand]] = {
+        "poisson": Poisson,
+        "binom": Binomial,
+        "bernoulli": lambda p: Binomial(1, p),
+        "nbinom": lambda n, p: NegativeBinomial(n * (1 - p) / p, n * (1 - p) / p**2),
+        "gamma": lambda a, scale: Gamma(a * scale, a * scale**2),
+        "expon": lambda scale: Gamma(scale, scale**2),
+    }
+    if name not in makers or np.any(loc != 0) or np.ndim(loc):
+        return None
+    with np.errstate(all="ignore"):
+        return makers[name](*map(np.float64, rest))
+
+
+def _listed(values: np.ndarray, chances: np.ndarray) -> Discrete:
+    if np.any(values % 1) or values.max() > 1 << 22:
+        raise ValueError("the values of a discrete law must be whole numbers, up to 4,194,304")
+    return Discrete(np.bincount(np.maximum(values, 0).astype(int), chances))
+
+
+def as_demand(distribution: Demand | Frozen) -> Demand:
+    """A `Demand` from a frozen `scipy.stats` distribution. Every problem calls it by itself.
+
+    A continuous law is rounded to whole units, and negative values of any law become zero. No tail
+    is cut off: costs rest on the exact mean, and a law without one is invalid.
+
+    Poisson, binomial, negative binomial, normal, gamma and exponential laws become ssjax's own
+    families, with their derivatives and their parts of a period. For any other, SciPy is called
+    for each table. That is slower, and gives no derivative by the law's parameters.
+
+    Args:
+        distribution: Such as `scipy.stats.lognorm(0.5, scale=[10, 20])`, whose array parameters
+            are a batch of items. A `Demand` is returned as it is.
+
+    Returns:
+        The demand of one period.
+
+    Examples:
+        >>> import scipy.stats, ssjax
+        >>> ssjax.as_demand(scipy.stats.uniform(0, 2)).probabilities(4)
+        array([0.25, 0.5 , 0.25, 0.  ])
+    """
+    if isinstance(distribution, Demand):
+        return distribution
+    from scipy import stats
+
+    given: Any = distribution
+    if isinstance(given, stats.rv_histogram) or hasattr(given, "xk"):  # these have no parameters
+        given = given.freeze()
+    law: Any = getattr(given, "dist", None)
+    if not isinstance(law, stats.rv_discrete | stats.rv_continuous):
+        raise TypeError(
+            "demand must be a distribution such as ssjax.Poisson(mean), or a frozen one such as "
+            f"scipy.stats.lognorm(0.5, scale=10), not {type(given).__name__}"
+        )
+    names = (law.shapes or "").replace(",", " ").split()
+    usual = {"loc": 0.0} if sums.is_discrete(law) else {"loc": 0.0, "scale": 1.0}
+    values = usual | dict(zip([*names, *usual], given.args, strict=False)) | given.kwds
+    own = {name: np.asarray(as_numbers(values[name], name)) for name in (*names, *usual)}
+    if hasattr(law, "xk") and not own["loc"].ndim:
+        return _listed(law.xk + own["loc"], law.pk)
+    standard = getattr(stats, law.name or "", None)
+    if type(standard) is type(law):
+        law = standard  # each frozen law has a copy, which would be compiled for anew
+        if found := _ours(law.name, own["loc"], *(own[key] for key in own if key != "loc")):
+            return found
+    parameters = np.stack(np.broadcast_arrays(*own.values()), axis=-1)
+    rows, back = np.unique(parameters.reshape(-1, len(own)), axis=0, return_inverse=True)
+    terms = np.column_stack([rows, *sums.summary(law, rows)])
+    return SciPyDemand(terms[back.reshape(parameters.shape[:-1])], law=law)
+
+
+def convert_demand(record: object, field: str = "demand") -> None:
+    """For `__post_init__`: make a field a `Demand`, or raise."""
+    vars(record)[field] = as_demand(vars(record)[field])
+
+
+if TYPE_CHECKING:
+
+    class Demands:
+        """A field that also takes a frozen SciPy distribution, and reads back as a `Demand`."""
+
+        def __get__(self, record: object, owner: object = None) -> Demand: ...
+
+        def __set__(self, record: object, value: Demand | Frozen) -> None: ...
+
+else:
+    Demands = Demand | Frozen
