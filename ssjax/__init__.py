@@ -24,6 +24,9 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.s
 _MODELS = (
     "finite_horizon",
     "lost_sales",
+    "perishable",
+    "dual_sourcing",
+    "bayesian",
     "mdp",
     "continuous",
     "echelon",
@@ -33,13 +36,16 @@ _MODELS = (
 )
 
 if TYPE_CHECKING:
+    from ssjax import bayesian as bayesian
     from ssjax import classical as classical
     from ssjax import continuous as continuous
     from ssjax import deterministic as deterministic
+    from ssjax import dual_sourcing as dual_sourcing
     from ssjax import echelon as echelon
     from ssjax import finite_horizon as finite_horizon
     from ssjax import lost_sales as lost_sales
     from ssjax import mdp as mdp
+    from ssjax import perishable as perishable
     from ssjax import plot as plot
     from ssjax._status import Status as Status
     from ssjax.analysis import cost_surface as cost_surface

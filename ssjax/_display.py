@@ -50,6 +50,12 @@ def in_brief(name: str, value: Any) -> str:
     return f"[{first}, {second}, ..., {last}]"
 
 
+def _has_failed(status: np.ndarray, fields: dict[str, np.ndarray]) -> np.ndarray:
+    """An item that was stopped early has something to show if the result has a bound."""
+    has_bound = any(name.endswith("_bound") for name in fields)
+    return (status > Status.NO_DEMAND) & ~(has_bound & (status == Status.NOT_CONVERGED))
+
+
 def frame(fields: dict[str, np.ndarray], shape: tuple[int, ...]) -> "pl.DataFrame":
     """A row an item, from arrays whose first axes have this shape."""
     import polars as pl
@@ -59,7 +65,7 @@ def frame(fields: dict[str, np.ndarray], shape: tuple[int, ...]) -> "pl.DataFram
         places = np.unravel_index(np.arange(size), shape)
         columns = {f"index_{axis}": pl.Series(place) for axis, place in enumerate(places)}
     status = fields.get("status", np.zeros(shape, int)).reshape(size)
-    failed = pl.Series(status > Status.NO_DEMAND)
+    failed = pl.Series(_has_failed(status, fields))
     for name, values in fields.items():
         column = pl.Series(np.array(values.reshape(size, *values.shape[len(shape) :])))
         if name == "status":
@@ -83,7 +89,7 @@ def as_html(title: str, fields: dict[str, np.ndarray], shape: tuple[int, ...]) -
         if row < 0:
             return ["…"] * (len(fields) + 1)
         index = np.unravel_index(row, shape)
-        has_failed = "status" in fields and fields["status"][index] > Status.NO_DEMAND
+        has_failed = "status" in fields and _has_failed(fields["status"][index], fields)
         return [", ".join(map(str, index))] + [
             "" if has_failed and name != "status" else in_brief(name, values[index])
             for name, values in fields.items()

@@ -70,7 +70,9 @@ class Record:
     shape = Derived(lambda record: _shape(record))
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False, init="__init__" not in vars(cls))(
+            cls
+        )
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         static = [field.name for field in fields if field.metadata.get("static")]
         arrays = [field.name for field in fields if field.name not in static]

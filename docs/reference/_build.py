@@ -27,7 +27,7 @@ class Constructors(griffe.Extension):
     """Gives each input record its `__init__`, which exists only once the class has been run."""
 
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
-        if not any(base.name == "Inputs" for base in cls.mro()):
+        if "__init__" in cls.members or not any(base.name == "Inputs" for base in cls.mro()):
             return
         record: type[Inputs] = pkgutil.resolve_name(f"{cls.module.path}:{cls.name}")
         parameters = [_parameter(cls, p) for p in inspect.signature(record).parameters.values()]

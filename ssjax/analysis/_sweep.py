@@ -38,6 +38,9 @@ _SOLVERS = {
     "echelon.SerialProblem": "solve",
     "echelon.FiniteProblem": "solve_finite",
     "echelon.DistributionProblem": "rationing_heuristic",
+    "perishable.Problem": "solve",
+    "dual_sourcing.Problem": "solve",
+    "bayesian.Problem": "solve",
 }
 _TABLES = ("pmf", "period_cost", "transition_matrix", "terms")  # whose entries cannot all be alike
 
@@ -74,6 +77,8 @@ def sweep(
         for leaf in leaves(problem)
         if not leaf.name.endswith(_TABLES)
     }
+    if "prior_shape" in fields:  # the name that its constructor takes
+        fields["shape"] = fields["prior_shape"]
     values = {name.replace(".", "_"): given for name, given in values.items()}
     if unknown := values.keys() - fields.keys():
         raise ValueError(
@@ -90,7 +95,7 @@ def sweep(
         own = np.broadcast_shapes((1,) * leaf.axes, leaf.item_shape)
         problem = with_field(
             problem,
-            name,
+            leaf.name,
             np.broadcast_to(grid.reshape(grid.shape + (1,) * leaf.axes), grid.shape + own),
         )
     shape = tuple(axis.size for axis in axes.values())

@@ -14,7 +14,6 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import (
@@ -32,10 +31,11 @@ from ssjax._records import (
 from ssjax._rules import Rule, non_negative, raise_first
 from ssjax._status import Status
 from ssjax.batching import Job, blanked, run, status_if
-from ssjax.numerics import convolve, first_true, indexes, pick, running_sum, shift
+from ssjax.numerics import convolve, indexes
 from ssjax.stationary import (
     Problem,
     Tables,
+    best_of_all,
     net_stockout_cost,
     never_order_rule,
     optimum_of,
@@ -77,47 +77,6 @@ class _Draws(Inputs):
     top: Numbers  # and the greatest of their order-up-to levels
 
 
-def _every_policy(
-    costs: Array, visits: Array, fixed_cost: Array, weights: Array
-) -> tuple[Array, Array]:
-    """For each S, the least mean cost over s, and each draw's cost with the lowest s."""
-    window, lengths = costs.shape[-1], running_sum(visits)
-    wide = jnp.concatenate([jnp.zeros_like(costs), costs], axis=-1)
-    shares = weights[..., None] / lengths
-
-    def one_lower(j: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        totals = state[0] + visits[..., j, None] * lax.dynamic_slice_in_dim(
-            wide, window - j, window, -1
-        )
-        mean = jnp.einsum("id,idw->iw", shares[..., j], totals)
-        return totals, jnp.where(indexes(window) >= j, jnp.minimum(state[1], mean), state[1])
-
-    start = (
-        jnp.broadcast_to(fixed_cost[..., None], costs.shape),
-        jnp.full_like(costs[:, 0], jnp.inf),
-    )
-    totals, least = lax.fori_loop(0, window, one_lower, start)
-    return least, totals / lengths
-
-
-def _best_first(
-    costs: Array, visits: Array, fixed_cost: Array, weights: Array, top: Array
-) -> tuple[Array, Array]:
-    """The index of s + 1 for this S, and the cost. Ties go where `solve` would put them."""
-    window = costs.shape[-1]
-    below_top = shift(costs[..., ::-1], (window - 1 - top)[:, None], window)
-    by_size = (fixed_cost[..., None] + running_sum(visits * below_top)) / running_sum(visits)
-    firsts = top[:, None] - indexes(window)
-    means = jnp.where(firsts >= 0, jnp.einsum("id,idw->iw", weights, by_size), jnp.inf)
-    least = means.min(axis=-1, keepdims=True)
-    limit = least + tolerance(least, least)
-    crossing = first_true(jnp.einsum("id,idw->iw", weights, costs) <= limit)
-    chosen = jnp.argmin(
-        jnp.where(means <= limit, abs(firsts - crossing[:, None]), jnp.inf), axis=-1
-    )
-    return top - chosen, pick(means, chosen)
-
-
 def _kernel(items: _Draws, window: int) -> UncertainSolution:
     problem, weights = items.problem, items.weights / items.weights.sum(axis=-1, keepdims=True)
     tables = Tables.of(flattened(problem), window)
@@ -136,10 +95,7 @@ def _kernel(items: _Draws, window: int) -> UncertainSolution:
             net_stockout_cost(tables.problem) * tables.exposure.mean,
         )
     )
-    by_top, widest = _every_policy(costs, visits, fixed_cost, weights)
-    least = by_top.min(axis=-1, keepdims=True)
-    top = first_true(by_top <= least + tolerance(least, least))
-    first, cost = _best_first(costs, visits, fixed_cost, weights, top)
+    first, top, cost, widest = best_of_all(costs, visits, fixed_cost, weights)
     never = jnp.sum(weights * idle_cost, axis=-1) if problem.lost_sales else jnp.inf
     informed = jnp.sum(weights * items.optimal_costs, axis=-1)
 

@@ -18,7 +18,8 @@ from ssjax.batching._run import (
     run,
     status_if,
 )
-from ssjax.batching._traced import Sloped
+from ssjax.batching._sized import SizedJob, run_sized
+from ssjax.batching._traced import Sloped, through_host
 
 __all__ = [
     "LEVELS_PER_COMPILATION",
@@ -27,6 +28,7 @@ __all__ = [
     "Job",
     "Needs",
     "Outcome",
+    "SizedJob",
     "Sloped",
     "Variant",
     "blanked",
@@ -47,5 +49,7 @@ __all__ = [
     "reshaped",
     "run",
     "run_each",
+    "run_sized",
     "status_if",
+    "through_host",
 ]

@@ -22,12 +22,16 @@ from ssjax.batching._chunks import Kernel, on_this_thread
 class Sloped(Record):
     result: Any
     # For each field of the items: (*batch, an item's real results end to end, *the field's axes).
-    slopes: list[Array]
+    slopes: list[Any]
     status: Ints
 
 
 def _is_real(field: Any) -> bool:
     return jnp.issubdtype(field.dtype, jnp.floating)
+
+
+def real_fields(result: Any) -> list[Any]:
+    return [field for field in jax.tree.leaves(result) if _is_real(field)]
 
 
 @functools.cache
@@ -36,7 +40,7 @@ def with_slopes(kernel: Kernel) -> Kernel:
         def reals(items: Any) -> tuple[Array, Any]:
             result = kernel(items, window)
             count = result.status.size
-            rows = [own.reshape(count, -1) for own in jax.tree.leaves(result) if _is_real(own)]
+            rows = [own.reshape(count, -1) for own in real_fields(result)]
             return jnp.concatenate(rows, axis=1), result
 
         found, back, result = jax.vjp(reals, items, has_aux=True)
@@ -80,7 +84,7 @@ def through_host(items: Any, one_result: Any, work: Callable[[Any, bool], Any]) 
         return jax.ShapeDtypeStruct(shape + own, jax.dtypes.canonicalize_dtype(kind))
 
     results = jax.tree.map(lambda field: typed(field.shape[1:], field.dtype), one_result)
-    count = sum(field.size for field in jax.tree.leaves(one_result) if _is_real(field))
+    count = sum(field.size for field in real_fields(one_result))
     slopes = [typed((count, *fields[index].item_shape), real) for index in traced]
 
     def on_the_host(wanted: Any, is_sloped: bool, *values: Any) -> Any:

@@ -91,6 +91,8 @@ def _first_orders(
     orders = np.where(position > low, 0.0, np.ceil(top - position))
     # Two levels describe neither every policy nor, where sales are lost, a start below zero.
     is_odd = ~plan.is_ss[:, 0] | ((position < 0) & (problem.backlog_fraction[:, 0] == 0))
+    if problem.max_order is not None:  # today's stock may be below any that the plan looked at
+        is_odd |= orders > problem.max_order[:, 0]
     if (rows := np.flatnonzero(is_odd & np.isfinite(position) & (plan.status == 0))).size:
         at = np.floor(position[rows, None])
         table = finite_horizon.tabulate(select(flattened(on_host(problem)), rows), at, throw=False)
@@ -119,6 +121,8 @@ def _fields(given: Quantities, distribution: str) -> dict[str, np.ndarray]:
     lead_time = np.where(costs["lead_time"] < 0, costs["lead_time"], np.ceil(costs["lead_time"]))
     if (lead_time > costs["lead_time"]).any():
         given.log.warn("Lead times are rounded up to whole periods.")
+    absent = {"max_order": np.inf, "disposal_value": -np.inf}
+    costs |= {n: given.get(n, absent[n], needed=False) for n in absent if given.ways(n)}
     return costs | {
         "lead_time": lead_time,
         "purchase_cost": given.get("purchase_cost", 0.0),
@@ -170,9 +174,16 @@ def _plan_alike(
         results.values[name][rows] = np.where(never, np.nan, getattr(plan, name))
     results.values["is_ss"][rows] = plan.is_ss
     results.values["cost"][rows] = plan.cost[:, None]
+    if (kept := plan.disposal_level) is not None:
+        results.values["disposal_level"][rows] = np.where(
+            kept == -finite_horizon.NEVER, np.nan, kept
+        )
     if "position" in results.values:
         position = results.values["position"][rows[:, 0]]
-        results.values["order_quantity"][rows[:, 0]] = _first_orders(problem, plan, position)
+        orders = _first_orders(problem, plan, position)
+        results.values["order_quantity"][rows[:, 0]] = np.maximum(orders, 0)
+        if kept is not None:
+            results.values["disposal_quantity"][rows[:, 0]] = np.maximum(-orders, 0)
 
 
 def plan_answer(
@@ -187,15 +198,18 @@ def plan_answer(
     positions = _positions(forecast, log)
     log.flush()
     on_rows(forecast.starts.size)
-    results = Results(forecast.given, [*POLICY, "is_ss", "cost"])
+    throws = "disposal_value" in fields
+    results = Results(forecast.given, [*POLICY, *["disposal_level"] * throws, "is_ss", "cost"])
     if positions is not None:
-        results.values |= {"position": positions, "order_quantity": np.full(positions.size, np.nan)}
+        results.values["position"] = positions
+        for name in ("order_quantity", *["disposal_quantity"] * throws):
+            results.values[name] = np.full(positions.size, np.nan)
     counts = np.diff(forecast.starts, append=forecast.order.size)
     for count in np.unique(counts):
         rows = forecast.order[forecast.starts[counts == count, None] + np.arange(count)]
         _plan_alike(forecast, fields, rows, results, distribution)
 
-    columns = results.columns([*POLICY, "order_quantity"])
+    columns = results.columns([*POLICY, "order_quantity", "disposal_level", "disposal_quantity"])
     if odd := (~columns["is_ss"]).sum():
         log.warn(
             f"In {odd:,} periods the best policy is not (s, S), so is_ss is false and the two "

@@ -6,6 +6,7 @@ from ssjax.continuous._discounted import (
     solve_discounted,
     unlagged_order,
 )
+from ssjax.continuous._exponential import exponential_lead_times
 from ssjax.continuous._lag import DiscountedProblem
 from ssjax.continuous._random_lead_time import one_for_one, order_when_empty
 
@@ -14,6 +15,7 @@ __all__ = [
     "Problem",
     "evaluate",
     "evaluate_discounted",
+    "exponential_lead_times",
     "one_for_one",
     "order_when_empty",
     "solve",

@@ -170,3 +170,10 @@ class Forecast(Counts):
 
     def _dispersion(self, periods: Array | float) -> Array:
         return _excess(self.mean, self.variance + periods * self.persistent_error**2)
+
+
+def independence_rules(demand: Demand) -> Iterator[Rule]:
+    """For a model that follows demand period by period."""
+    if isinstance(demand, Forecast):
+        error, advice = demand.persistent_error, "this model needs independent periods"
+        yield Rule("demand.persistent_error", error, error == 0, "must be 0", advice=advice)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from ssjax import _rules as rules
@@ -10,6 +11,7 @@ from ssjax._arrays import Array, Floats, Ints, Numbers, OptionalNumbers
 from ssjax._records import Inputs, Record, namespace, series
 from ssjax._rules import Rule
 from ssjax._status import Status
+from ssjax.numerics.programs import MOST_VARIABLES
 
 _ROUNDING = 1e-13  # a straight line, tabulated in floats, bends this much either way
 
@@ -52,3 +54,29 @@ def tabulated_rules(items: Tabulated, shape: str) -> Iterator[Rule]:
 
 def demand_status(total: Array) -> Array:
     return jnp.where(total > 0, Status.SOLVED.value, Status.NO_DEMAND.value).astype(jnp.int32)
+
+
+def unmet_rules(first_unmet: Array, status: Array) -> Iterator[Rule]:
+    """For each period that is the first that some item's capacity cannot meet, a rule naming it."""
+    unmet = np.where(status == Status.INFEASIBLE, first_unmet, -1)
+    for period in np.unique(unmet[unmet >= 0]).astype(int).tolist():
+        need = f"is too small: period {period}, counted from 0, is the first that cannot be met"
+        yield Rule("capacity", None, unmet != period, need)
+
+
+def first_short(needed: Array, available: Array) -> int | None:
+    """The first period by whose end more is needed than can have been made."""
+    short = np.cumsum(needed) > np.cumsum(available) * (1 + 1e-12)
+    return int(short.argmax()) if short.any() else None
+
+
+def size_rule(count: int, advice: str) -> Rule:
+    need = f"must be at most {MOST_VARIABLES:,}"
+    return Rule(
+        "the number of variables",
+        count,
+        count <= MOST_VARIABLES,
+        need,
+        Status.TOO_LARGE,
+        advice=advice,
+    )

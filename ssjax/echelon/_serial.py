@@ -12,6 +12,7 @@ allows. The levels are found from stage 0 up, one at a time.
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +26,7 @@ from ssjax._records import Inputs, Record, batch_shape, numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
-from ssjax.demand import Demands, convert_demand, demand_rules, duration_rules
+from ssjax.demand import Demand, Demands, convert_demand, demand_rules, duration_rules
 from ssjax.echelon._stage import Curve, Delay, ratio_rule, supplier, top_policy
 from ssjax.numerics import scan
 from ssjax.stationary import (
@@ -113,27 +114,33 @@ def solve(
         >>> echelon.solve(problem).base_stock_level.tolist()
         [9, 15, 26]
     """
+    return run(_SOLVE, over_stages(problem), window).unwrap(throw)
+
+
+def over_stages(problem: SerialProblem) -> SerialProblem:
     require_problem(problem, SerialProblem, "an echelon.SerialProblem")
-    problem = aligned(problem, "stages", "echelon_holding_cost", "lead_time")
-    return run(_SOLVE, problem, window).unwrap(throw)
+    return aligned(problem, "stages", "echelon_holding_cost", "lead_time")
 
 
-def _rules(problem: SerialProblem) -> Iterator[Rule]:
-    field, holding = "echelon_holding_cost", problem.echelon_holding_cost
-    stockout = problem.stockout_cost
+def field_rules(problem: SerialProblem) -> Iterator[Rule]:
     yield from demand_rules(problem.demand)
-    yield from rules.non_negative(field, holding, axes=1)
-    yield from rules.non_negative("stockout_cost", stockout)
+    yield from rules.non_negative("echelon_holding_cost", problem.echelon_holding_cost, axes=1)
+    yield from rules.non_negative("stockout_cost", problem.stockout_cost)
     yield from rules.non_negative("fixed_cost", problem.fixed_cost)
     yield from duration_rules(problem.demand, "lead_time", problem.lead_time, axes=1)
-    absent = problem.demand.is_absent()
+
+
+def optimum_rules(problem: SerialProblem) -> Iterator[Rule]:
+    yield from field_rules(problem)
+    field, holding = "echelon_holding_cost", problem.echelon_holding_cost
+    stockout, absent = problem.stockout_cost, problem.demand.is_absent()
     inner = np.arange(holding.shape[-1]) < holding.shape[-1] - 1
     yield holding_rule(field, holding, absent[..., None] | inner | (holding > 0))._replace(axes=1)
     yield never_order_rule(stockout, absent | (stockout > 0))
     yield ratio_rule(field, holding, stockout[..., None], absent[..., None] | (holding == 0))
 
 
-def _needs(problem: SerialProblem) -> Array:
+def serial_needs(problem: SerialProblem) -> Array:
     demand, stages = problem.demand, problem.lead_time.shape[-1]
     periods = problem.lead_time + (np.arange(stages) == 0)
     periods = np.moveaxis(np.broadcast_to(periods, (*batch_shape(problem), stages)), -1, 0)
@@ -144,27 +151,47 @@ def _needs(problem: SerialProblem) -> Array:
     return np.where(demand.is_absent(), 0.0, np.maximum(1.1 * width + 3, table / TABLE_PER_WINDOW))
 
 
-def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
-    demand, size = problem.demand, TABLE_PER_WINDOW * window
-    holding, lead_times = problem.echelon_holding_cost.T, problem.lead_time.T
+class Stage(NamedTuple):
+    holding_cost: Array
+    lead_time: Array
+    review: Array  # 1 for stage 0, which is exposed to one period more
+    steepness: Array
+
+    def above(self, demand: Demand, below: Curve) -> Curve:
+        """This stage's G, from what it sees of those below."""
+        periods = self.lead_time + self.review
+        table = demand.total_table(periods, below.rise.shape[-1])
+        delay = Delay(demand.support(periods)[0], demand.total_expectation(periods), table)
+        drawn = delay.mean + (1 - self.review) * demand.expectation()
+        return supplier(below, delay, self.holding_cost, drawn, self.steepness)
+
+
+def stages_of(problem: SerialProblem, size: int) -> tuple[Curve, Stage]:
+    """The cost of a backlog, which lies below stage 0, and the stages on a first axis."""
+    holding, zero = problem.echelon_holding_cost.T, jnp.zeros_like(problem.stockout_cost)
     # A backlog costs p, and gives back the holding that the stages above were credited for it.
     steepness = problem.stockout_cost + lax.cumsum(jnp.pad(holding, [(0, 1), (0, 0)]), reverse=True)
     review = (np.arange(len(holding)) == 0).astype(float)
+    backlog = Curve(zero, zero, steepness[0], steepness[0][..., None] * jnp.ones(size))
+    return backlog, Stage(holding, problem.lead_time.T, review, steepness[1:])
 
-    def climb(below: Curve, stage: tuple[Array, ...]) -> tuple[Curve, tuple[Array, Array]]:
-        holding_cost, lead_time, review, steepness = stage
-        periods = lead_time + review
-        table = demand.total_table(periods, size)
-        delay = Delay(demand.support(periods)[0], demand.total_expectation(periods), table)
-        drawn = delay.mean + (1 - review) * mean
-        curve = supplier(below.capped(), delay, holding_cost, drawn, steepness)
+
+def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
+    demand, size, holding = (
+        problem.demand,
+        TABLE_PER_WINDOW * window,
+        problem.echelon_holding_cost.T,
+    )
+
+    def climb(below: Curve, stage: Stage) -> tuple[Curve, tuple[Array, Array]]:
+        curve = stage.above(demand, below.capped())
         index = curve.lowest_minimiser()
         return curve, (curve.corner + index, index < size)
 
-    mean, zero = demand.expectation(), jnp.zeros_like(problem.stockout_cost)
-    backlog = Curve(zero, zero, steepness[0], steepness[0][..., None] * jnp.ones(size))
-    curve, (levels, found) = scan(climb, backlog, (holding, lead_times, review, steepness[1:]))
-    top = top_policy(curve, Cycle.of(demand, zero + 1, window), problem.fixed_cost)
+    curve, (levels, found) = scan(climb, *stages_of(problem, size))
+    top = top_policy(
+        curve, Cycle.of(demand, jnp.ones_like(curve.value), window), problem.fixed_cost
+    )
 
     def inherit(above: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
         level = jnp.where(stage[0] > 0, stage[1], above)
@@ -178,4 +205,4 @@ def _kernel(problem: SerialProblem, window: int) -> SerialSolution:
     return SerialSolution(best.reorder_point.T, best.order_up_to_level.T, best.cost, best.status)
 
 
-_SOLVE = Job(_kernel, _rules, _needs)
+_SOLVE = Job(_kernel, optimum_rules, serial_needs)

@@ -46,6 +46,20 @@ class Curve(NamedTuple):
         """G(min(x, S))."""
         return self._replace(rise=jnp.minimum(self.rise, self.steepness[..., None]))
 
+    def capped_at(self, level: Array) -> "Curve":
+        """G(min(x, level)), for any level."""
+        corner = jnp.minimum(self.corner, level)
+        is_flat = indexes(self.rise.shape[-1]) >= (level - self.corner)[..., None]
+        value = self.value + self.steepness * (self.corner - corner)
+        return Curve(
+            corner, value, self.steepness, jnp.where(is_flat, self.steepness[..., None], self.rise)
+        )
+
+    def at(self, levels: Array) -> Array:
+        """G at levels on a last axis, up to the end of the table."""
+        steps = levels - self.corner[..., None]
+        return take(self.values(0), steps) - self.steepness[..., None] * jnp.minimum(steps, 0.0)
+
     def values(self, below: int) -> Array:
         """G from `below` levels under the corner, up to the end of the table."""
         rises = jnp.pad(running_sum(self.rise), [(0, 0)] * self.value.ndim + [(below + 1, 0)])

@@ -6,6 +6,7 @@ from ssjax.finite_horizon._periods import by_period as by_period
 from ssjax.finite_horizon._problem import NEVER, Problem
 from ssjax.finite_horizon._problem import arrives_in_time as arrives_in_time
 from ssjax.finite_horizon._problem import field_rules as field_rules
+from ssjax.finite_horizon._problem import has_more_choices as has_more_choices
 from ssjax.finite_horizon._problem import over_periods as over_periods
 from ssjax.finite_horizon._problem import period_count as period_count
 from ssjax.finite_horizon._problem import with_limits as with_limits

@@ -14,6 +14,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax.batching import run, status_if
+from ssjax.finite_horizon import _choices as choices
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
 from ssjax.finite_horizon._problem import (
@@ -83,10 +84,35 @@ def _extent(plan: _Plan) -> tuple[Array, Array, Array]:
 
 def _needs(plan: _Plan) -> Array:
     _, depth, height = _extent(plan)
+    if plan.problem.max_order is not None:
+        return choices.needs(plan.problem, plan.initial_position[..., None], height / 2)
     return sizing.levels_for(height, depth)
 
 
+def _limited_kernel(plan: _Plan, window: int) -> Evaluation:
+    problem, start = plan.problem, plan.initial_position
+    active, _, height = _extent(lax.stop_gradient(plan))
+    horizon, fits = choices.horizon_for(problem, start[..., None], window, plan.lagged)
+
+    def step(later: Curve, inputs: tuple[Period, Array, Array, Array]) -> tuple[Curve, None]:
+        period, most, low, top = inputs
+        keep, _ = look_ahead(horizon, period, PeriodCost.of(horizon, period), later)
+        orders = (horizon.levels <= low[..., None]) & (most[..., None] > 0)
+        targets = (
+            jnp.minimum(top[..., None], horizon.levels + most[..., None]) - horizon.levels[..., :1]
+        )
+        return choices.onwards(keep, after_orders(period, keep, orders, targets).values), None
+
+    policy = by_period((jnp.where(active, plan.reorder_point, -jnp.inf), plan.order_up_to_level))
+    inputs = horizon.periods, choices.order_limits(problem), *policy
+    first, _ = scan(step, Curve.zero(horizon), inputs, reverse=True)
+    later = first.at(horizon, start[..., None])[..., 0] - horizon.periods.purchase_cost[0] * start
+    return Evaluation(horizon.total_cost(later, start), status_if(fits & (height <= horizon.top)))
+
+
 def _kernel(plan: _Plan, window: int) -> Evaluation:
+    if plan.problem.max_order is not None:
+        return _limited_kernel(plan, window)
     problem, start = plan.problem, plan.initial_position
     active, depth, height = _extent(lax.stop_gradient(plan))
     lowest = sizing.lowest_level(window, depth)
@@ -120,6 +146,7 @@ def evaluate(
     """The cost of ordering up to S_t at or below s_t: equation 1 of Veinott (1966), in full.
 
     The levels must keep the problem's limits. No order is placed in the last `lead_time` periods.
+    An order is cut to any `max_order`, and nothing is thrown out.
 
     Args:
         problem: The items.

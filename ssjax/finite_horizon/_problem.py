@@ -62,6 +62,9 @@ class Problem(Inputs):
             `lowest_level`, `lowest_level + 1`, and so on. Beyond either end it goes on along
             the line through its two outermost entries. It falls due `lead_time` periods later.
         lowest_level: One an item. The position of the first entry of `period_cost`.
+        max_order: The most that can be ordered in the period. Infinity is no limit.
+        disposal_value: What a unit on hand fetches if it is thrown out at the period's review, in
+            place of an order. It may be negative, and `-inf` forbids it. It needs a lead time of 0.
 
     Examples:
         >>> from ssjax import Poisson, finite_horizon
@@ -85,6 +88,8 @@ class Problem(Inputs):
     max_level: OptionalNumbers = series(default=None)
     period_cost: OptionalNumbers = series(default=None, axes=2)
     lowest_level: Numbers = numbers(default=0.0)
+    max_order: OptionalNumbers = series(default=None)
+    disposal_value: OptionalNumbers = series(default=None)
 
     def __post_init__(self) -> None:
         convert_demand(self)
@@ -110,6 +115,11 @@ def limits(problem: Problem) -> tuple[Array, Array]:
     """`min_level` and `max_level`, of a problem that has been through `with_limits`."""
     assert problem.min_level is not None and problem.max_level is not None
     return problem.min_level, problem.max_level
+
+
+def has_more_choices(problem: Problem) -> bool:
+    """Whether orders have a limit or stock can be thrown out, which Veinott's theory leaves out."""
+    return problem.max_order is not None or problem.disposal_value is not None
 
 
 def over_periods(record: Any) -> Any:
@@ -151,3 +161,13 @@ def field_rules(problem: Problem) -> Iterator[Rule]:
     if problem.period_cost is not None:
         yield from rules.finite("period_cost", problem.period_cost, 2)
     yield from rules.whole("lowest_level", problem.lowest_level)
+    if (most := problem.max_order) is not None:
+        yield Rule("max_order", most, most >= 0, "must not be negative", axes=1)
+        advice = "a limited order could not always reach it"
+        holds = (most == np.inf) | (low == -np.inf)
+        yield Rule("min_level", low, holds, "cannot go with a max_order", axes=1, advice=advice)
+    if (value := problem.disposal_value) is not None:
+        holds = (xp.abs(value) < rules.LARGEST_NUMBER) | (value == -np.inf)
+        yield Rule("disposal_value", value, holds, "must be finite or -inf", axes=1)
+        rule = lost_sales_rule(problem.lead_time, "a disposal_value")
+        yield rule._replace(holds=rule.holds | xp.all(value == -np.inf, axis=-1))

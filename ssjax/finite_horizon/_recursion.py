@@ -165,3 +165,16 @@ def settled_above(
     lemma = rises & nested & (cheapest >= dearest - horizon.tie_at(cheapest))
     unbeaten = lemma | (keep.least_slope_above >= -horizon.tie) | (period.max_level <= horizon.top)
     return unbeaten & (period.min_level <= horizon.top)
+
+
+class Decided(NamedTuple):
+    """What a step of the optimal recursion reports."""
+
+    reorder_point: Array
+    order_up_to_level: Array
+    is_ss: Array
+    order_quantity: Array
+    cost_to_go: Array
+    proved: Array
+    final_slope: Array
+    disposal_level: Array | None = None

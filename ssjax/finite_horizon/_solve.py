@@ -5,7 +5,7 @@ position, and a period is reported as (s, S) only if that is what the orders tur
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,12 +18,21 @@ from ssjax._records import Inputs, Record, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
+from ssjax.finite_horizon import _choices as choices
 from ssjax.finite_horizon import _sizing as sizing
 from ssjax.finite_horizon._periods import Horizon, Period, PeriodCost, by_period
-from ssjax.finite_horizon._problem import NEVER, Problem, field_rules, over_periods, with_limits
+from ssjax.finite_horizon._problem import (
+    NEVER,
+    Problem,
+    field_rules,
+    has_more_choices,
+    over_periods,
+    with_limits,
+)
 from ssjax.finite_horizon._recursion import (
     Choice,
     Curve,
+    Decided,
     after_choice,
     choose,
     look_ahead,
@@ -44,10 +53,14 @@ class Solution(Record):
         order_up_to_level: One a period. Of equally good levels, the lowest.
         is_ss: For each period, whether that rule is optimal at every position the period can
             start from. If not, the two levels describe the lowest run of positions that order,
-            and `tabulate` has the whole policy.
+            and `tabulate` has the whole policy. So it is false where a `max_order` binds, and
+            where stock is thrown out.
         cost: The least expected discounted cost, with purchases and salvage. It is that of the
             optimal policy, whether or not that is (s, S).
         status: The `Status` of each item.
+        disposal_level: With a `disposal_value`, one a period: any stock above this is cut down
+            to it, and it is `-NEVER` if there is no such level. With a fixed cost, some lower
+            stocks may be trimmed too, as `tabulate` shows. Without that field it is None.
 
     Examples:
         >>> from ssjax import Poisson, finite_horizon
@@ -62,13 +75,14 @@ class Solution(Record):
     is_ss: Bool[Array, "*batch periods"]
     cost: Floats
     status: Ints
+    disposal_level: Int[Array, "*batch periods"] | None = None
 
 
 class Table(Record):
     """The optimal policy and its cost, with shape (..., periods, positions).
 
     Attributes:
-        order_quantity: The best order, which is 0 for none.
+        order_quantity: The best order, which is 0 for none, and negative for stock thrown out.
         cost_to_go: The least expected cost from this period on, in this period's money. With a
             lead time, both are counted from the period in which the order would arrive.
         status: The `Status` of each item.
@@ -89,16 +103,6 @@ class _Positions(Inputs):
     problem: Problem
     positions: Numbers = series()
     lagged: bool = setting()
-
-
-class _Decided(NamedTuple):
-    reorder_point: Array
-    order_up_to_level: Array
-    is_ss: Array
-    order_quantity: Array
-    cost_to_go: Array
-    proved: Array
-    final_slope: Array
 
 
 def _summary(horizon: Horizon, choice: Choice, floor: Array) -> tuple[Array, Array, Array]:
@@ -122,23 +126,23 @@ def _depth(problem: Problem) -> Array:
     return sizing.depth_of_orders(problem, 2 * sizing.all_demand(problem) + 100)
 
 
-def _optimise(
+def _decide(
     items: _Start | _Positions, positions: Array, window: int
-) -> tuple[Horizon, _Decided, Array]:
-    """Every period's decision, with items first, and the status."""
+) -> tuple[Horizon, Decided, Array]:
+    """Every period's decision, with items first, and whether the window proved them."""
     problem = items.problem
     lowest = sizing.lowest_level(window, _depth(lax.stop_gradient(problem)))
     horizon = Horizon.of(problem, lowest, window, lagged=items.lagged)
     index = positions - horizon.bottom[..., None]
 
-    def step(later: Curve, inputs: tuple[Period, Array]) -> tuple[Curve, _Decided]:
+    def step(later: Curve, inputs: tuple[Period, Array]) -> tuple[Curve, Decided]:
         period, floor = inputs
         cost = PeriodCost.of(horizon, period)
         keep, straight = look_ahead(horizon, period, cost, later)
         choice = choose(horizon, period, keep)
         best = after_choice(period, keep, choice)
         quantity = jnp.where(take(choice.orders, index), take(choice.targets, index) - index, 0)
-        return best, _Decided(
+        return best, Decided(
             *_summary(horizon, choice, floor),
             quantity.astype(jnp.int64),
             best.at(horizon, positions) - period.purchase_cost[..., None] * positions,
@@ -157,6 +161,17 @@ def _optimise(
 
     highest = jnp.minimum(positions.max(axis=-1), sizing.straight_above(problem))
     proved = decided.proved.all(axis=-1) & horizon.reaches_table() & (highest <= horizon.top)
+    return horizon, decided, proved
+
+
+def _optimise(
+    items: _Start | _Positions, positions: Array, window: int
+) -> tuple[Horizon, Decided, Array]:
+    """The decisions with the status."""
+    if has_more_choices(problem := items.problem):
+        horizon, decided, proved = choices.decide(problem, positions, window, items.lagged)
+    else:
+        horizon, decided, proved = _decide(items, positions, window)
     # A cost that levels off has a minimum if it is a table, or if nothing is ever needed.
     may_level_off = problem.demand.is_absent().all(axis=-1) | (problem.period_cost is not None)
     slope = decided.final_slope.min(axis=-1)
@@ -177,6 +192,7 @@ def _solve_kernel(items: _Start, window: int) -> Solution:
         is_ss,
         horizon.total_cost(decided.cost_to_go[:, 0, 0], start),
         jnp.where(idle & (status == Status.SOLVED), Status.NO_DEMAND.value, status),
+        decided.disposal_level,
     )
 
 
@@ -185,8 +201,10 @@ def _table_kernel(items: _Positions, window: int) -> Table:
     return Table(decided.order_quantity, decided.cost_to_go, status)
 
 
-def _needs(problem: Problem, position: Array) -> Array:
-    highest = np.minimum(position, sizing.straight_above(problem))
+def _needs(problem: Problem, positions: Array) -> Array:
+    if has_more_choices(problem):
+        return choices.needs(problem, positions, sizing.height_of_orders(problem))
+    highest = np.minimum(positions.max(axis=-1), sizing.straight_above(problem))
     return sizing.levels_for(np.maximum(sizing.height_of_orders(problem), highest), _depth(problem))
 
 
@@ -195,7 +213,7 @@ def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:
         "holding_cost",
         None,
         status != Status.INVALID,
-        "and purchase_cost must clearly outweigh the salvage_value of a unit that is never sold",
+        "and purchase_cost must clearly outweigh the salvage or disposal value of a spare unit",
         advice="otherwise more stock is always better and no level is optimal without a max_level",
     )
 
@@ -220,13 +238,13 @@ def job(
 SOLVE = job(
     _solve_kernel,
     lambda items: rules.whole("initial_position", items.initial_position),
-    lambda items: _needs(items.problem, items.initial_position),
+    lambda items: _needs(items.problem, items.initial_position[..., None]),
     _unbounded_verdict,
 )
 _TABULATE = job(
     _table_kernel,
     lambda items: rules.whole("positions", items.positions, 1),
-    lambda items: _needs(items.problem, items.positions.max(axis=-1)),
+    lambda items: _needs(items.problem, items.positions),
     _unbounded_verdict,
 )
 
@@ -255,14 +273,13 @@ def solve(
 
         f_t(x) = min over y >= x of K_t δ(y - x) + G_t(y) + α_t E f_{t+1}(v_t(y, D_t)).
 
-    Check `is_ss` if a fixed cost rises, stock spoils, sales are lost, a `max_level` falls or a
-    cost is your own: the best policy need not be (s, S) then.
+    Check `is_ss` if a fixed cost rises, stock spoils, sales are lost, a `max_level` falls, orders
+    are limited, stock can be thrown out or a cost is your own: the best policy need not be (s, S).
 
     Args:
         problem: The items.
         initial_position: Stock less backlog before the first order, one an item.
-        window: Leave it out in ordinary Python. Under `jit`, `vmap` or `grad`, give a static
-            count of inventory levels, such as `finite_horizon.window_for` returns.
+        window: As in `ssjax.solve`. `finite_horizon.window_for` finds one.
         throw: Whether a failed item raises `ValueError`. Otherwise, and always under a trace,
             it gets a NaN cost and a `status`.
 

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Int
 from ssjax._arrays import Array, Bools, Ints
 from ssjax._records import Record
 from ssjax.batching import run
-from ssjax.finite_horizon._problem import Problem
+from ssjax.finite_horizon._problem import Problem, has_more_choices
 from ssjax.finite_horizon._shape import EXAMINE, Question, Shape
 from ssjax.finite_horizon._sizing import is_lagged
 from ssjax.finite_horizon._solve import spread
@@ -100,7 +100,8 @@ class PlanningHorizons(Record):
 
 
 def _examined(problem: Problem, window: int | None, throw: bool) -> Shape:
-    problem = spread(problem)
+    if has_more_choices(problem := spread(problem)):
+        raise ValueError("Veinott's theorems do not cover a max_order or a disposal_value")
     return run(EXAMINE, Question(problem, lagged=is_lagged(problem)), window).unwrap(throw)
 
 

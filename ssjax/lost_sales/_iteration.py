@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from ssjax._arrays import Array
-from ssjax._records import namespace
 from ssjax.batching import kept_jit
+from ssjax.iteration import Control, Values, converge, smallest_best
 from ssjax.lost_sales._states import all_lists, ranks, state_count
 from ssjax.numerics import scan
 
@@ -57,14 +56,6 @@ class Terms(NamedTuple):
     above: Array  # P(D > x)
     fixed_cost: Array | float
     discount_factor: Array | float
-    damping: Array | float  # the share of a step that is taken, lest values go round in a cycle
-    tolerance: Array | float
-    max_iterations: Array | int
-
-
-def allowed_gap(terms: Terms, cost: Array) -> Array:
-    """Between the bounds. Certain demand can cost nothing, of which no share could be reached."""
-    return terms.tolerance * namespace(cost).maximum(abs(cost), 1e-4 * terms.period_cost[-1])
 
 
 def _sweep(values: Array, terms: Terms, space: Space, lead: int, choose: Any) -> jax.Array:
@@ -106,31 +97,17 @@ def _sweep(values: Array, terms: Terms, space: Space, lead: int, choose: Any) ->
 
 
 @functools.partial(kept_jit, static=("lead",))
-def iterate(terms: Terms, space: Space, lead: int) -> tuple[Any, Any, Array]:
+def iterate(terms: Terms, space: Space, control: Control, lead: int) -> tuple[Values, Array]:
     """Bounds on the cost per period from the empty state, and each state's best order."""
     levels = terms.period_cost.size
     exists = jnp.arange(levels)[:, None] + space.in_transit < levels
 
-    def improve(state: Any) -> Any:
-        values, _, _, steps = state
+    def step(values: Array) -> Array:
         least = _sweep(values, terms, space, lead, lambda costs: costs.min(axis=-1))
-        change = terms.period_cost[:, None] + least - values
-        low, high = (
-            jnp.min(change, where=exists, initial=jnp.inf),
-            jnp.max(change, where=exists, initial=-jnp.inf),
-        )
-        values = jnp.where(exists, values + terms.damping * (change - change[0, 0]), 0.0)
-        return values, low, high, steps + 1
+        return terms.period_cost[:, None] + least
 
-    def goes_on(state: Any) -> Array:
-        _, low, high, steps = state
-        return (steps == 0) | (
-            (high - low > allowed_gap(terms, high)) & (steps < terms.max_iterations)
-        )
-
-    values, low, high, _ = lax.while_loop(goes_on, improve, (jnp.zeros(exists.shape), 0.0, 0.0, 0))
-
-    def smallest_best(costs: Array) -> Array:
-        return jnp.argmax(costs <= costs.min(axis=-1, keepdims=True) + 1e-12 * abs(high), axis=-1)
-
-    return low, high, _sweep(values, terms, space, lead, smallest_best).ravel()[space.states]
+    found = converge(step, jnp.zeros(exists.shape), control, exists)
+    orders = _sweep(
+        found.values, terms, space, lead, lambda costs: smallest_best(costs, found.high)
+    )
+    return found, orders.ravel()[space.states]

@@ -6,15 +6,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, as_numbers, is_traced, on_host
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import run_each
 from ssjax.demand import Forecast, lead_time_moments
+from ssjax.iteration import Control, stopped_early, task_rules
 from ssjax.lost_sales._item import Item, item_rules, require_lost_sales
-from ssjax.lost_sales._iteration import FEW_PAIRS, Terms, allowed_gap, iterate, space
+from ssjax.lost_sales._iteration import FEW_PAIRS, Terms, iterate, space
 from ssjax.lost_sales._states import ranks, state_count
 from ssjax.stationary import Problem, holding_rule, slopes, solve
 
@@ -157,12 +157,12 @@ def _optimum(task: _Task) -> Optimum:
             item.holding * left + item.stockout * (item.mean - stock + left) + item.capital * stock
         )
         above = 1 - np.cumsum(item.chances(position + 1))
-        steps = 0.8 if item.fixed else 0.95, tolerance, int(task.max_iterations)
-        terms = Terms(costs, above, item.fixed * later, item.discount, *steps)
+        damping = 0.8 if item.fixed else 0.95
+        control = Control(tolerance, int(task.max_iterations), 1e-4 * costs[-1], damping)
+        terms = Terms(costs, above, item.fixed * later, item.discount)
         own = space(lead, position, largest)
         with jax.enable_x64(True):
-            found = iterate(terms, own, lead=lead)
-        low, high, orders = map(np.asarray, found)
+            found, orders = jax.device_get(iterate(terms, own, control, lead=lead))
         held = own.states // len(own.in_transit) + own.in_transit[own.states % len(own.in_transit)]
         reached = int((held + orders)[orders > 0].max(initial=0))
         if reached < position and (orders.max() < largest or largest == position):
@@ -170,11 +170,9 @@ def _optimum(task: _Task) -> Optimum:
         # A limit was met, so a better policy may lie beyond it.
         position += (position // 4 + 1) * (reached == position)
         largest = position if item.fixed or lead == 1 else min(2 * largest, position)
-    status = Status.NOT_CONVERGED if float(high - low) > allowed_gap(terms, high) else Status.SOLVED
-    cost = ((low + high) / 2 - (1 - later) * costs[0]) / later
-    return _blank(status).replace(
-        cost=cost,
-        error_bound=(high - low) / 2 / later,
+    return _blank(int(found.status)).replace(
+        cost=(found.cost - (1 - later) * costs[0]) / later,
+        error_bound=found.error_bound / later,
         max_position=reached,
         _lead_time=lead,
         _orders=orders[: state_count(lead, reached)],
@@ -194,8 +192,7 @@ def _rules(task: _Task) -> Iterator[Rule]:
     if isinstance(problem.demand, Forecast):
         error = problem.demand.persistent_error
         yield Rule("demand.persistent_error", error, error * lead == 0, "must be 0", advice=advice)
-    yield from rules.positive("tolerance", task.tolerance)
-    yield from rules.positive("max_iterations", task.max_iterations)
+    yield from task_rules(task)
     states = _states(lead, task.position)
     need = f"must be at most {MAX_LEVELS:,}"
     yield Rule(
@@ -211,14 +208,12 @@ def _rules(task: _Task) -> Iterator[Rule]:
 _SMALLER = "use lost_sales.solve, or count in larger units or longer periods"
 
 
-def _verdicts(task: _Task, status: np.ndarray) -> Iterator[Rule]:
+def _verdicts(task: _Task, found: Optimum) -> Iterator[Rule]:
     need = f"must be at most {MAX_LEVELS:,}, and times the orders to try at most {_MOST_PAIRS:,}"
-    yield Rule("the number of states", None, status != Status.TOO_LARGE, need, advice=_SMALLER)
-    holds = status != Status.NOT_CONVERGED
-    advice = "raise it or the tolerance"
     yield Rule(
-        "max_iterations", task.max_iterations, holds, "must be enough to converge", advice=advice
+        "the number of states", None, found.status != Status.TOO_LARGE, need, advice=_SMALLER
     )
+    yield from stopped_early(task, found)
 
 
 def optimal(
@@ -234,7 +229,7 @@ def optimal(
     Args:
         problem: Items with `lost_sales=True`, and a fixed and whole lead time.
         tolerance: The bounds on the cost close to this share of it.
-        max_iterations: After so many, an item is NOT_CONVERGED.
+        max_iterations: After so many, an item is NOT_CONVERGED, and keeps its cost and bound.
         throw: As in `ssjax.solve`.
 
     Returns:

@@ -137,7 +137,8 @@ def _pack_rules(pack_size: Array, is_capped: ArrayLike) -> Iterator[Rule]:
     yield Rule("pack_size", pack_size, holds, "must be 1 where orders are capped")
 
 
-def _verdicts(task: _Task | _Policy, status: np.ndarray) -> Iterator[Rule]:
+def _verdicts(task: _Task | _Policy, found: Solution) -> Iterator[Rule]:
+    status = found.status
     need, advice = (
         f"needs more than {MAX_LEVELS:,} inventory levels",
         "count the item in larger units",

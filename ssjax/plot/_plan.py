@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ssjax.finite_horizon import NEVER, Problem, bounds, solve, spread
+from ssjax.finite_horizon import NEVER, Problem, bounds, has_more_choices, solve, spread
 from ssjax.plot._style import GREEN, GREY, ORANGE, axes, one_item
 
 
@@ -30,14 +30,17 @@ def plan(problem: Problem, *, ax: Axes | None = None) -> Axes:
     """
     problem = one_item(spread(problem))
     # The bounds can need a far wider window than the plan, which is then shown without them.
-    best, limits = solve(problem), bounds(problem, throw=False)
+    best, limits = (
+        solve(problem),
+        None if has_more_choices(problem) else bounds(problem, throw=False),
+    )
     orders = best.reorder_point > NEVER
     edges = np.arange(orders.size + 1) - 0.5
     ax = axes(ax, "period", "units", "Optimal plan")
     mean = problem.demand.rough_moments()[0]
     ax.stairs(mean, edges, baseline=None, color=GREY, linestyle=":", label="mean demand")
 
-    bounded = orders & limits.proved
+    bounded = orders & (limits.proved if limits else False)
     for field, name, symbol, color in (
         ("order_up_to_level", "order-up-to level", "S", GREEN),
         ("reorder_point", "reorder point", "s", ORANGE),

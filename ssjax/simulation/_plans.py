@@ -51,16 +51,26 @@ def _kernel(trial: PlanTrial, window: int) -> Runs:
         position: jax.Array, period: tuple[Array, Demand, tuple[Array, ...]]
     ) -> tuple[jax.Array, tuple[Array, ...]]:
         number, law, fields = period
-        low, top, survival, backlog = (field[:, None] for field in fields)
+        low, top, most, survival, backlog = (field[:, None] for field in fields)
         table = Exposure.of(law, jnp.ones_like(trial.seed), window)
         chances = uniforms(keys, (2, trial.runs), label=number)
         demand, level = draw(table, chances[:, 0]), after_ordering(position, low, top)
+        level = jnp.minimum(level, position + most)
         kept = (level - demand) * jnp.where(level > demand, survival, backlog)
         left = jnp.floor(kept) + (chances[:, 1] < kept % 1)
         return left, (demand, level - position, level, table.reaches(table.highest))
 
     low = jnp.where(is_open, trial.reorder_point, -jnp.inf)
-    fields = (low, trial.order_up_to_level, problem.survival_fraction, problem.backlog_fraction)
+    most = (
+        jnp.full_like(low, jnp.inf) if problem.max_order is None else jnp.floor(problem.max_order)
+    )
+    fields = (
+        low,
+        trial.order_up_to_level,
+        most,
+        problem.survival_fraction,
+        problem.backlog_fraction,
+    )
     first = jnp.repeat(trial.initial_position[:, None], trial.runs, axis=1)
     last, (*paths, proved) = scan(
         step, first, (jnp.arange(count), *by_period((problem.demand, fields)))

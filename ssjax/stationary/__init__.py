@@ -13,6 +13,7 @@ from ssjax.stationary._evaluate import (
     price,
     reached_rule,
 )
+from ssjax.stationary._exhaustive import best_of_all
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
@@ -78,6 +79,7 @@ __all__ = [
     "Solution",
     "Tables",
     "after_ordering",
+    "best_of_all",
     "capital_cost",
     "cost_ratio_rule",
     "distributions",

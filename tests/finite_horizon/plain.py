@@ -43,7 +43,7 @@ class Item:
         kept = net * np.where(net > 0, self.survival_fraction[t], self.backlog_fraction[t])
         return np.interp(kept, later_levels, later) @ self.pmfs[t]
 
-    def recursion(self, low, high, plan=None, own_cost=None):
+    def recursion(self, low, high, plan=None, own_cost=None, most=None, disposal=None):
         """Orders and values on low..high, in money of the period of delivery, and total costs.
 
         Each period's range starts lower than the last by the most that can be demanded.
@@ -61,12 +61,19 @@ class Item:
             keep += self.discount_factor[t + lead] * self._expected(t, levels, later_levels, value)
             size = levels - levels[:, None]
             table = keep + self.purchase_cost[t] * size + self.fixed_cost[t] * (size > 0)
-            table[(size < 0) | (levels < self.min_level[t])] = np.inf
+            thrown = np.inf if disposal is None else keep + disposal[t] * np.minimum(size, -1)
+            table = np.where(size < 0, np.where(levels < 0, np.inf, thrown), table)
+            table[(size > (np.inf if most is None else most[t])) | (levels < self.min_level[t])] = (
+                np.inf
+            )
             table[(size > 0) & (levels > self.max_level[t])] = np.inf
             if plan is None:
-                chosen = np.argmax(table <= table.min(axis=1, keepdims=True) + 1e-9, axis=1)
+                is_best = table <= table.min(axis=1, keepdims=True) + 1e-9
+                chosen = np.argmin(np.where(is_best, abs(size), np.inf), axis=1)
             else:
                 chosen = np.where(levels <= plan[0][t], plan[1][t], levels) - lows[t]
+                if most is not None:
+                    chosen = np.minimum(chosen, levels + most[t] - lows[t]).astype(int)
             value, later_levels = table[np.arange(len(levels)), chosen], levels
             orders[t], values[t] = (
                 (levels[chosen] - levels)[low - lows[t] :],

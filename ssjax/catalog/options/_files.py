@@ -194,7 +194,8 @@ def _check_value(name: str, value: Any, annotation: Any) -> None:
         return
     need = ""
     if not math.isfinite(value) or (
-        value < 0 and not name.endswith(("_level", "_position", "_point", "salvage_value"))
+        value < 0
+        and not name.endswith(("_level", "_position", "_point", "salvage_value", "disposal_value"))
     ):
         need = "a finite number that is not negative"
     elif name == "price_unit" and value == 0:

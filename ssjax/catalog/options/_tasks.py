@@ -263,6 +263,10 @@ class PlanOptions(StockOptions, HistoryOptions):
         The lowest position after ordering.
     max_level
         The highest position that an order may reach.
+    max_order
+        The most that can be ordered in a period.
+    disposal_value
+        What a unit fetches if it is thrown out at a review. Without it, none is.
     """
 
     forecast: Annotated[str | None, Parameter(group=DEMAND, metavar="FIRST:LAST")] = None
@@ -275,3 +279,5 @@ class PlanOptions(StockOptions, HistoryOptions):
     backlog_fraction: Share = None
     min_level: Limit = None
     max_level: Limit = None
+    max_order: Limit = None
+    disposal_value: Cost = None

@@ -119,6 +119,8 @@ PLAN = (COSTS | _MEAN | _SPREAD) | _vocabulary(
     backlog_fraction="",
     min_level="",
     max_level="",
+    max_order="",
+    disposal_value="",
 )
 
 # Where a log has several columns for a field, an earlier tier is the likelier.
@@ -159,7 +161,9 @@ HISTORY = {
 CODES = ("item", "history_item")
 
 # A guess at one of these could change a policy unseen, so only the name itself counts.
-EXACT_ONLY = frozenset({"lost_sales", "min_level", "price_unit", *LIMITS})
+EXACT_ONLY = frozenset(
+    {"lost_sales", "min_level", "max_order", "disposal_value", "price_unit", *LIMITS}
+)
 
 BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
 

@@ -1,0 +1,7 @@
+"""Emergency orders: a quick, dearer source beside the regular one."""
+
+from ssjax.dual_sourcing._dual_index import dual_index
+from ssjax.dual_sourcing._optimal import solve
+from ssjax.dual_sourcing._problem import Problem
+
+__all__ = ["Problem", "dual_index", "solve"]
