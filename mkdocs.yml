@@ -73,6 +73,7 @@ nav:
       - lead-times.md
       - derivatives.md
       - planning.md
+      - larger-states.md
       - other-models.md
       - choosing.md
       - stockpyl.md
@@ -97,6 +98,9 @@ nav:
       - reference/simulation.md
       - reference/finite-horizon.md
       - reference/lost-sales.md
+      - reference/perishable.md
+      - reference/dual-sourcing.md
+      - reference/bayesian.md
       - reference/mdp.md
       - reference/continuous.md
       - reference/echelon.md

@@ -18,6 +18,7 @@ SECTIONS = (
     "files",
     "forecasts",
     "lead_times",
+    "perishables",
 )
 
 
@@ -34,6 +35,7 @@ def main():
         "decisions": [arguments.workbook],
         "files": [arguments.catalogs],
         "lead_times": [arguments.mdpax],
+        "perishables": [arguments.mdpax],
     }
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}, "

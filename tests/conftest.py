@@ -8,9 +8,15 @@ import jax
 import pytest
 from hypothesis import settings
 
+from ssjax.batching import _programs
 from ssjax.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
+
+# Nearly all of the suite's time is compilation, which is twice as quick without LLVM's optimiser.
+# The native loops keep it, in this process, since they are the usual path and slow without it.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+_programs.STYLES["loops"]["xla_backend_optimization_level"] = 3
 
 # Workers, subprocesses and later runs share what XLA compiles. An entry is keyed by the whole
 # program, so one from before an edit is never used for the edited code.
@@ -53,6 +59,13 @@ def x64():
 def _private_cache(tmp_path_factory):
     os.environ.pop("SSJAX_CACHE_DIR", None)
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _room_for_programs():
+    """ssjax lets its own programs go when a process is crowded, but not those that tests jit."""
+    if _programs._is_crowded():
+        jax.clear_caches()
 
 
 @pytest.fixture

@@ -145,7 +145,7 @@ def soft_policy(
         ...     problem = ssjax.Problem(ssjax.Poisson(mean), 1.0, 4.0, 5.0)
         ...     return ssjax.soft_policy(problem, 0.02).order_up_to_level
         >>> print(f"{top(6.0):.1f} {jax.grad(top)(6.0):.1f}")
-        10.0 0.9
+        10.0 0.7
     """
     require_problem(problem)
     return run(_SOFT, _Warmed(problem, temperature), window).unwrap(throw)

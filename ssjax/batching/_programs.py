@@ -3,11 +3,13 @@
 import contextlib
 import contextvars
 import functools
+import gc
 import hashlib
 import importlib.util
 import re
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -82,6 +84,23 @@ def _lowered(call: Any, arguments: Any) -> Any:
         _IS_OURS.reset(token)
 
 
+def _is_crowded() -> bool:
+    """Whether most of the memory mappings that Linux allows a process are in use."""
+    with contextlib.suppress(OSError, ValueError):
+        most = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") > 0.6 * most
+    return False
+
+
+def _make_room() -> None:
+    """Let the older half of the programs go. Each holds hundreds of mappings, and XLA crashes
+    when there are none left, which a few hundred programs are enough for."""
+    if len(_PROGRAMS) >= 16 and _is_crowded():
+        for key in list(_PROGRAMS)[: len(_PROGRAMS) // 2]:
+            _PROGRAMS.pop(key, None)
+        gc.collect()
+
+
 class Family:
     """The programs of one function for one kind of input, and the work that they were given."""
 
@@ -111,12 +130,13 @@ class Family:
     def program(self, variant: Variant, call: Any, arguments: Any, device: Any) -> Any:
         """`call`, compiled for arguments like these. A second thread waits for the first's."""
         key = (self._key, variant, device)
-        if key not in _PROGRAMS:
+        if (found := _PROGRAMS.get(key)) is None:
             with _LOCKS.setdefault(key, threading.Lock()):
-                if key not in _PROGRAMS:
-                    _PROGRAMS[key] = self._compiled(variant, call, arguments, device)
+                if (found := _PROGRAMS.get(key)) is None:
+                    _make_room()
+                    found = _PROGRAMS[key] = self._compiled(variant, call, arguments, device)
                     self.ready = self.ready | {variant}
-        return _PROGRAMS[key]
+        return found
 
 
 family = functools.cache(Family)

@@ -48,7 +48,7 @@ def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
     Examples:
         >>> import ssjax
         >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
-        NegativeBinomial(mean=2.0, variance=8.0)
+        NegativeBinomial(mean=2, variance=8)
     """
     sales = as_history(history)
     with np.errstate(all="ignore"):

@@ -120,7 +120,10 @@ class Curve:
                 items.variance / items.mean, posinf=0
             )
             facts["held"] = unit * np.maximum(stock if is_expected else top, 0)
-            facts["current_held"] = unit * np.maximum(np.where(is_compared, current[1], 0), 0)
+            # Stock moves with the middle of the two levels, until it nears zero.
+            moved = stock + (current[0] + current[1] - low - top) / 2
+            held = np.maximum(moved, current[1] / 10) if is_expected else current[1]
+            facts["current_held"] = unit * np.maximum(np.where(is_compared, held, 0), 0)
             for side in ("", "current_"):
                 rate = numbers(answer, f"{side}fill_rate") if is_expected else np.nan
                 facts[f"{side}unmet"] = items.mean * (1 - rate)

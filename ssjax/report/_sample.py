@@ -52,7 +52,8 @@ class Sample:
         """Offer the rows `where`. The facts named in `by` are their sizes."""
         sizes = np.nan_to_num(np.stack([facts[name] for name in by], axis=1)) * where[:, None]
         # Seeded by the part itself, so that parts differ and their order does not matter.
-        seed = zlib.crc32(sizes[where].tobytes() + items.table.rows.tobytes())
+        # Its last digits are left out, as they depend on which program ran.
+        seed = zlib.crc32(sizes[where].astype(np.float32).tobytes() + items.table.rows.tobytes())
         priorities = sizes / (1 - np.random.default_rng(seed).random((len(sizes), 1)))
         self._thresholds = np.maximum(self._thresholds, _thresholds(priorities[where]))
         drawn = [

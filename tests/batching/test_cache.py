@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import pytest
 
 import ssjax
-from ssjax.batching import _disk_cache, _progress
+from ssjax.batching import _disk_cache, _programs, _progress
 
 SCRIPT = """
 import ssjax, jax.stages
@@ -90,3 +90,10 @@ def test_progress_counts_every_item_and_is_silent_otherwise(capsys):
     assert "3 of 3 items" in capsys.readouterr().err.split("\r")[-1]
     ssjax.solve(problem, throw=False)
     assert not capsys.readouterr().err
+
+
+def test_a_crowded_process_lets_its_older_programs_go(monkeypatch):
+    monkeypatch.setattr(_programs, "_PROGRAMS", dict.fromkeys(range(16), "program"))
+    monkeypatch.setattr(_programs, "_is_crowded", lambda: True)
+    assert ssjax.deterministic.wilson(200, 25, 4).order_quantity == 50
+    assert list(_programs._PROGRAMS)[:-1] == list(range(8, 16))

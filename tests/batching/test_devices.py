@@ -88,6 +88,7 @@ PLAN = finite_horizon.Problem(ssjax.Normal([5, 9], 4), 1, 9, 8, lead_time=1)
 WATCHED = continuous.Problem(1.5, 20, 150, 100, lead_time=2)
 LAGGED = continuous.DiscountedProblem(1, 9, 0.01, 1.8, 0.3, 10, 1.8, 0)
 OUTLETS = echelon.DistributionProblem(ssjax.Poisson([2, 3]), 1, 9, warehouse_holding_cost=1)
+STAGES = echelon.SerialProblem(ssjax.Poisson(5), [3, 2], 37, [0, 1])
 UNITS = np.arange(9)
 CALLS = [
     partial(ssjax.solve, ITEM),
@@ -116,7 +117,7 @@ CALLS = [
     partial(mdp.value_iteration, ITEM),
     partial(continuous.solve, WATCHED),
     partial(continuous.solve_discounted, LAGGED),
-    partial(echelon.solve, echelon.SerialProblem(ssjax.Poisson(5), [3, 2], 37, [0, 1])),
+    partial(echelon.solve, STAGES),
     partial(echelon.solve_finite, echelon.FiniteProblem(ssjax.Poisson([4, 6]), [1, 1], 9, [0, 1])),
     partial(deterministic.wagner_whitin, [9, 12], 50, 2),
     partial(continuous.evaluate, WATCHED, 3, 9),
@@ -125,6 +126,12 @@ CALLS = [
     partial(continuous.one_for_one, 2, 1, 9, 3),
     partial(continuous.order_when_empty, 2, 1, 9, 8, 3),
     partial(echelon.rationing_heuristic, OUTLETS),
+    partial(echelon.evaluate, STAGES, [9, 15]),
+    partial(echelon.shipment_bounds, STAGES, 5),
+    partial(continuous.exponential_lead_times, 2, 1, 9, 8, 3, reorder_point=3, order_up_to_level=9),
+    partial(finite_horizon.solve, PLAN.replace(lead_time=0, max_order=9, disposal_value=0)),
+    partial(ssjax.perishable.solve, ssjax.perishable.Problem(ITEM.demand, 1, 5, 7, 2)),
+    partial(ssjax.bayesian.solve, ssjax.bayesian.Problem(5, 1, 3, 1, 9, 20)),
     partial(deterministic.wilson, 200, 25, 4),
     partial(deterministic.concave_plan, [2, 3], np.sqrt(UNITS), UNITS),
     partial(deterministic.convex_plan, [2, 3], UNITS**2, UNITS),
@@ -146,7 +153,7 @@ def test_every_kernel_lowers_for_cuda(monkeypatch):
 
     def lower(family, variant, call, arguments, device):
         assert jax.export.export(jax.jit(call), platforms=["cuda"])(*arguments).mlir_module()
-        seen.add(call.args[0])
+        seen.add(getattr(call.args[0], "kernel", call.args[0]))
         raise Lowered
 
     monkeypatch.setattr(_programs.Family, "program", lower)

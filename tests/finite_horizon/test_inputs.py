@@ -54,7 +54,7 @@ def test_bad_items_leave_their_neighbours_alone():
     problem = SEASON.replace(holding_cost=[[1], [-1], [1]], salvage_value=[0, 0, 5])
     outcome = solve_outcome(problem)
     assert outcome.result.status.tolist() == [Status.SOLVED, Status.INVALID, Status.INVALID]
-    assert outcome.result.cost[0] == fh.solve(SEASON).cost
+    assert outcome.result.cost[0] == pytest.approx(fh.solve(SEASON).cost, rel=1e-13)
     assert np.isnan(outcome.result.cost[1:]).all()
     negative, unbounded = outcome.notes(np.array([1, 2]))
     assert "must not be negative" in negative

@@ -12,6 +12,7 @@ from report.pages import Markup, made, solved, summed, written
 
 import ssjax
 from ssjax._columns import POLICY
+from ssjax.limits import JointSearch
 from ssjax.report import _causes, _curve, _sample
 
 
@@ -115,9 +116,14 @@ def test_the_curve_is_the_librarys_and_its_points_are_on_the_same_items(tmp_path
     points = page.curve()
     assert_near(points["Today"][0], point_of(frame, *frame["current_min", "current_max"]))
     assert_near(points["ssjax"][0], point_of(frame, *result[POLICY][:40]))
-    expected = ssjax.service_curve(problem_of(frame), 1 - np.geomspace(0.2, 0.005, 5))
-    for point, *own in zip(points["Curve"], expected.fill_rate, expected.stock_value, strict=True):
-        assert_near(point, own)
+    # The page stops at a policy near each target, which must cost next to the least for its rate.
+    free = problem_of(frame).replace(stockout_cost=0)
+    search = JointSearch([free], False)
+    for point, unmet in zip(points["Curve"], np.geomspace(0.2, 0.005, 5), strict=True):
+        levels = search.near(1 - unmet)
+        assert_near(point, own := point_of(frame, *map(pl.Series, levels)))
+        least = ssjax.service_curve(free, own[0] - 1e-10).cost[0]
+        assert ssjax.evaluate(free, *levels).cost.sum() == pytest.approx(least, rel=1e-4)
     assert "the same 40 items" in page.text
     assert "Left out: 1 item with no price." in page.text
     assert "Left out: 2 items with no current policy" in page.text
