@@ -1,6 +1,6 @@
 """De Moor's three cases in mdpax, for an interpreter that has it, with ssjax's tolerance.
 
-Prints each cost, and the seconds of a solve once it is set up and compiled.
+Prints each cost, its steps, and the seconds of a solve once it is set up and compiled.
 """
 
 import statistics
@@ -23,4 +23,4 @@ for life, policy in ((2, "lifo"), (2, "fifo"), (3, "fifo")):
         started = time.perf_counter()
         gain = float(solver.solve().info.gain)
         times.append(time.perf_counter() - started)
-    print(-gain, statistics.median(times[1:]))
+    print(-gain, solver.iteration, statistics.median(times[1:]))

@@ -10,6 +10,7 @@ from ssjax import perishable
 
 from timing import figure, medians
 
+MOST_STEPS = 2000  # mdpax's default
 CASES = (2, False), (2, True), (3, True)
 
 
@@ -18,7 +19,7 @@ def main(mdpax_python):
     if mdpax_python:
         script = Path(__file__).with_name("mdpax_perishable.py")
         done = subprocess.run([mdpax_python, script], check=True, capture_output=True, text=True)
-        rivals = np.array(done.stdout.split()[-6:], float).reshape(-1, 2).tolist()
+        rivals = np.array(done.stdout.split()[-9:], float).reshape(-1, 3).tolist()
     for (life, oldest_first), rival in zip(CASES, rivals, strict=True):
         one = perishable.Problem(
             ssjax.Gamma(4, 4),
@@ -40,7 +41,10 @@ def main(mdpax_python):
         figure("warm", alone * 1000, "ms")
         figure("100 parameter sets, as a multiple of that", together / alone, at_most=50)
         if rival:
-            np.testing.assert_allclose(rival[0], calls[0]().cost, rtol=1e-7)
+            if rival[1] < MOST_STEPS:
+                np.testing.assert_allclose(rival[0], calls[0]().cost, rtol=1e-7)
+            else:
+                print(f"  mdpax stopped unconverged after {MOST_STEPS:,} steps, at {rival[0]:.6f}")
             figure(
-                "speed as a multiple of mdpax's, without its set-up", rival[1] / alone, at_least=10
+                "speed as a multiple of mdpax's, without its set-up", rival[2] / alone, at_least=10
             )

@@ -129,8 +129,9 @@ class Record:
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
-            found = {leaf.name: leaf.value for leaf in leaves(self)}
-            return vars(self)[index] if index in vars(self) else FieldMap(found)[index]
+            if index in vars(self):
+                return vars(self)[index]
+            return FieldMap((leaf.name, leaf.value) for leaf in leaves(self))[index]
         shape = _shape(self)
         parts = tuple(map(_as_index, index if isinstance(index, tuple) else (index,)))
         if not is_traced(parts):
@@ -281,9 +282,17 @@ def with_field(record: Any, name: str, value: ArrayLike) -> Any:
 
 def flattened(record: Any) -> Any:
     """`record` as one row of items, with every field given for each."""
-    shape = batch_shape(record)
-    spread = broadcast(record, shape)
-    return map_leaves(lambda leaf: leaf.value.reshape(math.prod(shape), *leaf.item_shape), spread)
+    shape, xp = batch_shape(record), namespace(record)
+
+    def flat(leaf: Leaf) -> Array:
+        own = leaf.item_shape if leaf.axes else ()
+        is_whole = (
+            xp is np and isinstance(leaf.value, np.ndarray) and leaf.value.shape == shape + own
+        )
+        spread = leaf.value if is_whole else xp.broadcast_to(leaf.value, shape + own)
+        return spread.reshape(math.prod(shape), *own)
+
+    return map_leaves(flat, record)
 
 
 def select(record: Any, index: Any) -> Any:
@@ -293,22 +302,23 @@ def select(record: Any, index: Any) -> Any:
 
 def batch_shape(record: Record) -> Shape:
     """The shape that the fields broadcast to, or an error naming two that do not."""
-    seen: list[Leaf] = []
+    seen: dict[Shape, Leaf] = {}
     for leaf in leaves(record):
-        if np.ndim(leaf.value) < leaf.axes or 0 in leaf.item_shape:
+        if leaf.axes and (np.ndim(leaf.value) < leaf.axes or 0 in leaf.item_shape):
             raise ValueError(
                 f"{leaf.name} needs {leaf.axes} trailing axis or axes that are not empty, "
                 f"but has shape {np.shape(leaf.value)}"
             )
-        for other in seen:
-            pairs = zip(leaf.batch_shape[::-1], other.batch_shape[::-1], strict=False)
+        own = leaf.batch_shape
+        for shape, other in seen.items():
+            pairs = zip(own[::-1], shape[::-1], strict=False)
             if any(left != right and 1 not in (left, right) for left, right in pairs):
                 raise ValueError(
                     f"{leaf.name} with shape {np.shape(leaf.value)} does not broadcast against "
                     f"{other.name} with shape {np.shape(other.value)}"
                 )
-        seen.append(leaf)
-    return np.broadcast_shapes(*(leaf.batch_shape for leaf in seen))
+        seen.setdefault(own, leaf)
+    return np.broadcast_shapes(*seen)
 
 
 def broadcast(record: Any, shape: Shape) -> Any:

@@ -61,7 +61,7 @@ def _apply(job: SizedJob, sizes: tuple[int, ...], is_sloped: bool, chunk: Any) -
 
 def _chunks(job: SizedJob, rows: np.ndarray, sizes: np.ndarray) -> list[tuple[Any, ...]]:
     chunks: list[tuple[Any, ...]] = []
-    for own in np.unique(sizes[rows], axis=0):
+    for own in sorted(set(map(tuple, sizes[rows].tolist()))):
         group = rows[(sizes[rows] == own).all(axis=1)]
         step = _SIDE_BY_SIDE if group.size > 3 and job.work(*own) <= _FEW_CELLS else 1
         key = tuple(map(int, own))
@@ -86,7 +86,7 @@ def _eagerly(job: SizedJob, items: Any, is_sloped: bool) -> Outcome:
         given = select(flat, np.resize(chosen, step))
         call = functools.partial(_apply, job, own, is_sloped)
         program = programs.program(Variant(step, "tuned"), call, (given,), device)
-        return chosen, *jax.device_get(program(given))
+        return chosen, *jax.tree.map(np.asarray, program(given))
 
     found, (name, most, advice) = {}, job.limit
     while rows.size:

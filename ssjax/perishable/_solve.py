@@ -137,7 +137,7 @@ def _service(item: Problem, run: Run, control: Control, is_sloped: bool) -> tupl
     absent = item.demand.is_absent()
     return (
         clipped(wasted / jnp.where(bought > 0, bought, 1.0), 0, 1),
-        clipped(1 - lost / jnp.where(absent, 1.0, item.demand.expectation()), 0, 1),
+        clipped(1 - lost / jnp.where(absent, 1.0, run.shelf.lost[0, 0]), 0, 1),
         jnp.where(settled, jnp.where(absent, Status.NO_DEMAND, 0), Status.NOT_CONVERGED),
     )
 
