@@ -1,4 +1,4 @@
-"""The best dual-index policy (Veeraraghavan and Scheller-Wolf, 2008).
+"""The best dual-index policy.
 
 Emergency orders raise net stock to one level, and regular orders then raise the position to a level
 that is Δ higher. With r the part of Δ that the last L - 1 regular orders leave free, the next one

@@ -1,4 +1,4 @@
-"""Perishables by age, with lost sales (Nahmias, 1975; De Moor and others, 2022).
+"""Perishables by age, with lost sales, as in De Moor and others (2022).
 
 A period goes: order q, receive, meet demand D, throw out what has expired, pay. After ordering, the
 vector z holds the units on hand with 1, ..., m periods of life, and then the L orders in transit,
