@@ -213,7 +213,7 @@ def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:
         "holding_cost",
         None,
         status != Status.INVALID,
-        "and purchase_cost must clearly outweigh the salvage or disposal value of a spare unit",
+        "and purchase_cost must clearly outweigh a spare unit's salvage_value or disposal_value",
         advice="otherwise more stock is always better and no level is optimal without a max_level",
     )
 
