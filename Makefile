@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint docs notebooks benchmark
+.PHONY: demo test suite quick lint docs notebooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/ssjax solve examples/synthetic_catalog.csv
 
-test: lint docs
-	$(BIN)/pytest -rs -n 2 --dist loadfile
+# The linters and the manual each use one core, so they run beside the tests.
+test: $(VENV)/.installed-test
+	$(MAKE) --no-print-directory -j 2 suite lint docs
+
+# XLA compiles about a fifth faster if glibc keeps the memory that it frees.
+suite: export GLIBC_TUNABLES ?= glibc.malloc.hugetlb=1:glibc.malloc.trim_threshold=1000000000:glibc.malloc.mmap_threshold=33554432:glibc.malloc.top_pad=67108864
+suite: $(VENV)/.installed-test
+	$(BIN)/pytest -rs -n 2 --dist loadfile $(ARGS)
 
 # How files are read, and the core's known answers: the tests that compile little.
 QUICK := $(addprefix tests/tables/test_,dates.py numbers.py opening.py timeline.py words.py) \

@@ -13,6 +13,8 @@ import optax
 
 import ssjax
 
+jax.config.update("jax_enable_x64", True)
+
 
 def problem(demand):
     return ssjax.Problem(demand, holding_cost=1, stockout_cost=19, fixed_cost=8, lead_time=1)
@@ -31,7 +33,8 @@ def predict(net, x):
 
 # %% [markdown]
 # The optimal (s, S) is a step function of the mean, so its gradient is no use. `soft_policy` gives
-# real levels that have one, and `smooth_cost` prices them under each item's recorded sales.
+# real levels that have one, and `smooth_cost` prices them under each item's recorded sales. Both
+# work as they are, but a `window` keeps a tight loop like this one on the device.
 
 
 # %%
@@ -41,8 +44,9 @@ def surprise(net, x, recorded):
 
 
 def cost(net, x, recorded):
-    soft = ssjax.soft_policy(problem(predict(net, x)), temperature=0.03)
-    return ssjax.smooth_cost(problem(recorded), soft.reorder_point, soft.order_up_to_level).mean()
+    soft = ssjax.soft_policy(problem(predict(net, x)), temperature=0.03, window=80)
+    levels = soft.reorder_point, soft.order_up_to_level
+    return ssjax.smooth_cost(problem(recorded), *levels, window=80).mean()
 
 
 optimizer = optax.adam(optax.cosine_decay_schedule(0.03, 120))

@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 from pathlib import Path
@@ -8,15 +9,22 @@ import jax
 import pytest
 from hypothesis import settings
 
-from ssjax.batching import _programs
+from ssjax.batching import _plan, _programs
 from ssjax.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
 
 # Nearly all of the suite's time is compilation, which is twice as quick without LLVM's optimiser.
 # The native loops keep it, in this process, since they are the usual path and slow without it.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+_UNOPTIMISED = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
+jax.config.update("jax_disable_most_optimizations", _UNOPTIMISED)
 _programs.STYLES["loops"]["xla_backend_optimization_level"] = 3
+
+# Calls here are unrelated, so earlier ones are no reason to compile more windows for later ones.
+_plan._MORE_TO_COME = 0
+
+# Tracing makes millions of objects that last, and the collector would walk them again and again.
+gc.set_threshold(100_000, 50, 100)
 
 # Workers, subprocesses and later runs share what XLA compiles. An entry is keyed by the whole
 # program, so one from before an edit is never used for the edited code.
@@ -53,6 +61,14 @@ class Run(NamedTuple):
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def optimised():
+    """For a test that spends longer running its programs than compiling them."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", _UNOPTIMISED)
 
 
 @pytest.fixture(scope="session", autouse=True)

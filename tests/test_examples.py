@@ -29,7 +29,9 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_notebook(path, capsys):
+def test_notebook(path, capsys, request):
+    if path.stem.startswith("train"):
+        request.getfixturevalue("optimised")
     cells = jupytext.read(path).cells
     assert cells[0].cell_type == "markdown"
     kept = ROOT / "docs" / "notebooks" / f"{path.stem}.ipynb"

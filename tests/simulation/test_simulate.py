@@ -32,7 +32,7 @@ def random_problem(kind, count=40):
 
 
 @pytest.mark.parametrize("kind", ["counts", "table", "fractional", "lost", "packs"])
-def test_intervals_cover_the_exact_measures(kind):
+def test_intervals_cover_the_exact_measures(kind, optimised):
     problem, low, top = random_problem(kind)
     extra = {"pack_size": 3} if kind == "packs" else {}
     exact = ssjax.evaluate(problem, low, top, **extra)
@@ -48,7 +48,7 @@ def test_intervals_cover_the_exact_measures(kind):
     assert np.median((found.cost.high - found.cost.low) / abs(exact.cost)) < 0.15
 
 
-def test_intervals_have_their_stated_coverage_even_over_long_cycles():
+def test_intervals_have_their_stated_coverage_even_over_long_cycles(optimised):
     problem = ssjax.Problem(ssjax.NegativeBinomial(np.full(400, 0.3), 0.3), 1, 9, 64, 0, 2)
     found = ssjax.simulate(problem, 0, 200, runs=200, confidence=0.8)
     assert 0.73 < found.cost.covers(ssjax.evaluate(problem, 0, 200).cost).mean() < 0.87
