@@ -21,8 +21,7 @@ _COMMON = frozenset(256 << 2 * k for k in range(8))
 LEVELS_PER_COMPILATION = 3e7
 _MORE_TO_COME = 20  # times the work so far
 _MOST_CALLS = 300
-# A program that is compiled cheaply takes these shares of the usual times to compile and to run.
-_CHEAP_TO_COMPILE, _CHEAP_TO_RUN = 0.45, 4.0
+_CHEAP_TO_COMPILE = 0.45  # the share of the usual time that a cheap compilation takes
 
 
 def items_per_block(window: int, block_levels: int) -> int:
@@ -36,8 +35,8 @@ def expected_calls(earlier_work: float, work: float) -> float:
     return min(1 + _MORE_TO_COME * earlier_work / max(work, 1.0), _MOST_CALLS)
 
 
-def is_worth_tuning(levels: float, expected_calls: float) -> bool:
-    saved = levels * expected_calls * (_CHEAP_TO_RUN - 1)
+def is_worth_tuning(expected_levels: float, slowdown: float) -> bool:
+    saved = expected_levels * (slowdown - 1)
     return saved > (1 - _CHEAP_TO_COMPILE) * LEVELS_PER_COMPILATION / 8
 
 

@@ -61,6 +61,8 @@ class Job(NamedTuple):
     eager: "Job | None" = None
     # False where the window that was used is the answer, so that no earlier call may sway it.
     takes_any_window: bool = True
+    # How many times as long the kernel runs if it is compiled cheaply.
+    slowdown: float = 4.0
 
 
 # A quicker way than an eager run, to its result or else to a `Sloped`. It may decline with None.
@@ -254,7 +256,8 @@ def _run_eagerly(job: Job, items: Any, shape: Shape) -> Outcome:
         ):
             run_levels = window * max(count, items_per_block(window, levels))
             is_tuned = Variant(window, "tuned") in programs.ready or not job.needs
-            styles[window] = "tuned" if is_tuned or is_worth_tuning(run_levels, calls) else "cheap"
+            is_tuned = is_tuned or is_worth_tuning(run_levels * calls, job.slowdown)
+            styles[window] = "tuned" if is_tuned else "cheap"
         used.update(styles)
         for done, part in run_chunks(job.kernel, spread, shape, rows, windows, levels, styles):
             if result is None:

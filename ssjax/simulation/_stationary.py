@@ -238,5 +238,9 @@ def _needs(trial: Trial) -> Array:
 
 
 STATIONARY = Job(
-    _kernel, _rules, _needs, weight=lambda trial: max(1.0, trial.runs * trial.periods / 5000)
+    _kernel,
+    _rules,
+    _needs,
+    weight=lambda trial: max(1.0, trial.runs * trial.periods / 5000),
+    slowdown=10.0,
 )
