@@ -19,6 +19,8 @@ os.environ["MPLBACKEND"] = "agg"
 _UNOPTIMISED = os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1") == "1"
 jax.config.update("jax_disable_most_optimizations", _UNOPTIMISED)
 _programs.STYLES["loops"]["xla_backend_optimization_level"] = 3
+if jax.__version_info__ <= (0, 10, 2):  # which have the older, quicker emitter that ssjax picks
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 # Calls here are unrelated, so earlier ones are no reason to compile more windows for later ones.
 _plan._MORE_TO_COME = 0
@@ -38,6 +40,10 @@ for _name, _value in _COMPILED.items():
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest's last collections outlast the time that a worker is given to stop
 
 
 class Run(NamedTuple):

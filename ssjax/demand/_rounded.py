@@ -3,6 +3,7 @@
 Each period is rounded by itself, so demand over a lead time is a sum of rounded periods.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -197,18 +198,36 @@ def _log_gamma_peak(shape: Array) -> Array:
     return jnp.sqrt(shape / (2 * math.pi)) * jnp.exp(-stirling_error(1 / shape))
 
 
-def _log_gamma_decay(shape: Array, v: Array) -> Array:
-    """The density of log(X / mean) at v, relative to its peak."""
-    return jnp.exp(-shape * (jnp.expm1(v) - v))
+def _log_gamma_decay(shape: Array, v: Array, order: int = 0) -> Array:
+    """The density of log(X / mean) at v, relative to its peak, or a derivative of that by shape."""
+    fall = v - jnp.expm1(v)
+    return fall**order * jnp.exp(shape * fall)
 
 
 def _integral(shape: Array, start: Array, end: Array, nodes: int) -> Array:
-    """P(start < log(X / mean) < end) by Gauss-Legendre quadrature."""
+    """P(start < log(X / mean) < end)."""
+    return _quadrature(nodes, 0, shape, start, end) * _log_gamma_peak(shape)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _quadrature(nodes: int, order: int, shape: Array, start: Array, end: Array) -> Array:
+    """The integral of `_log_gamma_decay` by Gauss and Legendre's rule."""
     half = (end - start) / 2
 
-    @jax.checkpoint
     def add(total: Array, node: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + node[1] * _log_gamma_decay(shape, start + half * (1 + node[0])), None
+        return total + node[1] * _log_gamma_decay(shape, start + half * (1 + node[0]), order), None
 
-    total, _ = scan(add, jnp.zeros_like(half), np.polynomial.legendre.leggauss(nodes))
-    return total * half * _log_gamma_peak(shape)
+    return half * scan(add, jnp.zeros_like(half), np.polynomial.legendre.leggauss(nodes))[0]
+
+
+@_quadrature.defjvp
+def _quadrature_slope(
+    nodes: int, order: int, point: tuple[Array, ...], change: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """Written out, since the derivative of the loop makes a far larger program."""
+    shape, start, end = point
+    return _quadrature(nodes, order, *point), (
+        _quadrature(nodes, order + 1, *point) * change[0]
+        - _log_gamma_decay(shape, start, order) * change[1]
+        + _log_gamma_decay(shape, end, order) * change[2]
+    )
