@@ -33,6 +33,11 @@ class Status(enum.IntEnum):
     INFEASIBLE = 6
     NOT_CONVERGED = 7
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Status | None":
+        """One item's status is an array without axes, which some Pythons do not look up."""
+        return next((status for status in cls if status.value == value), None)
+
     @property
     def label(self) -> str:
         """The words that tables use for this status."""

@@ -9,6 +9,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ssjax
@@ -61,7 +62,9 @@ def policies(run):
 
 
 def test_names_and_arguments():
-    assert not promised(r"ssjax\.") - set(offered(ssjax))
+    # The signature of an enum is Python's own, and changes with its version.
+    assert not promised(r"ssjax\.(?!Status\()") - set(offered(ssjax))
+    assert ssjax.Status(value=np.array(2)) is ssjax.Status.INVALID
     assert not promised(r"Status\.") - {f"Status.{s.name} = {s.value}" for s in ssjax.Status}
 
 
