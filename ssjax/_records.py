@@ -280,9 +280,9 @@ def with_field(record: Any, name: str, value: ArrayLike) -> Any:
     return map_leaves(lambda leaf: changed if leaf.name == name else leaf.value, record)
 
 
-def flattened(record: Any) -> Any:
+def flattened(record: Any, known_shape: Shape | None = None) -> Any:
     """`record` as one row of items, with every field given for each."""
-    shape, xp = batch_shape(record), namespace(record)
+    shape, xp = batch_shape(record) if known_shape is None else known_shape, namespace(record)
 
     def flat(leaf: Leaf) -> Array:
         own = leaf.item_shape if leaf.axes else ()
@@ -309,7 +309,8 @@ def batch_shape(record: Record) -> Shape:
                 f"{leaf.name} needs {leaf.axes} trailing axis or axes that are not empty, "
                 f"but has shape {np.shape(leaf.value)}"
             )
-        own = leaf.batch_shape
+        if (own := leaf.batch_shape) in seen:
+            continue
         for shape, other in seen.items():
             pairs = zip(own[::-1], shape[::-1], strict=False)
             if any(left != right and 1 not in (left, right) for left, right in pairs):
@@ -317,7 +318,7 @@ def batch_shape(record: Record) -> Shape:
                     f"{leaf.name} with shape {np.shape(leaf.value)} does not broadcast against "
                     f"{other.name} with shape {np.shape(other.value)}"
                 )
-        seen.setdefault(own, leaf)
+        seen[own] = leaf
     return np.broadcast_shapes(*seen)
 
 

@@ -112,7 +112,7 @@ def statuses(rules: list[Rule], shape: Shape) -> Array:
     status = xp.zeros(shape, np.int32)
     for rule in reversed(rules):
         holds = per_item(rule)
-        if xp is not np or not np.all(holds):
+        if xp is not np or not np.asarray(holds).all():
             status = xp.where(holds, status, np.int32(rule.status))
     return status
 

@@ -22,7 +22,7 @@ from ssjax.batching._programs import Variant, family
 from ssjax.batching._run import Outcome
 from ssjax.batching._traced import Sloped, real_fields, through_host
 
-_SIDE_BY_SIDE, _FEW_CELLS = 8, 1 << 16  # small items run so many at once, under `vmap`
+_PER_CHUNK, _FEW_CELLS = 8, 1 << 16  # small items go to a program so many at once
 
 
 class SizedJob(NamedTuple):
@@ -55,7 +55,8 @@ def _apply(job: SizedJob, sizes: tuple[int, ...], is_sloped: bool, chunk: Any) -
         return Sloped(result, jax.tree.leaves(slopes), result.status), wanted
 
     if len(jax.tree.leaves(chunk)[0]) > 1:
-        return jax.vmap(one)(chunk)
+        # A CPU is quicker with one item's arrays in its cache, and need not wait for the slowest.
+        return jax.lax.map(one, chunk) if jax.default_backend() == "cpu" else jax.vmap(one)(chunk)
     return jax.tree.map(lambda field: jnp.asarray(field)[None], one(select(chunk, 0)))
 
 
@@ -63,7 +64,7 @@ def _chunks(job: SizedJob, rows: np.ndarray, sizes: np.ndarray) -> list[tuple[An
     chunks: list[tuple[Any, ...]] = []
     for own in sorted(set(map(tuple, sizes[rows].tolist()))):
         group = rows[(sizes[rows] == own).all(axis=1)]
-        step = _SIDE_BY_SIDE if group.size > 3 and job.work(*own) <= _FEW_CELLS else 1
+        step = _PER_CHUNK if group.size > 3 and job.work(*own) <= _FEW_CELLS else 1
         key = tuple(map(int, own))
         chunks += [(key, step, group[at : at + step]) for at in range(0, group.size, step)]
     return chunks
@@ -73,7 +74,7 @@ def _eagerly(job: SizedJob, items: Any, is_sloped: bool) -> Outcome:
     items, shape = on_host(items), batch_shape(items)
     with np.errstate(all="ignore"):
         checks = list(job.rules(items))
-    status, flat = np.array(statuses(checks, shape)).reshape(-1), flattened(items)
+    status, flat = np.array(statuses(checks, shape)).reshape(-1), flattened(items, shape)
     rows, report = np.flatnonzero(status == Status.SOLVED), Count(status.size)
     first = np.column_stack(np.broadcast_arrays(*job.sizes(select(flat, rows))))
     sizes, work = np.zeros((status.size, first.shape[1])), np.zeros(status.size)
