@@ -130,8 +130,8 @@ class Solution(Record):
 
 
 def _look_up(item: Solution, period: np.ndarray, total: np.ndarray) -> list[Array]:
-    periods, totals, _ = vars(item)["_sizes"].tolist()
-    table = vars(item)["_levels"][: 3 * periods * totals].reshape(periods, totals, 3)
+    periods, totals, _ = item["_sizes"].tolist()
+    table = item["_levels"][: 3 * periods * totals].reshape(periods, totals, 3)
     if np.any((period < 0) | (period >= periods)):
         raise ValueError(f"period must be from 0 to {periods - 1}")
     most = table[..., 2].sum(axis=1)[period] - 1

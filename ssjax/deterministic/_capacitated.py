@@ -18,8 +18,8 @@ from ssjax._records import Inputs, Record, as_numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import run_each
-from ssjax.deterministic._plan import first_short, size_rule, unmet_rules
-from ssjax.numerics.programs import Found, Program
+from ssjax.deterministic._plan import first_short, unmet_rules
+from ssjax.numerics.programs import Found, Program, size_rule
 
 _BY_PRODUCT = ("demand", "fixed_cost", "holding_cost", "purchase_cost", "usage", "setup_usage")
 

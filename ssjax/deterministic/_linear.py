@@ -18,8 +18,8 @@ from ssjax._records import Inputs, Record, leaves, series
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import run_each
-from ssjax.deterministic._plan import first_short, size_rule, unmet_rules
-from ssjax.numerics.programs import Program
+from ssjax.deterministic._plan import first_short, unmet_rules
+from ssjax.numerics.programs import Program, scale_rule, size_rule
 
 _MAY_BE_INFINITE = ("capacity", "overtime_capacity", "max_sales")
 
@@ -151,8 +151,7 @@ def _verdicts(items: Any, found: Any) -> Iterator[Rule]:
     advice = "otherwise there is no end to the profit"
     holds = found.status != Status.INVALID
     yield Rule("capacity or max_sales", None, holds, "must be finite", advice=advice)
-    holds = found.status != Status.NOT_CONVERGED
-    yield Rule("the costs", None, holds, "are too far apart in size for HiGHS")
+    yield scale_rule(found.status != Status.NOT_CONVERGED)
 
 
 def smooth_plan(

@@ -11,7 +11,6 @@ from ssjax._arrays import Array, Floats, Ints, Numbers, OptionalNumbers
 from ssjax._records import Inputs, Record, namespace, series
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.numerics.programs import MOST_VARIABLES
 
 _ROUNDING = 1e-13  # a straight line, tabulated in floats, bends this much either way
 
@@ -68,15 +67,3 @@ def first_short(needed: Array, available: Array) -> int | None:
     """The first period by whose end more is needed than can have been made."""
     short = np.cumsum(needed) > np.cumsum(available) * (1 + 1e-12)
     return int(short.argmax()) if short.any() else None
-
-
-def size_rule(count: int, advice: str) -> Rule:
-    need = f"must be at most {MOST_VARIABLES:,}"
-    return Rule(
-        "the number of variables",
-        count,
-        count <= MOST_VARIABLES,
-        need,
-        Status.TOO_LARGE,
-        advice=advice,
-    )

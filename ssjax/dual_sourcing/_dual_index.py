@@ -19,7 +19,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import SizedJob, combined, run_sized
 from ssjax.dual_sourcing._optimal import optimum_of
-from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks
+from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
 from ssjax.iteration import Control, Task, long_run, occupancy
 from ssjax.numerics import clipped, running_sum
 from ssjax.stationary import require_problem
@@ -98,7 +98,7 @@ def _kernel(task: Task, sizes: tuple[int, ...], is_sloped: bool) -> tuple[DualIn
     cost = clipped(long_run(chain, costs[place, chain.free], shares, control, is_sloped), 0)
     status = jnp.where(settled, Status.SOLVED, Status.NOT_CONVERGED)
     result = DualIndex(levels[place], levels[place] + gap, cost, 0 * cost, status)
-    return result, (lead, jnp.where(gap == base - 1, base + 4 + base // 12 * 4, base), top)
+    return result, (lead, jnp.where(gap == base - 1, widened(base), base), top)
 
 
 def _sizes(task: Task) -> tuple[Array, ...]:

@@ -15,7 +15,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, setting
 from ssjax._status import Status
 from ssjax.batching import Outcome, SizedJob, run_sized
-from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks
+from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
 from ssjax.finite_horizon import best_offers
 from ssjax.iteration import (
     Control,
@@ -70,7 +70,7 @@ class Optimum(Record):
 
 
 def _look_up(item: Optimum, stock: np.ndarray, due: np.ndarray) -> list[Array]:
-    lead, depth, top, base, clears = vars(item)["_sizes"].tolist()
+    lead, depth, top, base, clears = item["_sizes"].tolist()
     if due.shape[1] != lead - 1 or np.any(due < 0):
         raise ValueError(f"in_transit needs {lead - 1} deliveries on its last axis, none negative")
     index, rows = stock[:, 0] + depth, base ** (lead - 1)
@@ -78,7 +78,7 @@ def _look_up(item: Optimum, stock: np.ndarray, due: np.ndarray) -> list[Array]:
         np.clip(index, 0, depth + top) * rows
         + np.minimum(due, base - 1) @ base ** np.arange(lead - 1)[::-1]
     )
-    raised, regular = vars(item)["_orders"][[2 * state, 2 * state + 1]]
+    raised, regular = item["_orders"][[2 * state, 2 * state + 1]]
     emergency = np.maximum(raised - index, 0)
     is_known = (due < base).all(axis=1) & (regular < base - 1) & ((index >= 0) | bool(clears))
     is_known &= (stock[:, 0] + emergency + due.sum(axis=1) <= top) | (emergency + regular == 0)
@@ -189,7 +189,7 @@ def _kernel(task: Task, sizes: tuple[int, ...], is_sloped: bool) -> tuple[Optimu
         regular == base - 1,
     )
     wider = (
-        jnp.where(jnp.sum(shares, where=edge) > _AT_AN_EDGE, size + 4 + size // 12 * 4, size)
+        jnp.where(jnp.sum(shares, where=edge) > _AT_AN_EDGE, widened(size), size)
         for edge, size in zip(edges, sizes[1:], strict=True)
     )
     idle = result.replace(cost=0 * rate, error_bound=0 * rate, status=status * 0 + Status.NO_DEMAND)

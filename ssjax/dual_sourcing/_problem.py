@@ -69,6 +69,11 @@ def all_rules(task: Task) -> Iterator[Rule]:
     yield from task_rules(task)
 
 
+def widened(size: int) -> int:
+    """The next size of table to try: about a third more, in steps of four."""
+    return size + 4 + size // 12 * 4
+
+
 def landmarks(problem: Problem) -> tuple[Array, Array, Array]:
     """Three levels that bound the optimal policy.
 

@@ -20,7 +20,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import run_each
 from ssjax.demand import Demand, Demands, convert_demand, demand_rules
-from ssjax.numerics.programs import MOST_VARIABLES, Program
+from ssjax.numerics.programs import MOST_VARIABLES, Program, scale_rule, size_rule
 from ssjax.stationary import holding_rule
 
 
@@ -135,10 +135,8 @@ def _rules(items: _Outlets) -> Iterator[Rule]:
 
 
 def _verdicts(items: _Outlets, found: Transshipment) -> Iterator[Rule]:
-    need, advice = f"must be at most {MOST_VARIABLES:,}", "use fewer outlets or larger units"
-    holds = found.status != Status.TOO_LARGE
-    yield Rule("the number of variables", found["_variables"], holds, need, advice=advice)
-    yield Rule("the costs", None, found.status == 0, "are too far apart in size for HiGHS")
+    yield size_rule(found["_variables"], "use fewer outlets or larger units")
+    yield scale_rule(found.status == 0)
 
 
 def transship(

@@ -23,7 +23,7 @@ def for_each_state(
     result: Any, parts: list[np.ndarray], count: int, look_up: Callable[..., Any]
 ) -> list[np.ndarray]:
     """The `count` numbers of `look_up(an item's result, *its states)`, or 0 if it failed."""
-    if is_traced(result) or (not np.any(vars(result)["_sizes"]) and np.any(result.status == 0)):
+    if is_traced(result) or (not np.any(result["_sizes"]) and np.any(result.status == 0)):
         raise ValueError("a policy's table stays outside jit, vmap and grad, so solve there")
     shape = np.broadcast_shapes(result.shape, *(part.shape[:-1] for part in parts))
     parts = [np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts]

@@ -4,9 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssjax._rules import Rule
 from ssjax._status import Status
 
 MOST_VARIABLES = 500_000
+
+
+def size_rule(count: Any, advice: str) -> Rule:
+    need, holds = f"must be at most {MOST_VARIABLES:,}", count <= MOST_VARIABLES
+    return Rule("the number of variables", count, holds, need, Status.TOO_LARGE, advice=advice)
+
+
+def scale_rule(is_solved: Any) -> Rule:
+    """For a program that HiGHS gave up on although it had no time limit."""
+    return Rule("the costs", None, is_solved, "are too far apart in size for HiGHS")
 
 
 class Found(NamedTuple):

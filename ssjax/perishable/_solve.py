@@ -68,7 +68,7 @@ class Optimum(Record):
 
 
 def _look_up(item: Optimum, stock: np.ndarray, due: np.ndarray) -> list[Array]:
-    life, lead, base = vars(item)["_sizes"].tolist()
+    life, lead, base = item["_sizes"].tolist()
     if (stock.shape[1], due.shape[1]) != (needed := (life - (not lead), max(lead - 1, 0))):
         raise ValueError(
             "stock needs {} entries on its last axis, and in_transit {}".format(*needed)
@@ -76,7 +76,7 @@ def _look_up(item: Optimum, stock: np.ndarray, due: np.ndarray) -> list[Array]:
     states = np.column_stack([stock, due])
     if np.any((states < 0) | (states >= base)):
         raise ValueError(f"stock and in_transit must be from 0 to {base - 1}, the largest order")
-    return [vars(item)["_orders"][states @ base ** np.arange(life + lead - 1)[::-1]]]
+    return [item["_orders"][states @ base ** np.arange(life + lead - 1)[::-1]]]
 
 
 class Levels(Record):
