@@ -6,6 +6,8 @@ Names load on first use, so that the command line can answer `--help` without im
 import importlib
 from typing import TYPE_CHECKING
 
+from ssjax import _source as _source  # now, to notice any edit from here on
+
 __version__ = "0.1.0"
 
 _EXPORTS = {

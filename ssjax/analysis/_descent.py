@@ -163,11 +163,15 @@ def _needs(start: _Start) -> Array:
     return 1.5 * np.maximum(own, solve_needs(start.problem))
 
 
-def _verdicts(start: _Start, status: Array) -> list[Rule]:
+def _verdicts(start: _Start, result: Any) -> list[Rule]:
     diverged = Rule(
-        "optimizer", None, status != Status.NOT_CONVERGED, "diverged", advice="take smaller steps"
+        "optimizer",
+        None,
+        result.status != Status.NOT_CONVERGED,
+        "diverged",
+        advice="take smaller steps",
     )
-    return [*never_order_verdict(start.problem, status), diverged]
+    return [*never_order_verdict(start.problem, result), diverged]
 
 
 _JOB = Job(

@@ -99,7 +99,7 @@ def _lines_kernel(policy: Policy, window: int) -> _Lines:
     return _Lines(costs, rates, status_if(tables.covers(top, top - low)))
 
 
-_LINES = EVALUATE._replace(kernel=_lines_kernel)
+_LINES = EVALUATE.replace(kernel=_lines_kernel, shortcut=None)
 
 
 class _Line(NamedTuple):

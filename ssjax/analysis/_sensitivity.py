@@ -7,15 +7,14 @@ policy, its derivatives are those of the optimal policy's cost with (s, S) held 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ssjax._arrays import Array, Ints
 from ssjax._records import FieldMap, Record, expand, leaves, namespace, on_host
-from ssjax.batching import Job, finished, run
+from ssjax.backend import lenient
+from ssjax.batching import run
 from ssjax.demand import without_derivative
-from ssjax.stationary import SOLVE, SOLVE_EAGERLY, Problem, Solution, direct, require_problem
+from ssjax.stationary import SOLVE, Problem, Solution, require_problem
 
 
 class Sensitivity(Record, Mapping[str, Array]):
@@ -70,22 +69,12 @@ def sensitivity(problem: Problem, *, window: int | None = None, throw: bool = Tr
         (0.343, 0.54)
     """
     require_problem(problem)
-    if window is None and (own := direct.work_out(problem, direct.SLOPED)):
-        with np.errstate(all="ignore"):
-            result = _named(on_host(problem), own.gradient(problem), own.solution)
-        found = finished(SENSITIVITY, problem, result).unwrap(throw)
-    else:
-        found = run(SENSITIVITY, problem, window).unwrap(throw)
-    return found.replace(solution=found.solution.replace(status=found.status))
-
-
-def _differentiated(job: Job, problem: Problem, window: int) -> Sensitivity:
-    def total(problem: Problem) -> tuple[Array, Solution]:
-        best = job.kernel(problem, window)
-        return jnp.sum(best.cost), best  # items are independent, so one pass serves them all
-
-    gradient, best = jax.grad(total, has_aux=True)(problem)
-    return _named(problem, jax.tree.leaves(gradient), best)
+    found = run(_WITH_JACOBIAN, problem, window).unwrap(throw)
+    best = found.result.replace(status=found.status)
+    axis = np.ndim(found.status)  # of the real results, of which the cost is the only one
+    with lenient(), np.errstate(all="ignore"):
+        gradient = [jacobian.squeeze(axis) for jacobian in found.by_field]
+        return _named(on_host(problem) if namespace(best) is np else problem, gradient, best)
 
 
 def _named(problem: Problem, slopes: Sequence[Array], best: Solution) -> Sensitivity:
@@ -102,12 +91,4 @@ def _named(problem: Problem, slopes: Sequence[Array], best: Solution) -> Sensiti
     return Sensitivity(next(by_name), next(by_name), best, best.status)
 
 
-def _kernel(problem: Problem, window: int) -> Sensitivity:
-    return _differentiated(SOLVE, problem, window)
-
-
-def _eager_kernel(problem: Problem, window: int) -> Sensitivity:
-    return _differentiated(SOLVE_EAGERLY, problem, window)
-
-
-SENSITIVITY = SOLVE._replace(kernel=_kernel, eager=SOLVE_EAGERLY._replace(kernel=_eager_kernel))
+_WITH_JACOBIAN = SOLVE.for_trace(with_jacobian=True)

@@ -114,7 +114,7 @@ def _needs(items: _Warmed) -> Array:
 
 
 _SOFT = Job(
-    _kernel, _rules, _needs, lambda items, status: never_order_verdict(items.problem, status)
+    _kernel, _rules, _needs, lambda items, result: never_order_verdict(items.problem, result)
 )
 
 

@@ -146,7 +146,7 @@ _UNCERTAIN = Job(
     _kernel,
     _rules,
     _needs,
-    lambda items, status: [never_order_rule(None, status != Status.NEVER_WORTH_ORDERING)],
+    lambda items, result: [never_order_rule(None, result.status != Status.NEVER_WORTH_ORDERING)],
     weight=lambda items: items.weights.shape[-1],
     max_levels=lambda items: math.isqrt(_MOST_PRICES // items.weights.shape[-1]),
 )

@@ -1,55 +1,56 @@
 """Runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
 
-from ssjax.batching._chunks import cores, in_parallel, leading_first
-from ssjax.batching._each import run_each
-from ssjax.batching._listening import Count, listening
-from ssjax.batching._plan import LEVELS_PER_COMPILATION, choose_windows, expected_calls
-from ssjax.batching._programs import Family, Variant, family, has_native_loops, kept_jit, may_loop
-from ssjax.batching._progress import progress
-from ssjax.batching._run import (
-    Job,
-    Needs,
+from ssjax.batching._background import settle
+from ssjax.batching._items import HostJob, Limit, SizedJob
+from ssjax.batching._job import (
+    Batch,
+    Chunks,
+    Method,
     Outcome,
+    Sizes,
     blanked,
     collecting,
     combined,
-    finished,
     reshaped,
-    run,
     status_if,
 )
-from ssjax.batching._sized import SizedJob, run_sized
-from ssjax.batching._traced import Sloped, through_host
+from ssjax.batching._listening import listening
+from ssjax.batching._plan import LEVELS_PER_COMPILATION, choose_windows, cores
+from ssjax.batching._programs import Recipe, Variant, family, kept_jit, may_loop
+from ssjax.batching._progress import progress
+from ssjax.batching._run import run
+from ssjax.batching._traced import Jacobian
+from ssjax.batching._windows import Job, Needs, levels_limit, widened
 
 __all__ = [
     "LEVELS_PER_COMPILATION",
-    "Count",
-    "Family",
+    "Batch",
+    "Chunks",
+    "HostJob",
+    "Jacobian",
     "Job",
+    "Limit",
+    "Method",
     "Needs",
     "Outcome",
+    "Recipe",
     "SizedJob",
-    "Sloped",
+    "Sizes",
     "Variant",
     "blanked",
     "choose_windows",
     "collecting",
     "combined",
     "cores",
-    "expected_calls",
     "family",
-    "finished",
-    "has_native_loops",
-    "in_parallel",
     "kept_jit",
-    "leading_first",
+    "levels_limit",
     "listening",
     "may_loop",
     "progress",
     "reshaped",
     "run",
-    "run_each",
-    "run_sized",
+    "settle",
     "status_if",
-    "through_host",
+    "widened",
 ]

@@ -11,6 +11,7 @@ import os
 import pickle
 import platform
 import re
+import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -18,89 +19,116 @@ from typing import Any
 
 import jax
 import jaxlib
-from jax.experimental import serialize_executable
+
+from ssjax import _source
+from ssjax.backend import serializer
 
 VARIABLE = "SSJAX_CACHE_DIR"
-_OFF = ("", "0", "off", "none", "false")
 _MOST_BYTES = 256 << 20
 _ABANDONED_AFTER = 3600  # seconds, for a file that a killed process was writing
 _DIGEST_BYTES = 32
 _UNFINISHED = "unfinished-program-"
-# Settings of JAX that change what a function is traced to.
-_TRACING = (
-    "jax_enable_x64",
-    "jax_default_prng_impl",
-    "jax_threefry_partitionable",
-    "jax_default_matmul_precision",
-    "jax_random_seed_offset",
-)
+
+
+def is_off(setting: str) -> bool:
+    return setting.strip().lower() in ("", "0", "off", "none", "false")
 
 
 def folder() -> Path | None:
+    home = Path(os.path.expanduser("~"))
     if (chosen := os.environ.get(VARIABLE)) is not None:
-        return None if chosen.strip().lower() in _OFF else Path(os.path.expanduser(chosen))
-    base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    if not base.is_absolute():
-        base = Path(os.path.expanduser("~"), ".cache")
-    return base / "ssjax" if base.is_absolute() else None
+        root = None if is_off(chosen) else Path(os.path.expanduser(chosen))
+    else:
+        base = Path(os.environ.get("XDG_CACHE_HOME", ""))
+        base = base if base.is_absolute() else home / ".cache"
+        root = base / "ssjax" if base.is_absolute() else None
+    # Windows does not say who owns a file, but closes a user's own folder to other users.
+    if root and not hasattr(os, "getuid") and not root.resolve().is_relative_to(home.resolve()):
+        return None
+    return root
+
+
+def _processor() -> str:
+    """What decides the instructions that a program may use."""
+    with contextlib.suppress(OSError, IndexError), open("/proc/cpuinfo") as info:
+        return str(re.findall(r"(?m)^(?:flags|Features).*", info.read(1 << 14))[0])
+    with contextlib.suppress(OSError, subprocess.SubprocessError):  # macOS
+        return subprocess.check_output(["/usr/sbin/sysctl", "machdep.cpu"], text=True)
+    return platform.processor()  # on Windows, the family and the model
 
 
 @functools.cache
-def _environment() -> bytes:
-    """Everything besides its arguments that a program depends on."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    processor = platform.node()
-    with contextlib.suppress(OSError), open("/proc/cpuinfo") as info:
-        processor = str(
-            re.findall(r"(?m)^(?:flags|Features).*", info.read(1 << 14))[:1] or processor
-        )
-    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
-    versions: Any = (
-        jax.__version__,
-        jaxlib.__version__,
-        platform.python_version(),
-        platform.machine(),
+def _code() -> bytes:
+    versions = [importlib.metadata.version(name) for name in ("optax", "numpy", "scipy")]
+    versions += jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine()
+    return _source.digest() + repr((versions, _processor())).encode()
+
+
+def running_code() -> bytes | None:
+    """Describes the code that this process runs, and its machine, unless nothing can."""
+    with contextlib.suppress(OSError, ImportError):
+        code = _code()
+        return code if _source.is_unchanged() else None
+    return None
+
+
+def _name(function: Any) -> str:
+    if hasattr(function, "kernel"):  # a wrapper around one
+        return f"{_name(type(function))}:{_name(function.kernel)}"
+    return f"{function.__module__}.{function.__qualname__}"
+
+
+def is_ours(function: Any, structure: Any) -> bool:
+    """Whether their names say all about these. A user's code can change under the same name."""
+
+    def is_known(structure: Any) -> bool:
+        kind = (structure.node_data() or (tuple,))[0]
+        is_portable = not hasattr(kind, "calls_python")  # which no other process could call
+        is_portable &= kind.__module__.partition(".")[0] in ("ssjax", "builtins")
+        return is_portable and all(map(is_known, structure.children()))
+
+    names = _name(function).split(":")
+    return all(name.startswith("ssjax.") and "<" not in name for name in names) and is_known(
+        structure
     )
-    versions += (importlib.metadata.version("optax"),)
-    digest.update(repr((versions, processor, flags)).encode())
-    return digest.digest()
-
-
-def _is_ours(structure: Any) -> bool:
-    """Whether a tree has no class of a user's, whose code could change under the same name."""
-    kind = (structure.node_data() or (tuple,))[0]
-    is_known = kind.__module__.partition(".")[0] in ("ssjax", "builtins")
-    is_known &= not hasattr(kind, "calls_python")  # which no other process could call
-    return is_known and all(map(_is_ours, structure.children()))
 
 
 def stem(function: Any, structure: Any, description: object) -> Path | None:
     """Where the programs of a function are kept, but for the ends of their names."""
-    if not (
-        (root := folder()) and function.__module__.startswith("ssjax.") and _is_ours(structure)
-    ):
+    if not ((root := folder()) and serializer() and is_ours(function, structure)):
         return None
-    settings = [getattr(jax.config, name, None) for name in _TRACING]
-    text = repr((function.__module__, function.__qualname__, structure, description, settings))
-    return root / hashlib.sha256(_environment() + text.encode()).hexdigest()[:40]
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+    text = repr((_name(function), structure, description, flags, code := running_code()))
+    return root / hashlib.sha256(text.encode()).hexdigest()[:40] if code else None
 
 
 def entry(stem: Path, variant: str) -> Path:
     return stem.with_name(f"{stem.name}-{variant}.program")
 
 
-def variants(stem: Path) -> list[str]:
+def variants(stem: Path | None) -> list[str]:
     with contextlib.suppress(OSError):
-        return [path.stem.partition("-")[2] for path in stem.parent.glob(f"{stem.name}-*.program")]
+        paths = stem.parent.glob(f"{stem.name}-*.program") if stem else ()
+        names = (path.stem.partition("-")[2] for path in paths)
+        return [name for name in names if re.fullmatch(r"\d+_[a-z]+_\d+_\d+", name)]
     return []
 
 
-def load(path: Path, device: Any) -> Any:
-    """The program in `path`, or None."""
-    try:
-        if not path.is_file():  # to open a pipe would wait for ever
+def as_bytes(program: jax.stages.Compiled) -> bytes | None:
+    with contextlib.suppress(Exception):
+        return pickle.dumps(tool.dump(program)) if (tool := serializer()) else None
+    return None
+
+
+def as_program(payload: bytes, device: jax.Device) -> jax.stages.Compiled | None:
+    with contextlib.suppress(Exception):
+        return tool.load(pickle.loads(payload), device) if (tool := serializer()) else None
+    return None
+
+
+def load(path: Path | None) -> bytes | None:
+    with contextlib.suppress(OSError):
+        if not path or not path.is_file():  # to open a pipe would wait for ever
             return None
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
@@ -108,24 +136,17 @@ def load(path: Path, device: Any) -> Any:
             if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
                 return None
             digest, payload = file.read(_DIGEST_BYTES), file.read()
-        if hashlib.sha256(path.name.encode() + payload).digest() != digest:
-            return None
         with contextlib.suppress(OSError):
             os.utime(path)  # so that it is the last to go
-        code, inputs, outputs = pickle.loads(payload)
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=[device]
-        )
-    except Exception:
-        return None
+        return payload if hashlib.sha256(path.name.encode() + payload).digest() == digest else None
+    return None
 
 
-def store(path: Path, program: Any) -> None:
-    # A program that came from JAX's own cache is saved without its code, and fails when run.
-    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+def store(path: Path | None, payload: bytes | None) -> None:
+    # Tracing may have imported a module that was edited after the name was worked out.
+    if not (path and payload and running_code()):
         return
-    with contextlib.suppress(Exception), contextlib.ExitStack() as cleanup:
-        payload = pickle.dumps(serialize_executable.serialize(program))
+    with contextlib.suppress(OSError), contextlib.ExitStack() as cleanup:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         # A rename is atomic, so two runs may store the same entry at once.
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=_UNFINISHED, delete=False) as file:

@@ -1,11 +1,13 @@
 """Chooses the window that each item runs in, and how hard to compile for it.
 
 A close fit wastes no levels, but every size has to be compiled. The plan minimises the two
-together, counted in the time of one level. A first call is taken to be the only one, and the more
-work a kernel has been given, the more is expected. Costs may then differ in their last digits from
-call to call, which is far less than the margin within which policies count as tied.
+together, counted in the time of one level. A call waits only for the programs that pay within it.
+The more work a kernel has been given, the more is expected, and what pays for that is compiled in
+the background. Costs may then differ in their last digits from call to call, which is far less
+than the margin within which policies count as tied.
 """
 
+import os
 from collections.abc import Collection
 
 import numpy as np
@@ -18,16 +20,23 @@ SIZES = np.array(
 )
 # Small batches lean towards these, so that unrelated calls share their programs.
 _COMMON = frozenset(256 << 2 * k for k in range(8))
+CPU_BLOCK = 1 << 14  # levels, which fit a core's cache
 LEVELS_PER_COMPILATION = 3e7
 _MORE_TO_COME = 20  # times the work so far
 _MOST_CALLS = 300
 _CHEAP_TO_COMPILE = 0.45  # the share of the usual time that a cheap compilation takes
 
 
-def items_per_block(window: int, block_levels: int) -> int:
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def items_per_block(window: int, block_levels: float) -> int:
     # XLA takes Fourier transforms four at a time, so a block holds a multiple of four items, even
     # if that overflows the cache. Only the very largest windows run alone.
-    return max(4 if window <= 4 * block_levels else 1, block_levels // window // 4 * 4)
+    return max(4 if window <= 4 * block_levels else 1, int(block_levels) // window // 4 * 4)
 
 
 def expected_calls(earlier_work: float, work: float) -> float:
@@ -35,13 +44,13 @@ def expected_calls(earlier_work: float, work: float) -> float:
     return min(1 + _MORE_TO_COME * earlier_work / max(work, 1.0), _MOST_CALLS)
 
 
-def is_worth_tuning(expected_levels: float, slowdown: float) -> bool:
-    saved = expected_levels * (slowdown - 1)
-    return saved > (1 - _CHEAP_TO_COMPILE) * LEVELS_PER_COMPILATION / 8
+def is_worth_tuning(levels_saved: float, has_cheap: bool) -> bool:
+    """A first compilation leans towards tuning, as most batches are solved more than once."""
+    return levels_saved > LEVELS_PER_COMPILATION * (1 if has_cheap else (1 - _CHEAP_TO_COMPILE) / 8)
 
 
 def choose_windows(
-    needs: np.ndarray, block_levels: int, expected_calls: float, compiled: Collection[int] = ()
+    needs: np.ndarray, block_levels: float, expected_calls: float, compiled: Collection[int] = ()
 ) -> np.ndarray:
     """For each item, a size of at least its need. Sizes in `compiled` cost nothing to use.
 

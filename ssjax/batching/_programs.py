@@ -4,18 +4,18 @@ import contextlib
 import contextvars
 import functools
 import gc
-import hashlib
-import importlib.util
-import re
+import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 
 from ssjax._records import is_traced
-from ssjax.batching import _disk_cache
+from ssjax.backend import Target, compiler_options, isolated, native_call, target
+from ssjax.batching import _background, _disk_cache
+from ssjax.batching._plan import expected_calls
 from ssjax.batching._progress import announced
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -23,65 +23,58 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PASSES = "xla_disable_hlo_passes"
 # Every core has a chunk of its own, so splitting an operation between cores only costs time.
 _SPLITTING = "cpu-parallel-task-assigner"
-_CPU_OPTIONS: list[tuple[str, Any]] = [
-    (_PASSES, _SPLITTING),
-    ("xla_cpu_multi_thread_eigen", False),
-    # The older emitter compiles these kernels a third faster.
-    ("xla_cpu_use_fusion_emitters", False),
-]
-STYLES: dict[str, dict[str, Any]] = {
-    "tuned": {},
-    "cheap": {"xla_backend_optimization_level": 0},
-    # Work that is moved out of a loop would be done even where the loop has no turn at all.
-    "loops": {_PASSES: f"{_SPLITTING},while-loop-invariant-code-motion"},
+_TUNED: dict[str, str | int | bool] = {
+    _PASSES: _SPLITTING,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_use_fusion_emitters": False,  # the older emitter compiles these a third faster
 }
-_LOCKS: dict[Any, threading.Lock] = {}
-_PROGRAMS: dict[Any, Any] = {}
-
-
+STYLES = {
+    "plain": {},
+    "tuned": _TUNED,
+    "cheap": _TUNED | {"xla_backend_optimization_level": 0},
+    # Work that is moved out of a loop would be done even where the loop has no turn at all.
+    "loops": _TUNED | {_PASSES: f"{_SPLITTING},while-loop-invariant-code-motion"},
+}
+# Settings of JAX that change what a function is traced to.
+_TRACING = (
+    "jax_enable_x64",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_default_matmul_precision",
+    "jax_random_seed_offset",
+)
+_LOCKS: dict[Hashable, threading.Lock] = {}
+_PROGRAMS: dict[Hashable, jax.stages.Compiled] = {}
 _IS_OURS = contextvars.ContextVar("ssjax_is_compiling", default=False)
 
 
-@functools.cache
-def has_native_loops() -> bool:
-    """Whether this backend and this version of JAX can do what `numerics.loops` needs."""
-    is_known = importlib.util.find_spec("jax.experimental.scheduling_groups") is not None
-    return is_known and jax.default_backend() == "cpu"
-
-
 def may_loop() -> bool:
-    """Whether the kernel being traced may use them, which it may not under `vmap`."""
-    return _IS_OURS.get() and has_native_loops()
+    """Whether the kernel being traced may use `numerics.loops`, which `vmap` cannot batch."""
+    return _IS_OURS.get() and target().is_cpu and native_call() is not None
 
 
 class Variant(NamedTuple):
-    size: int
-    style: str  # one of `STYLES`, or "plain" for XLA's own options
+    window: int
+    style: str  # one of `STYLES`
+    length: int = 0  # items in a block
 
 
-@functools.cache
-def _accepted_options(device: Any) -> dict[str, Any]:
-    """The CPU options that this version of XLA has."""
-    for count in range(len(_CPU_OPTIONS), 0, -1):
-        options = dict(_CPU_OPTIONS[:count])
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: ()).lower().compile(options)
-            return options
-    return {}
+class Recipe(NamedTuple):
+    """All that it takes to compile a program, here or in another process."""
 
+    variant: Variant
+    call: Callable[..., Any]
+    arguments: tuple[Any, ...]  # or their shapes and types
 
-def _options(device: Any, style: str) -> dict[str, Any]:
-    if device.platform != "cpu" or style not in STYLES:
-        return {}
-    return _accepted_options(device) | STYLES[style]
-
-
-def _lowered(call: Any, arguments: Any) -> Any:
-    token = _IS_OURS.set(True)
-    try:
-        return jax.jit(call).lower(*arguments)
-    finally:
-        _IS_OURS.reset(token)
+    def compiled(self, device: jax.Device) -> jax.stages.Compiled:
+        token = _IS_OURS.set(True)
+        try:
+            with jax.default_device(device):
+                lowered = jax.jit(self.call).lower(*self.arguments)
+        finally:
+            _IS_OURS.reset(token)
+        options = STYLES[self.variant.style] if device.platform == "cpu" else {}
+        return lowered.compile(compiler_options(options))
 
 
 def _is_crowded() -> bool:
@@ -104,59 +97,94 @@ def _make_room() -> None:
 class Family:
     """The programs of one function for one kind of input, and the work that they were given."""
 
-    def __init__(self, function: Any, structure: Any, description: Any) -> None:
-        self._key, self.work = (function, structure, description), 0.0
-        with jax.enable_x64(True):
-            self._stem = _disk_cache.stem(function, structure, description)
-        stored = _disk_cache.variants(self._stem) if self._stem else ()
-        names = filter(None, (re.fullmatch(r"(\d+)_([a-z]+)_\w+", name) for name in stored))
-        self.ready = {Variant(int(name[1]), name[2]) for name in names}
+    def __init__(self, function: Any, structure: Any, description: Any, settings: Any) -> None:
+        self._settings, self._work = dict(settings), 0.0
+        self._stem = _disk_cache.stem(function, structure, (description, settings))
+        self._is_ours = _disk_cache.is_ours(function, structure)
+        stored = (name.split("_") for name in _disk_cache.variants(self._stem))
+        self.ready = {Variant(int(name[0]), name[1], int(name[2])) for name in stored}
+        # What was asked of the background, with the program once it has come.
+        self._asked: dict[Variant, bytes | None] = {}
 
-    def _compiled(self, variant: Variant, call: Any, arguments: Any, device: Any) -> Any:
-        name = f"{variant.size}_{variant.style}"
-        kind = hashlib.sha256(
-            repr((device.platform, device.id, device.device_kind)).encode()
-        ).hexdigest()[:8]
-        path = self._stem and _disk_cache.entry(self._stem, f"{name}_{kind}")
-        if path and (found := _disk_cache.load(path, device)):
+    def windows(self, with_asked: bool = False) -> set[int]:
+        return {variant.window for variant in self.ready.union([*self._asked] * with_asked)}
+
+    def has_background(self, where: Target) -> bool:
+        """Whether another process can compile for this one."""
+        return self._is_ours and where.is_cpu and where.devices[0].id == 0 and _background.works()
+
+    def foresee(self, work: float, where: Target) -> float:
+        """How many calls like this one to compile for in the background, if any."""
+        calls, self._work = expected_calls(self._work, work), self._work + work
+        return calls if calls > 1 and self.has_background(where) else 0
+
+    def _path(self, variant: Variant, device: jax.Device) -> Path | None:
+        return self._stem and _disk_cache.entry(
+            self._stem, "_".join(map(str, (*variant, device.id)))
+        )
+
+    def compile_later(self, recipe: Recipe, where: Target) -> None:
+        def arrive(payload: bytes) -> None:
+            _disk_cache.store(self._path(recipe.variant, where.devices[0]), payload)
+            self._asked[recipe.variant] = payload
+            self.ready = self.ready | {recipe.variant}
+
+        if recipe.variant not in self.ready and recipe.variant not in self._asked:
+            self._asked[recipe.variant] = None
+            _background.submit(pickle.dumps((self._settings, recipe)), arrive)
+
+    def _made(self, recipe: Recipe, device: jax.Device) -> jax.stages.Compiled:
+        path = self._path(recipe.variant, device)
+        payload = self._asked.get(recipe.variant) or _disk_cache.load(path)
+        if payload and (found := _disk_cache.as_program(payload, device)):
             return found
-        options = _options(device, variant.style)
-        with announced(), jax.default_device(device):
-            made = _lowered(call, arguments).compile(options)
-        if path:
-            _disk_cache.store(path, made)
+        with announced():
+            made = recipe.compiled(device)
+        # A program that came from JAX's own cache is saved without its code, and fails when run.
+        if path and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+            _disk_cache.store(path, _disk_cache.as_bytes(made))
         return made
 
-    def program(self, variant: Variant, call: Any, arguments: Any, device: Any) -> Any:
-        """`call`, compiled for arguments like these. A second thread waits for the first's."""
-        key = (self._key, variant, device)
+    def program(self, recipe: Recipe, device: jax.Device) -> jax.stages.Compiled:
+        """A second thread waits for the first one's."""
+        key = self, recipe.variant, device
         if (found := _PROGRAMS.get(key)) is None:
             with _LOCKS.setdefault(key, threading.Lock()):
                 if (found := _PROGRAMS.get(key)) is None:
                     _make_room()
-                    found = _PROGRAMS[key] = self._compiled(variant, call, arguments, device)
-                    self.ready = self.ready | {variant}
+                    found = _PROGRAMS[key] = self._made(recipe, device)
+                    self.ready = self.ready | {recipe.variant}
         return found
 
 
-family = functools.cache(Family)
+_family = functools.cache(Family)
+_FAMILY_LOCK = threading.Lock()  # or two threads that came first would each get a family
 
 
-def kept_jit(function: _Function, static: tuple[str, ...] = ()) -> _Function:
-    """`jax.jit`, but kept between processes. Static arguments are given by their names."""
-    jitted = jax.jit(function, static_argnames=static)
+def family(function: Callable[..., Any], structure: Any, description: Hashable) -> Family:
+    """Call it within `isolated`."""
+    where = target()
+    kind = where.is_cpu, where.devices[0].device_kind
+    settings = tuple((name, getattr(jax.config, name, None)) for name in _TRACING)
+    with _FAMILY_LOCK:
+        return _family(function, structure, (description, kind), settings)
+
+
+def kept_jit(function: _Function, static: tuple[str, ...] = (), x64: bool = True) -> _Function:
+    """`jax.jit` for a host's loop: it gives NumPy arrays, and is kept between processes.
+
+    Static arguments are given by their names.
+    """
 
     @functools.wraps(function)
     def call(*arguments: Any, **settings: Any) -> Any:
-        if is_traced(arguments) or jax.local_device_count() > 1:
-            return jitted(*arguments, **settings)
-        arrays, structure = jax.tree.flatten(arguments)
-        types = tuple(map(jax.typeof, arrays))
-        precision = jax.dtypes.canonicalize_dtype(float)
-        own = family(function, structure, (types, tuple(settings.items()), precision))
-        bound = functools.partial(function, **settings)
-        return own.program(Variant(0, "plain"), bound, arguments, jax.local_devices()[0])(
-            *arguments
-        )
+        if is_traced(arguments):
+            return function(*arguments, **settings)
+        with isolated(x64=x64):
+            arrays, structure = jax.tree.flatten(arguments)
+            types = tuple(map(jax.typeof, arrays))
+            programs = family(function, structure, (types, tuple(settings.items())))
+            recipe = Recipe(Variant(0, "plain"), functools.partial(function, **settings), arguments)
+            return jax.device_get(programs.program(recipe, target().devices[0])(*arguments))
 
     return call  # type: ignore[return-value]

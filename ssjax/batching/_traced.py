@@ -4,6 +4,7 @@ The traced fields go to the host, where the work is done in float64 with windows
 Items are independent, so each one's derivatives by its own fields are all that JAX needs.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -16,63 +17,75 @@ import numpy as np
 from ssjax._arrays import Array, Ints
 from ssjax._records import Record, Shape, batch_shape, expand, is_traced, leaves, on_host
 from ssjax._status import Status
-from ssjax.batching._chunks import Kernel, on_this_thread
+from ssjax.backend import from_host, lenient
+from ssjax.batching._job import Items, Result
 
 
-class Sloped(Record):
-    result: Any
+class Jacobian(Record):
+    result: Result
     # For each field of the items: (*batch, an item's real results end to end, *the field's axes).
-    slopes: list[Any]
+    by_field: list[Array]
     status: Ints
 
 
-def _is_real(field: Any) -> bool:
+def _is_real(field: Array) -> bool:
     return jnp.issubdtype(field.dtype, jnp.floating)
 
 
-def real_fields(result: Any) -> list[Any]:
+def real_fields(result: Result) -> list[Array]:
     return [field for field in jax.tree.leaves(result) if _is_real(field)]
 
 
-@functools.cache
-def with_slopes(kernel: Kernel) -> Kernel:
-    def sloped(items: Any, window: int) -> Sloped:
-        def reals(items: Any) -> tuple[Array, Any]:
-            result = kernel(items, window)
-            count = result.status.size
-            rows = [own.reshape(count, -1) for own in real_fields(result)]
+@dataclasses.dataclass(frozen=True)
+class WithJacobian:
+    """A kernel of whole arrays, whose result becomes a `Jacobian`."""
+
+    kernel: Callable[[Items, int], Result]
+
+    def __call__(self, items: Items, window: int) -> Jacobian:
+        def reals(items: Items) -> tuple[Array, Result]:
+            result = self.kernel(items, window)
+            rows = [field.reshape(result.status.size, -1) for field in real_fields(result)]
             return jnp.concatenate(rows, axis=1), result
 
         found, back, result = jax.vjp(reals, items, has_aux=True)
 
         def of_one(index: Array) -> list[Array]:
-            chosen = jnp.zeros_like(found).at[:, index].set(1.0)
-            return jax.tree.leaves(back(chosen))
+            """One pass serves every item, as they are independent."""
+            return jax.tree.leaves(back(jnp.zeros_like(found).at[:, index].set(1.0)))
 
-        slopes = jax.lax.map(of_one, jnp.arange(found.shape[1]))
-        return Sloped(result, [jnp.moveaxis(own, 0, 1) for own in slopes], result.status)
-
-    # The names tell its compiled programs from those of other kernels.
-    sloped.__qualname__ = f"sloped.{kernel.__module__}.{kernel.__qualname__}"
-    return sloped
+        by_field = jax.lax.map(of_one, jnp.arange(found.shape[1]))
+        return Jacobian(result, [jnp.moveaxis(x, 0, 1) for x in by_field], result.status)
 
 
-def _refusing_derivatives(function: Callable[..., Any]) -> Any:
-    def refuse(*_: Any) -> Any:
+def keeping_sharding(function: Callable[[Items], Result], items: Items) -> Result:
+    """`function` of `items`, sharded as their batch axes are, where their types say how."""
+    for leaf in leaves(items):
+        sharding = jax.typeof(leaf.value).sharding
+        if any(sharding.spec):
+            unsharded = (None,) * (len(batch_shape(items)) - len(leaf.batch_shape))
+            spec = jax.P(*unsharded, *tuple(sharding.spec)[: len(leaf.batch_shape)])
+            with jax.sharding.use_abstract_mesh(sharding.mesh):
+                return jax.sharding.auto_axes(function, out_sharding=spec)(items)
+    return function(items)
+
+
+def _refusing_derivatives(function: Callable[..., Any]) -> Callable[..., Any]:
+    def refuse(*_: object) -> Any:
         raise ValueError(
-            "second derivatives need the call to stay on the device: add a count of inventory "
-            "levels to it, such as window=256 (window_for finds one)"
+            "second derivatives need the call to stay on the device. If it takes a window, add "
+            "that count of inventory levels, such as window=256 (window_for finds one)"
         )
 
-    guarded: Any = jax.custom_jvp(function)
+    guarded = jax.custom_jvp(function)
     guarded.defjvp(refuse)
     return guarded
 
 
-def through_host(items: Any, one_result: Any, work: Callable[[Any, bool], Any]) -> Any:
-    """`work(items, False)`, whose derivatives come from `work(items, True)`, which is `Sloped`.
+def through_host(items: Items, example: Result, work: Callable[[Items, bool], Result]) -> Result:
+    """`work(items, False)`, whose derivatives come from `work(items, True)`, a `Jacobian`.
 
-    `one_result` has the shapes and types of the result for a batch of one item.
+    `example` has the shapes and types of the result for a batch of one item.
     """
     shape, fields, structure = batch_shape(items), [*leaves(items)], jax.tree.structure(items)
     traced = [index for index, leaf in enumerate(fields) if is_traced(leaf.value)]
@@ -80,48 +93,42 @@ def through_host(items: Any, one_result: Any, work: Callable[[Any, bool], Any]) 
     known = [None if is_traced(leaf.value) else on_host(leaf.value) for leaf in fields]
     real = jax.dtypes.canonicalize_dtype(float)
 
-    def typed(own: Shape, kind: Any) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct(shape + own, jax.dtypes.canonicalize_dtype(kind))
+    def typed(axes: Shape, kind: np.dtype) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct(shape + axes, jax.dtypes.canonicalize_dtype(kind))
 
-    results = jax.tree.map(lambda field: typed(field.shape[1:], field.dtype), one_result)
-    count = sum(field.size for field in real_fields(one_result))
-    slopes = [typed((count, *fields[index].item_shape), real) for index in traced]
+    results = jax.tree.map(lambda field: typed(field.shape[1:], field.dtype), example)
+    count = sum(field.size for field in real_fields(example))
+    jacobians = [typed((count, *fields[index].item_shape), real) for index in traced]
 
-    def on_the_host(wanted: Any, is_sloped: bool, *values: Any) -> Any:
-        given = dict(zip(traced, on_host(values), strict=True))
-        own = jax.tree.unflatten(structure, [given.get(i, old) for i, old in enumerate(known)])
-        found = work(own, is_sloped)
-        if is_sloped:
-            # As with a window, a failed item has slopes of zero, which spoil no shared parameter.
-            failed = found.status > Status.NO_DEMAND
-            found = (
-                found.result.replace(status=found.status),
-                [np.where(expand(failed, found.slopes[i]), 0.0, found.slopes[i]) for i in traced],
-            )
-        return jax.tree.map(lambda field, kind: np.asarray(field).astype(kind.dtype), found, wanted)
+    def on_the_host(with_jacobian: bool, *values: np.ndarray) -> Any:
+        given = dict(zip(traced, values, strict=True))
+        whole = jax.tree.unflatten(structure, [given.get(i, old) for i, old in enumerate(known)])
+        found = work(whole, with_jacobian)
+        if not with_jacobian:
+            return found
+        # As with a window, a failed item has derivatives of zero, which spoil no shared parameter.
+        failed, by_field = found.status > Status.NO_DEMAND, [found.by_field[i] for i in traced]
+        by_field = [np.where(expand(failed, jacobian), 0.0, jacobian) for jacobian in by_field]
+        return found.result.replace(status=found.status), by_field
 
-    def called_back(wanted: Any, is_sloped: bool, *values: Any) -> Any:
-        with on_this_thread():
-            return on_the_host(wanted, is_sloped, *values)
-
-    def call(wanted: Any, is_sloped: bool, *values: Any) -> Any:
-        if not is_traced(values):  # as under `grad` alone, where a callback would be compiled anew
-            return jax.tree.map(jnp.asarray, on_the_host(wanted, is_sloped, *values))
-        host = functools.partial(called_back, wanted, is_sloped)
-        return jax.pure_callback(host, wanted, *values, vmap_method="expand_dims")
+    def call(with_jacobian: bool, *values: Array) -> Any:
+        wanted = (results, jacobians) if with_jacobian else results
+        if is_traced(values):
+            return from_host(functools.partial(on_the_host, with_jacobian), wanted, *values)
+        found = on_the_host(with_jacobian, *on_host(values))  # as under `grad` alone
+        return jax.tree.map(lambda field, kind: jnp.asarray(field, kind.dtype), found, wanted)
 
     @jax.custom_jvp
-    def result(*values: Any) -> Any:
-        return call(results, False, *values)
+    def result(*values: Array) -> Result:
+        return call(False, *values)
 
     @result.defjvp
-    def _(values: Any, steps: Any) -> Any:
-        found, by_field = _refusing_derivatives(functools.partial(call, (results, slopes), True))(
-            *values
-        )
+    @lenient()  # JAX calls this later, under the caller's settings
+    def _(values: tuple[Array, ...], steps: tuple[Array, ...]) -> tuple[Result, Result]:
+        found, by_field = _refusing_derivatives(functools.partial(call, True))(*values)
         change: Any = sum(
-            (own * jnp.expand_dims(step, len(shape))).sum(tuple(range(len(shape) + 1, own.ndim)))
-            for own, step in zip(by_field, steps, strict=True)
+            (x * jnp.expand_dims(step, len(shape))).sum(tuple(range(len(shape) + 1, x.ndim)))
+            for x, step in zip(by_field, steps, strict=True)
         )
         return found, _dealt(change, found)
 
@@ -134,7 +141,7 @@ def through_host(items: Any, one_result: Any, work: Callable[[Any, bool], Any]) 
     return result(*map(with_every_axis, traced))
 
 
-def _dealt(changes: Array, result: Any) -> Any:
+def _dealt(changes: Array, result: Result) -> Result:
     """The tangent of `result`, from the changes in each item's real results end to end."""
     start = 0
 

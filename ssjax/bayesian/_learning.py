@@ -21,7 +21,7 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
-from ssjax.batching import SizedJob, run_sized
+from ssjax.batching import Limit, SizedJob, run
 from ssjax.demand import NegativeBinomial
 from ssjax.finite_horizon import best_offers, with_orders
 from ssjax.iteration import as_states, for_each_state
@@ -226,7 +226,9 @@ def _sizes(items: _Start) -> tuple[Array, ...]:
 _REAL, _WHOLE = np.zeros(()), np.zeros((), np.int64)
 _SOLVE = SizedJob(
     _kernel,
-    Solution(
+    _rules,
+    _sizes,
+    blank=Solution(
         _WHOLE,
         _WHOLE,
         _REAL,
@@ -236,10 +238,8 @@ _SOLVE = SizedJob(
         np.zeros(1, int),
         np.zeros((), np.int32),
     ),
-    _rules,
-    _sizes,
-    lambda periods, count, depth: np.maximum(periods, 12) * count**2 * (count + depth),
-    (
+    most_work=Limit(
+        lambda periods, count, depth: np.maximum(periods, 12) * count**2 * (count + depth),
         "the number of states times their outcomes",
         4e11,
         "reduce periods or fixed_cost, sharpen the prior, or count in larger units",
@@ -268,4 +268,4 @@ def solve(problem: Problem, *, initial_position: ArrayLike = 0, throw: bool = Tr
         (array([1, 3, 6]), array([ 9, 16, 21]))
     """
     require_problem(problem, Problem, "a bayesian.Problem")
-    return run_sized(_SOLVE, _Start(problem, initial_position)).unwrap(throw)
+    return run(_SOLVE, _Start(problem, initial_position)).unwrap(throw)

@@ -13,6 +13,7 @@ minimum, that goes on as a straight line outside the interval.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -178,8 +179,8 @@ def _uniform_kernel(items: _Uniform, _: int) -> RealPolicy:
     return _policy(problem, top - reach(below), top, problem.fixed_cost + cost, status)
 
 
-def _uniform_verdict(items: _Uniform, status: Array) -> Iterator[Rule]:
-    yield guarantee_rule("low", items.low, status != Status.INVALID)
+def _uniform_verdict(items: _Uniform, result: Any) -> Iterator[Rule]:
+    yield guarantee_rule("low", items.low, result.status != Status.INVALID)
 
 
 _EXPONENTIAL = Job(_exponential_kernel, optimum_rules)

@@ -5,6 +5,7 @@ below the first level with G(y) <= G(S) + K. The models differ in what they leav
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -157,9 +158,9 @@ def guarantee_rule(field: str, value: Array | None, holds: Array) -> Rule:
     return Rule(field, value, holds, demand, advice="ssjax.solve needs no such guarantee")
 
 
-def _verdicts(problem: Problem, status: Array) -> Iterator[Rule]:
-    yield from never_order_verdict(problem, status)
-    yield guarantee_rule("demand", None, status != Status.INVALID)
+def _verdicts(problem: Problem, result: Any) -> Iterator[Rule]:
+    yield from never_order_verdict(problem, result)
+    yield guarantee_rule("demand", None, result.status != Status.INVALID)
 
 
 _GUARANTEED = Job(_kernel, optimum_rules, basin_needs, _verdicts)

@@ -292,9 +292,9 @@ _SHORTCUT = Job(
     weight=lambda _: 8.0,
     max_levels=lambda _: _MAX_LEVELS,
 )
-_STEPS = _SHORTCUT._replace(
+_STEPS = _SHORTCUT.replace(
     kernel=_steps_kernel,
     rules=lambda request: optimum_rules(request.problem),
     needs=lambda request: basin_needs(request.problem),
-    verdicts=lambda request, status: never_order_verdict(request.problem, status),
+    verdicts=lambda request, result: never_order_verdict(request.problem, result),
 )

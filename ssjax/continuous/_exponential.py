@@ -12,7 +12,6 @@ That gives π from the top down. With a backlog it does not depend on S, and sta
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -22,14 +21,13 @@ from ssjax._records import (
     Inputs,
     Record,
     as_numbers,
-    is_traced,
     namespace,
     select,
     setting,
 )
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, combined, listening, run, run_each, status_if, through_host
+from ssjax.batching import HostJob, Job, combined, run, status_if
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.continuous._random_lead_time import Stocking
 from ssjax.demand import NO_DEMAND_BELOW
@@ -155,10 +153,8 @@ def _best(search: _Search) -> _Choice:
         return _Choice(*(np.array(int(min(own, 1e18))) for own in (size, top, levels, status)))
 
     def priced(sizes: np.ndarray, lows: np.ndarray) -> Stocking:
-        with listening(None):
-            return run(
-                _PRICE, _Policy(item, sizes, sizes + lows if lost else None, lost_sales=lost)
-            ).result
+        policies = _Policy(item, sizes, sizes + lows if lost else None, lost_sales=lost)
+        return run(_PRICE, policies).result
 
     if rate < NO_DEMAND_BELOW:
         return choice(1, 0, 0)
@@ -199,18 +195,13 @@ def _verdicts(search: _Search, found: _Choice) -> Iterator[Rule]:
     yield Rule("the levels of all policies to try", found.levels, holds, need, advice=advice)
 
 
-def _searched(search: _Search) -> Outcome:
-    blank = _Choice(np.array(0), np.array(0), np.array(0), np.array(0, np.int32))
-
-    def eagerly(search: _Search) -> Outcome:
-        return run_each(_best, search, blank, lambda own: optimum_rules(own.problem), _verdicts)
-
-    if not is_traced(search):
-        return eagerly(search)
-    one = jax.tree.map(np.atleast_1d, blank)
-    return Outcome(
-        through_host(lax.stop_gradient(search), one, lambda own, _: eagerly(own).result), None, 0
-    )
+_SEARCH = HostJob(
+    _best,
+    lambda search: optimum_rules(search.problem),
+    verdicts=_verdicts,
+    blank=_Choice(np.array(0), np.array(0), np.array(0), np.array(0, np.int32)),
+    is_discrete=True,
+)
 
 
 def exponential_lead_times(
@@ -258,7 +249,7 @@ def exponential_lead_times(
     if top is not None:
         size = as_numbers(top, "order_up_to_level") - as_numbers(reorder_point, "reorder_point")
         return run(_PRICE, _Policy(problem, size, top, lost_sales=lost)).unwrap(throw)
-    search = _searched(_Search(problem, lost_sales=lost))
+    search = run(_SEARCH, _Search(problem, lost_sales=lost))
     best = search.unwrap(throw)
     priced = run(_PRICE, _Policy(problem, best.size, best.top, lost_sales=lost))
     return combined(priced.result, search, priced).unwrap(throw)

@@ -13,6 +13,7 @@ If S units are ordered only when the last is sold, and shortages are lost, stock
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -147,8 +148,8 @@ def _when_empty_rules(items: _Items) -> Iterator[Rule]:
         yield from rules.positive("order_up_to_level", items.order_up_to_level)
 
 
-def _verdicts(items: _Items, status: Array) -> Iterator[Rule]:
-    return never_order_verdict(items.problem, status)
+def _verdicts(items: _Items, result: Any) -> Iterator[Rule]:
+    return never_order_verdict(items.problem, result)
 
 
 def _needs(items: _Items) -> Array:

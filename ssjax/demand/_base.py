@@ -23,6 +23,7 @@ from ssjax._records import (
 )
 from ssjax._rules import Rule, enforce, non_negative
 from ssjax._status import MAX_LEVELS
+from ssjax.backend import isolated
 from ssjax.demand._inverting import inverted, summed_variance
 from ssjax.numerics import from_circle, shift, to_circle, whole_power
 
@@ -102,7 +103,7 @@ class Demand(Inputs):
         total = _Total(self, periods)
         if is_traced(total):
             return _probabilities(broadcast(total, batch_shape(total)), size)
-        with jax.enable_x64(True):
+        with isolated():
             return np.maximum(np.asarray(_probabilities(_checked(total), size)), 0.0)
 
     def moments(self) -> Moments:
@@ -289,7 +290,7 @@ class Demand(Inputs):
     def _worked_out(self, function: Callable[[Any], Array]) -> Array:
         if is_traced(self):
             return function(broadcast(self, batch_shape(self)))
-        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+        with isolated(), jax.ensure_compile_time_eval():
             return np.asarray(function(broadcast(on_host(self), batch_shape(self))))
 
     def _on_valid(self, function: Callable[[Any], Array]) -> Array:

@@ -8,7 +8,7 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax.demand._base import Demand
 from ssjax.demand._counts import Counts, total_law
-from ssjax.numerics import count_table, indexes, running_sum, shift, skip_counts, take
+from ssjax.numerics import count_table, count_tail, indexes, running_sum, shift, skip_counts, take
 
 
 class Exposure(NamedTuple):
@@ -23,7 +23,9 @@ class Exposure(NamedTuple):
     mean: Array
     pmf: Array
     cdf: Array
-    summed_cdf: Array
+    # For the level y one above each index, E max(y - D, 0) up to the mean, and E max(D - y, 0) past
+    # it. That is the smaller of the two, so the other follows from it with no loss of digits.
+    smaller_loss: Array
     skipped: Array  # if so, only levels above `lowest` are right
 
     @classmethod
@@ -59,16 +61,21 @@ class Exposure(NamedTuple):
             start = skip_counts(size // 2, mean, dispersion, lowest, chance, goal)
         pmf = count_table(mean, dispersion, start, size)
         cdf = start.below[..., None] + running_sum(pmf)
-        # Summing (k + 1) (1 + d) P(k + 1) = (m + k d) P(k) gives E max(k + 1 - D, 0) from the
-        # pmf and cdf at k alone. A running sum of the cdf would miss the levels that were skipped.
+        # Summing (k + 1) (1 + d) P(k + 1) = (m + k d) P(k) gives both losses at k + 1 from the
+        # probabilities at k alone. A running sum of the cdf would miss levels that were skipped.
         k, m = start.level[..., None] + indexes(size), mean[..., None]
-        summed = (k + 1 - m) * cdf + (m + k * dispersion[..., None]) * pmf
-        return cls(start.level, highest, mean, pmf, cdf, summed, start.level > lowest.level)
+        shared = (m + k * dispersion[..., None]) * pmf
+        last = k[..., -1], pmf[..., -1], mean, dispersion, 1 - cdf[..., -1]
+        above = _above(pmf, cdf, count_tail(*lax.stop_gradient(last)))
+        loss = shared + (k + 1 - m) * jnp.where(k + 1 > m, -above, cdf)
+        return cls(start.level, highest, mean, pmf, cdf, loss, start.level > lowest.level)
 
     @classmethod
     def from_table(cls, lowest: Array, highest: Array, mean: Array, pmf: Array) -> Self:
         cdf = running_sum(pmf)
-        return cls(lowest, highest, mean, pmf, cdf, running_sum(cdf), jnp.zeros_like(lowest, bool))
+        gap = lowest[..., None] + 1 + indexes(pmf.shape[-1]) - mean[..., None]
+        loss = running_sum(cdf) - jnp.where(gap > 0, gap, 0.0)
+        return cls(lowest, highest, mean, pmf, cdf, loss, jnp.zeros_like(lowest, bool))
 
     def reaches(self, level: Array) -> Array:
         """Whether the tables settle every level up to this one."""
@@ -83,16 +90,36 @@ class Exposure(NamedTuple):
         """P(D <= y)."""
         return self._look_up(self.cdf, levels, 1.0)
 
+    def _both(self, levels: Array, smaller: Array) -> tuple[Array, Array]:
+        gap = levels - self.mean[..., None]
+        is_above = (gap > 0) & (levels > self.lowest[..., None])
+        is_past = levels - 1 > self.highest[..., None]
+        smaller, is_above = jnp.where(is_past, 0.0, smaller), is_above | is_past
+        return smaller + jnp.where(is_above, gap, 0.0), smaller - jnp.where(is_above, 0.0, gap)
+
+    def losses(self, levels: Array) -> tuple[Array, Array]:
+        """`surplus` and `shortage`."""
+        return self._both(levels, self._look_up(self.smaller_loss, levels - 1, 0.0))
+
+    def losses_from(self, start: Array, size: int) -> tuple[Array, Array]:
+        """`losses` at `size` consecutive levels."""
+        table = shift(self.smaller_loss, start - 1 - self.lowest, size)
+        return self._both(start[..., None] + indexes(size), table)
+
     def surplus(self, levels: Array) -> Array:
         """E max(y - D, 0)."""
-        return self._look_up(self.summed_cdf, levels - 1, levels - self.mean[..., None])
-
-    def surplus_from(self, start: Array, size: int) -> Array:
-        """`surplus` at `size` consecutive levels."""
-        levels = start[..., None] + indexes(size)
-        table = shift(self.summed_cdf, start - 1 - self.lowest, size)
-        return jnp.where(levels - 1 > self.highest[..., None], levels - self.mean[..., None], table)
+        return self.losses(levels)[0]
 
     def shortage(self, levels: Array) -> Array:
         """E max(D - y, 0)."""
-        return self.surplus(levels) - (levels - self.mean[..., None])
+        return self.losses(levels)[1]
+
+
+def _above(pmf: Array, cdf: Array, past_end: Array) -> Array:
+    """1 - cdf, but summed from the top, which keeps the digits of the far tail.
+
+    Derivatives are those of the plain difference, as they compile far sooner.
+    """
+    fixed, rough = lax.stop_gradient((pmf, 1 - cdf))
+    exact = running_sum(fixed[..., ::-1])[..., ::-1] - fixed + past_end[..., None]
+    return exact + ((1 - cdf) - rough)

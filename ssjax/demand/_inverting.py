@@ -8,6 +8,7 @@ import numpy as np
 
 from ssjax._records import select
 from ssjax._status import MAX_LEVELS
+from ssjax.backend import isolated
 
 # From a flat batch and a size: each item's lowest and highest total, and its table from the lowest.
 Tabulate = Callable[[Any, int], Any]
@@ -27,7 +28,7 @@ def _lengthening(tabulate: Tabulate, items: Any, count: int, settles: Callable[.
         left, step = [], max(_CELLS // size, 1)
         for start in range(0, len(rows), step):
             own = rows[start : start + step]
-            with jax.enable_x64(True):
+            with isolated():
                 found = jax.device_get(tabulate(select(items, np.resize(own, step)), size))
             for row, lowest, highest, pmf in zip(own, *found, strict=False):
                 pmf = np.maximum(pmf[: int(min(highest - lowest + 1, size))], 0.0)

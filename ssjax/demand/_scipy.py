@@ -9,13 +9,13 @@ import numpy as np
 from ssjax._arrays import Array, Numbers
 from ssjax._records import as_numbers, namespace, series, setting
 from ssjax._rules import Rule
+from ssjax.backend import from_host
 from ssjax.demand import _scipy_sums as sums
 from ssjax.demand._base import NO_END, Demand
 from ssjax.demand._binomial import Binomial
 from ssjax.demand._counts import NegativeBinomial, Poisson
 from ssjax.demand._rounded import Gamma, Normal
 from ssjax.demand._tabulated import Discrete
-from ssjax.numerics import from_host
 
 
 class Frozen(Protocol):
@@ -71,7 +71,9 @@ class SciPyDemand(Demand):
             return pmf[back.reshape(own.shape[:-1])]
 
         parameters = self.terms[..., : -len(sums.Summary._fields)]
-        return from_host(tabulated, parameters, (*parameters.shape[:-1], size))
+        real = jax.dtypes.canonicalize_dtype(float)
+        tables = jax.ShapeDtypeStruct((*parameters.shape[:-1], size), real)
+        return from_host(tabulated, tables, parameters)
 
     def __repr__(self) -> str:
         return f"as_demand({self.law.name})"

@@ -17,7 +17,7 @@ from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, as_numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import run_each
+from ssjax.batching import HostJob, run
 from ssjax.deterministic._plan import first_short, unmet_rules
 from ssjax.numerics.programs import Found, Program, size_rule
 
@@ -184,4 +184,5 @@ def capacitated_plan(
         )
     periods = np.zeros(next(iter(odd), 1))
     plant = plant.replace(**{name: plant[name] + periods for name in lengths})
-    return run_each(_plan, plant, _blank(plant.demand.shape[-2:]), _rules, _verdicts).unwrap(throw)
+    job = HostJob(_plan, _rules, verdicts=_verdicts, blank=_blank(plant.demand.shape[-2:]))
+    return run(job, plant).unwrap(throw)

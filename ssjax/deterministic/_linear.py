@@ -17,7 +17,7 @@ from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, leaves, series
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import run_each
+from ssjax.batching import HostJob, run
 from ssjax.deterministic._plan import first_short, unmet_rules
 from ssjax.numerics.programs import Program, scale_rule, size_rule
 
@@ -195,7 +195,8 @@ def smooth_plan(
     items = aligned(_Smoothing(demand, *costs, capacity, initial_rate, initial_stock), "periods")
     none = np.zeros(np.shape(items.demand)[-1])
     blank = SmoothPlan(none, np.zeros(()), np.array(0), np.array(0, np.int32))
-    return run_each(_smoothed, items, blank, _rules, _verdicts).unwrap(throw)
+    job = HostJob(_smoothed, _rules, verdicts=_verdicts, blank=blank)
+    return run(job, items).unwrap(throw)
 
 
 def sales_plan(
@@ -240,4 +241,5 @@ def sales_plan(
     items = aligned(_Selling(price, *making, min_sales, max_sales, initial_stock), "periods")
     none = np.zeros(np.shape(items.price)[-1])
     blank = SalesPlan(none, none, np.zeros(()), np.array(0), np.array(0, np.int32))
-    return run_each(_sold, items, blank, _rules, _verdicts).unwrap(throw)
+    job = HostJob(_sold, _rules, verdicts=_verdicts, blank=blank)
+    return run(job, items).unwrap(throw)

@@ -8,6 +8,7 @@ the d[t] cheapest entries, and adds the marginal holding costs to the others in 
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -107,9 +108,11 @@ def _kernel(items: Tabulated, _: int) -> Plan:
     return Plan(made, cost, jnp.where(met, status, Status.INFEASIBLE.value))
 
 
-def _verdicts(items: Tabulated, status: Array) -> Iterator[Rule]:
+def _verdicts(items: Tabulated, result: Any) -> Iterator[Rule]:
     advice = "raise the capacity or extend the cost tables"
-    yield Rule("demand", None, status != Status.INFEASIBLE, "cannot be met in time", advice=advice)
+    yield Rule(
+        "demand", None, result.status != Status.INFEASIBLE, "cannot be met in time", advice=advice
+    )
 
 
 _CONVEX = Job(_kernel, _rules, verdicts=_verdicts)

@@ -17,7 +17,7 @@ from ssjax._arrays import Array, Floats, Ints
 from ssjax._records import Record, namespace
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import SizedJob, combined, run_sized
+from ssjax.batching import Limit, SizedJob, combined, run
 from ssjax.dual_sourcing._optimal import optimum_of
 from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
 from ssjax.iteration import Control, Task, long_run, occupancy
@@ -114,12 +114,16 @@ def _verdicts(task: Task, found: DualIndex) -> list[Rule]:
 _REAL, _WHOLE = np.zeros(()), np.zeros((), np.int64)
 _DUAL_INDEX = SizedJob(
     _kernel,
-    DualIndex(_WHOLE, _WHOLE, _REAL, _REAL, np.zeros((), np.int32)),
     all_rules,
     _sizes,
-    lambda lead, base, top: base ** np.maximum(lead, 3),
-    ("the number of states times the gaps to try", 2e8, REDUCE),
     _verdicts,
+    blank=DualIndex(_WHOLE, _WHOLE, _REAL, _REAL, np.zeros((), np.int32)),
+    most_work=Limit(
+        lambda lead, base, top: base ** np.maximum(lead, 3),
+        "the number of states times the gaps to try",
+        2e8,
+        REDUCE,
+    ),
 )
 
 
@@ -151,7 +155,7 @@ def dual_index(
     task = Task(problem, tolerance, max_iterations)
     optimum = optimum_of(task)
     optimum.unwrap(throw)
-    own = run_sized(_DUAL_INDEX, task)
+    own = run(_DUAL_INDEX, task)
     cost, least, xp = own.result.cost, optimum.result.cost, namespace(own.result)
     is_above = cost > least + 2 * optimum.result.error_bound + tolerance * least
     gap = xp.where(is_above, cost / xp.where(least > 0, least, 1.0) - 1, 0.0)

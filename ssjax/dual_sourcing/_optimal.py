@@ -14,7 +14,7 @@ from jax import lax
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, setting
 from ssjax._status import Status
-from ssjax.batching import Outcome, SizedJob, run_sized
+from ssjax.batching import Limit, Outcome, SizedJob, run
 from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
 from ssjax.finite_horizon import best_offers
 from ssjax.iteration import (
@@ -205,19 +205,24 @@ def _sizes(task: Task) -> tuple[Array, ...]:
     return item.lead_time, depth, top, base
 
 
+def _states(lead: Array, depth: Array, top: Array, base: Array) -> Array:
+    return (depth + top + 1) * np.maximum(base ** (lead - 1), depth + top)
+
+
 _SOLVE = SizedJob(
     _kernel,
-    Optimum(_REAL, _REAL, _REAL, np.zeros(5, int), np.zeros(1, np.int32), np.zeros((), np.int32)),
     all_rules,
     _sizes,
-    lambda lead, depth, top, base: (depth + top + 1) * np.maximum(base ** (lead - 1), depth + top),
-    ("the number of states", 1 << 23, REDUCE),
     stopped_early,
+    blank=Optimum(
+        _REAL, _REAL, _REAL, np.zeros(5, int), np.zeros(1, np.int32), np.zeros((), np.int32)
+    ),
+    most_work=Limit(_states, "the number of states", 1 << 23, REDUCE),
 )
 
 
 def optimum_of(task: Task) -> Outcome:
-    return run_sized(_SOLVE, task)
+    return run(_SOLVE, task)
 
 
 def solve(

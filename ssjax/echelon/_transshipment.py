@@ -18,7 +18,7 @@ from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, as_numbers, series
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import run_each
+from ssjax.batching import HostJob, run
 from ssjax.demand import Demand, Demands, convert_demand, demand_rules
 from ssjax.numerics.programs import MOST_VARIABLES, Program, scale_rule, size_rule
 from ssjax.stationary import holding_rule
@@ -190,4 +190,5 @@ def transship(
     if routes.ndim == 1 or items.transport_cost.shape[-1] not in (1, count):
         raise ValueError(f"transport_cost must be one number, or end in the shape {(count, count)}")
     items = items.replace(transport_cost=items.transport_cost + np.zeros(count))
-    return run_each(_best, items, _blank(count), _rules, _verdicts).unwrap(throw)
+    job = HostJob(_best, _rules, verdicts=_verdicts, blank=_blank(count))
+    return run(job, items).unwrap(throw)

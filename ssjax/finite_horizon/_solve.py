@@ -208,11 +208,11 @@ def _needs(problem: Problem, positions: Array) -> Array:
     return sizing.levels_for(np.maximum(sizing.height_of_orders(problem), highest), _depth(problem))
 
 
-def _unbounded_verdict(items: Any, status: Array) -> Iterator[Rule]:
+def _unbounded_verdict(items: Any, result: Any) -> Iterator[Rule]:
     yield Rule(
         "holding_cost",
         None,
-        status != Status.INVALID,
+        result.status != Status.INVALID,
         "and purchase_cost must clearly outweigh a spare unit's salvage_value or disposal_value",
         advice="otherwise more stock is always better and no level is optimal without a max_level",
     )
@@ -222,7 +222,7 @@ def job(
     kernel: Callable[[Any, int], Record],
     own_rules: Callable[[Any], Iterable[Rule]],
     needs: Callable[[Any], Array],
-    verdicts: Callable[[Any, Array], Iterable[Rule]] = lambda items, status: (),
+    verdicts: Callable[[Any, Any], Iterable[Rule]] = lambda items, result: (),
 ) -> Job:
     """A job for items that hold a `problem` and say whether it is `lagged`."""
     return Job(
@@ -345,12 +345,12 @@ def window_for(problem: Problem, *, initial_position: ArrayLike = 0) -> int:
 
     def used_from(least: int) -> int:
         return run(
-            SOLVE._replace(needs=lambda _: least, takes_any_window=False), items
+            SOLVE.replace(needs=lambda _: least, takes_any_window=False), items
         ).largest_window
 
     # A wider window can end just above a reorder point that a narrower one found by extrapolation,
     # so the one returned is tried on every item.
-    window = min(run(SOLVE._replace(takes_any_window=False), items).largest_window * 5 // 4, limit)
+    window = min(run(SOLVE.replace(takes_any_window=False), items).largest_window * 5 // 4, limit)
     while (used := used_from(window)) > window:
         window = used
     return window

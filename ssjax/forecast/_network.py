@@ -80,7 +80,7 @@ def _loss(weights: Weights, batch: Examples) -> Array:
     return jnp.mean(pinball / np.sqrt(_CHANCES * (1 - _CHANCES)))
 
 
-@kept_jit
+@functools.partial(kept_jit, x64=False)
 def _descend(weights: Weights, batches: Examples) -> Weights:
     import optax
 
@@ -121,8 +121,7 @@ class Network(NamedTuple):
         rows = np.searchsorted(stakes, rng.random((_STEPS, _BATCH)) * stakes[-1])
         scaled = examples._replace(features=start._inputs(x))
         batches = Examples(*(field.astype(np.float32)[rows] for field in scaled))
-        with jax.enable_x64(False):  # so that the caller's setting changes no forecast
-            found = _descend(jax.tree.map(np.float32, weights), batches)
+        found = _descend(jax.tree.map(np.float32, weights), batches)
         return start._replace(weights=jax.tree.map(lambda w: np.asarray(w, float), found))
 
     def _inputs(self, features: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The cheapest policy that meets a fill rate, a least order, a pack size and bounds on s and S."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -184,9 +185,9 @@ def _rules(items: Limited) -> Iterator[Rule]:
     yield from room_rules(items)
 
 
-def _verdicts(items: Limited, status: Array) -> Iterator[Rule]:
-    yield from never_order_verdict(items.problem, status)
-    yield from fill_verdicts(items, status)
+def _verdicts(items: Limited, result: Any) -> Iterator[Rule]:
+    yield from never_order_verdict(items.problem, result)
+    yield from fill_verdicts(items, result)
 
 
 def _rests_on_floor(items: Limited) -> Array:

@@ -1,7 +1,7 @@
 """The limits on each item: what they must be, and the search that keeps to them."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -117,8 +117,8 @@ def room_rules(items: Limited, fill_name: str = "fill_rate") -> Iterator[Rule]:
     yield from _conflicts(items, "min_reorder_point", fits)
 
 
-def fill_verdicts(items: Limited, status: Array, fill_name: str = "fill_rate") -> Iterator[Rule]:
-    yield from _conflicts(items, fill_name, status != Status.INFEASIBLE)
+def fill_verdicts(items: Limited, result: Any, fill_name: str = "fill_rate") -> Iterator[Rule]:
+    yield from _conflicts(items, fill_name, result.status != Status.INFEASIBLE)
 
 
 def search_within(items: Limited, frame: Frame, usual: Array, is_convex: bool = True) -> Found:

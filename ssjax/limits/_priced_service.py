@@ -133,6 +133,6 @@ PRICED_SERVICE = Job(
     _kernel,
     _rules,
     _needs,
-    lambda items, status: fill_verdicts(items, status, _FILL_NAME),
+    lambda items, result: fill_verdicts(items, result, _FILL_NAME),
     weight=lambda items: 1.0 if items.floor_alone else 3.0,
 )

@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 from ssjax._rules import Rule
+from ssjax.backend import isolated
 from ssjax.demand import Forecast, RandomLeadTime, lead_time_moments, moments_over
 from ssjax.stationary import Problem, capital_cost, net_stockout_cost, require_problem, value_rules
 
@@ -60,7 +61,7 @@ class Item:
 
     @functools.cached_property
     def mean(self) -> float:
-        with jax.enable_x64(True):
+        with isolated():
             return float(_expectation(self.demand))
 
     @property

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, as_numbers, is_traced, on_host
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import run_each
+from ssjax.batching import HostJob, run
 from ssjax.demand import Forecast, lead_time_moments
 from ssjax.iteration import Control, stopped_early, task_rules
 from ssjax.lost_sales._item import Item, item_rules, require_lost_sales
@@ -161,8 +160,7 @@ def _optimum(task: _Task) -> Optimum:
         control = Control(tolerance, int(task.max_iterations), 1e-4 * costs[-1], damping)
         terms = Terms(costs, above, item.fixed * later, item.discount)
         own = space(lead, position, largest)
-        with jax.enable_x64(True):
-            found, orders = jax.device_get(iterate(terms, own, control, lead=lead))
+        found, orders = iterate(terms, own, control, lead=lead)
         held = own.states // len(own.in_transit) + own.in_transit[own.states % len(own.in_transit)]
         reached = int((held + orders)[orders > 0].max(initial=0))
         if reached < position and (orders.max() < largest or largest == position):
@@ -244,4 +242,5 @@ def optimal(
     require_lost_sales(problem)
     position = 0 if is_traced(problem) else _first_position(on_host(problem))
     task = _Task(problem, position, tolerance, max_iterations)
-    return run_each(_optimum, task, _blank(Status.SOLVED), _rules, _verdicts).unwrap(throw)
+    job = HostJob(_optimum, _rules, verdicts=_verdicts, blank=_blank(Status.SOLVED))
+    return run(job, task).unwrap(throw)

@@ -7,9 +7,9 @@ for other families. A `Forecast` has a true mean that is drawn again every few l
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from ssjax.backend import isolated
 from ssjax.demand import Forecast, NegativeBinomial, Poisson, age_path
 from ssjax.lost_sales._item import Item
 
@@ -87,7 +87,7 @@ def _ages(item: Item, shape: tuple[int, int], rng: np.random.Generator) -> np.nd
     if item.lead_chances is None:
         return np.array(item.lead // 1)
     spare = -item.lead_chances.size % 16  # so that few lengths are compiled
-    with jax.enable_x64(True):
+    with isolated():
         return np.asarray(age_path(np.pad(item.lead_chances, (0, spare)), rng.random(shape)))
 
 

@@ -3,7 +3,6 @@
 import functools
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -25,7 +24,7 @@ class _State(NamedTuple):
     sums: tuple[Array, ...]
 
 
-@functools.partial(kept_jit, static=("memory", "is_packed"))
+@functools.partial(kept_jit, static=("memory", "is_packed"), x64=False)
 def _totals(paths: Paths, policies: Array, memory: int, is_packed: bool) -> tuple[Array, ...]:
     """Units left and lost, and orders. A policy by itself has its periods with a stockout too."""
     (periods, runs), (low, top, cap) = paths.demand.shape, policies.T
@@ -68,8 +67,7 @@ def _totals(paths: Paths, policies: Array, memory: int, is_packed: bool) -> tupl
 def simulated_rates(paths: Paths, policies: np.ndarray, is_packed: bool) -> Rates:
     """By run and policy."""
     memory = 4 ** -(-int(paths.ages.max() + 4).bit_length() // 2)
-    with jax.enable_x64(False):
-        totals = _totals(paths, policies.astype(np.int32), memory=memory, is_packed=is_packed)
+    totals = _totals(paths, policies.astype(np.int32), memory=memory, is_packed=is_packed)
     periods = len(paths.demand)
     rates = [np.asarray(total, float) / (periods - periods // WARM_UP) for total in totals]
     return Rates(*rates) if rates[3:] else Rates(rates[0], rates[1], rates[2], np.array(np.nan))

@@ -10,7 +10,7 @@ from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._records import Inputs, setting
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import Outcome, run_each
+from ssjax.batching import HostJob, Outcome, run
 from ssjax.demand import Forecast, NegativeBinomial, Poisson
 from ssjax.limits import solve_within
 from ssjax.lost_sales._item import Item, item_rules, require_lost_sales
@@ -174,7 +174,8 @@ def solve_outcome(
         capped=bool(capped),
         seed=rules.count("seed", seed, 0, 2**53),
     )
-    return run_each(_best, task, without_demand(), _task_rules, _verdicts)
+    job = HostJob(_best, _task_rules, verdicts=_verdicts, blank=without_demand())
+    return run(job, task)
 
 
 def solve(
@@ -287,4 +288,5 @@ def evaluate(
     cap, pack = np.inf if max_order is None else max_order, 1 if pack_size is None else pack_size
     seed = rules.count("seed", seed, 0, 2**53)
     policy = _Policy(problem, reorder_point, order_up_to_level, cap, pack, seed=seed)
-    return run_each(_price, policy, without_demand(), _policy_rules, _verdicts).unwrap(throw)
+    job = HostJob(_price, _policy_rules, verdicts=_verdicts, blank=without_demand())
+    return run(job, policy).unwrap(throw)

@@ -109,7 +109,7 @@ class Chain(NamedTuple):
         each_state = jax.tree.map(lambda field: field[:, None], stationary)
         return cls(
             bottom,
-            period_cost(each_state, levels, exposure.surplus(levels), exposure.mean),
+            period_cost(each_state, levels, exposure.losses(levels)),
             pmf,
             transitions,
             _occupancy(transitions, problem.discount_factor),

@@ -11,8 +11,9 @@ That turns W² / 2 constraints a demand state into 4 W.
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
+from ssjax.batching import run
 from ssjax.mdp._chain import Backup, Chain
-from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
+from ssjax.mdp._matrices import backup_from, matrix_job, transition_matrix, unknowns_matrix
 from ssjax.mdp._policy_iteration import improve
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
 from ssjax.stationary import Problem
@@ -88,4 +89,4 @@ def linear_program(
         (4, 10, 8.03411)
     """
     task = task_for(problem, _COMPLETION_TOLERANCE, max_iterations)
-    return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)
+    return run(matrix_job(_method, _MOST_ENTRIES), task).unwrap(throw)

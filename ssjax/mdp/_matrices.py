@@ -4,23 +4,24 @@ States are numbered by demand state and then by position. Values are zero at eac
 position, so the chance of falling to it or below needs no entry, and the matrix is banded.
 """
 
-import math
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
 from ssjax._arrays import Array
-from ssjax._records import batch_shape, flattened, is_traced, on_host, select
-from ssjax._rules import Rule, statuses
+from ssjax._records import on_host, select
+from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Outcome, kept_jit
+from ssjax.batching import HostJob, Limit, kept_jit
 from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
 from ssjax.mdp._problem import Solution, Task, state_count, task_rules, task_verdicts
 
 _SMALLEST_WINDOW = 64
 _NEGLIGIBLE = 1e-17
+_SMALLER = "use value_iteration, or count the item in larger units"
 
 # From a chain of one item, a tolerance and a limit on steps, to the arguments of `conclude`.
 _Found = tuple[Backup, Array, Array, Array | None]
@@ -62,53 +63,47 @@ def backup_from(chain: Chain, unknowns: Array) -> Backup:
     return on_host(backup_of(chain, values))
 
 
-def _solve_item(method: Method, task: Task, need: float, most_entries: int) -> Solution | None:
-    """The answer in the first window that proves it, or None if that would be too large."""
-    window = max(_SMALLEST_WINDOW, 1 << math.ceil(math.log2(np.clip(need, 1, most_entries))))
-    links = np.count_nonzero(getattr(task.problem, "transition_matrix", 1))
-    while links * window**2 <= most_entries:
-        chain = jax.tree.map(np.asarray, _chain_of(task.problem, window=window))
-        found: _Found
-        if chain.absent[0]:
-            found = backup_from(chain, 0 * chain.pmf), chain.absent, np.zeros(1), None
-        else:
-            found = method(chain, float(task.tolerance[0]), int(task.max_iterations[0]))
-        solution = _conclude(chain, *found)
-        if solution.status[0] != Status.WINDOW_TOO_SMALL:
-            return solution
-        window *= 2
-    return None
+def _solve_item(method: Method, task: Task, window: int, links: int) -> Solution:
+    problem = jax.tree.map(lambda field: np.asarray(field)[None], task.problem)
+    chain = _chain_of(problem, window=window)
+    found: _Found
+    if chain.absent[0]:
+        found = backup_from(chain, 0 * chain.pmf), chain.absent, np.zeros(1), None
+    else:
+        found = method(chain, float(task.tolerance), int(task.max_iterations))
+    return select(shaped_for(problem, _conclude(chain, *found)), 0)
 
 
-def run_on_host(method: Method, task: Task, most_entries: int) -> Outcome:
+def _sizes(tasks: Task) -> tuple[Array, Array]:
+    """A window, and the number of moves between demand states, which stays as it is."""
+    needs = np.maximum(levels_needed(tasks), _SMALLEST_WINDOW)
+    moves = getattr(tasks.problem, "transition_matrix", np.ones((1, 1)))
+    return 2 ** np.ceil(np.log2(needs)), np.count_nonzero(moves, axis=(-2, -1))
+
+
+def _blank(task: Task) -> Solution:
+    levels = np.zeros((1, state_count(task.problem)), np.int64)
+    costs, steps, status = np.zeros(levels.shape), np.zeros(1, np.int64), np.zeros(1, np.int32)
+    return select(
+        shaped_for(task.problem, Solution(levels, levels, costs, costs, steps, status)), 0
+    )
+
+
+def _verdicts(task: Task, found: Solution) -> Iterator[Rule]:
+    yield from task_verdicts(task, found)
+    holds, need = found.status != Status.TOO_LARGE, "needs too many inventory levels for a matrix"
+    yield Rule("demand", None, holds, need, advice=_SMALLER)
+
+
+def matrix_job(method: Method, most_entries: int) -> HostJob:
     """`method` for each item whose transition matrix could not exceed `most_entries`."""
-    if is_traced(task):
-        raise ValueError("this method runs in SciPy, so it cannot be traced: use value_iteration")
-    task, shape = on_host(task), batch_shape(task)
-    items = flattened(task)
-    with np.errstate(all="ignore"):
-        rules, needs = list(task_rules(task)), levels_needed(items)
-    status = np.array(statuses(rules, shape)).reshape(-1)
-    levels = np.zeros((2, status.size, state_count(task.problem)), np.int64)
-    costs, steps = np.full(levels.shape, np.nan), np.zeros(status.size, np.int64)
-    result = Solution(levels[0], levels[1], costs[0], costs[1], steps, status)
-
-    with jax.enable_x64(True):
-        for row in np.flatnonzero(status == Status.SOLVED):
-            found = _solve_item(method, select(items, [row]), float(needs[row]), most_entries)
-            status[row] = Status.TOO_LARGE if found is None else found.status[0]
-            if status[row] <= Status.NO_DEMAND:
-                for whole, part in zip(*map(jax.tree.leaves, (result, found)), strict=True):
-                    whole[row] = np.asarray(part)[0]
-
-    result = jax.tree.map(
-        lambda field: field.reshape(shape + field.shape[1:]), shaped_for(task.problem, result)
+    return HostJob(
+        functools.partial(_solve_item, method),
+        task_rules,
+        _sizes,
+        _verdicts,
+        blank=_blank,
+        most_work=Limit(lambda window, links: links * window**2, "entries", most_entries, _SMALLER),
+        keeps_unconverged=False,
+        advice="use value_iteration",
     )
-    too_large = Rule(
-        "demand",
-        None,
-        result.status != Status.TOO_LARGE,
-        "needs too many inventory levels for a matrix",
-        advice="use value_iteration, or count the item in larger units",
-    )
-    return Outcome(result, [*rules, *task_verdicts(task, result.status), too_large], 0)

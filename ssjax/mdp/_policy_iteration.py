@@ -10,8 +10,9 @@ whose g is the cost per period. The policies on the way need not be (s, S).
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
+from ssjax.batching import run
 from ssjax.mdp._chain import Backup, Chain
-from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
+from ssjax.mdp._matrices import backup_from, matrix_job, transition_matrix, unknowns_matrix
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
 from ssjax.stationary import Problem
 
@@ -91,4 +92,4 @@ def policy_iteration(
         (4, 10, 8.034112)
     """
     task = task_for(problem, tolerance, max_iterations)
-    return run_on_host(_method, task, _MOST_ENTRIES).unwrap(throw)
+    return run(matrix_job(_method, _MOST_ENTRIES), task).unwrap(throw)

@@ -10,6 +10,7 @@ A stationary problem is the case of one state.
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -149,12 +150,12 @@ def task_rules(task: Task) -> Iterator[Rule]:
     yield from rules.positive("max_iterations", task.max_iterations)
 
 
-def task_verdicts(task: Task, status: Array) -> Iterator[Rule]:
-    yield from never_order_verdict(busiest(task.problem), status)
+def task_verdicts(task: Task, result: Any) -> Iterator[Rule]:
+    yield from never_order_verdict(busiest(task.problem), result)
     yield Rule(
         "max_iterations",
         task.max_iterations,
-        status != Status.NOT_CONVERGED,
+        result.status != Status.NOT_CONVERGED,
         "must be enough to converge",
         advice="raise it or the tolerance, or use another method",
     )

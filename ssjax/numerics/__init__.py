@@ -4,15 +4,15 @@ from ssjax.numerics._bisection import FARTHEST, first_where
 from ssjax.numerics._bootstrap import ratio_interval
 from ssjax.numerics._counts import (
     CountStart,
-    count_log_start,
     count_log_zero,
     count_lowest,
     count_scores,
     count_start,
     count_table,
+    count_tail,
     stirling_error,
 )
-from ssjax.numerics._elementary import clipped, from_host, square_root, steady_floor
+from ssjax.numerics._elementary import clipped, square_root, steady_floor
 from ssjax.numerics._random import invert, uniforms
 from ssjax.numerics._sequences import (
     first_true,
@@ -45,16 +45,15 @@ __all__ = [
     "clipped",
     "convolve",
     "convolver",
-    "count_log_start",
     "count_log_zero",
     "count_lowest",
     "count_scores",
     "count_start",
     "count_table",
+    "count_tail",
     "first_true",
     "first_where",
     "from_circle",
-    "from_host",
     "indexes",
     "invert",
     "padded",

@@ -23,6 +23,8 @@ from ssjax.numerics._sequences import indexes, running_product
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING_SHIFT = 10
+_FRACTION_PAIRS = 32
+FAR_TAIL = 1e-5  # a probability below which 1 less the rest has lost too many digits
 
 
 def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
@@ -182,11 +184,38 @@ def count_start(mean: Array, dispersion: Array, lowest: Array) -> CountStart:
     return CountStart(lowest, probability, jnp.zeros_like(probability))
 
 
-def count_ratio(k: Array, mean: Array, dispersion: Array) -> Array:
-    """P(k + 1) / P(k)."""
+def count_ratio_parts(k: Array, mean: Array, dispersion: Array) -> tuple[Array, Array]:
     # Written as (k + 1) (1 + d), every ratio would share the rounding error of 1 + d, and their
     # product would drift along a long table.
-    return (mean + k * dispersion) / ((k + 1) + (k + 1) * dispersion)
+    return mean + k * dispersion, (k + 1) + (k + 1) * dispersion
+
+
+def count_ratio(k: Array, mean: Array, dispersion: Array) -> Array:
+    """P(k + 1) / P(k)."""
+    numerator, denominator = count_ratio_parts(k, mean, dispersion)
+    return numerator / denominator
+
+
+def count_tail(
+    k: Array, probability: Array, mean: Array, dispersion: Array, rough: Array
+) -> jax.Array:
+    """P(D > k) to full precision in the far tail, from P(k). Elsewhere it is the `rough` value.
+
+    It is the incomplete beta function I_q(k + 1, m / d) with q = d / (1 + d), by its continued
+    fraction (DLMF 8.17.22), written so that d may be zero. That converges in few terms once k is
+    past both three deviations and twice the dispersion.
+    """
+    a, q, bq = k + 1, dispersion / (1 + dispersion), mean / (1 + dispersion)
+
+    def deeper(step: Array, rest: Array) -> Array:
+        j = _FRACTION_PAIRS - step
+        even = j * (bq - j * q) / ((a + 2 * j - 1) * (a + 2 * j) * rest)
+        odd = (a + j - 1) * ((a + j - 1) * q + bq) / ((a + 2 * j - 2) * (a + 2 * j - 1))
+        return 1 - odd / (1 + even)
+
+    fraction = lax.fori_loop(0, _FRACTION_PAIRS, deeper, jnp.ones_like(rough))
+    is_far = (a > mean + 3 * jnp.sqrt(mean * (1 + dispersion))) & (a >= 2 * dispersion)
+    return jnp.where(is_far, probability * count_ratio(k, mean, dispersion) / fraction, rough)
 
 
 def count_table(mean: Array, dispersion: Array, start: CountStart, size: int) -> Array:

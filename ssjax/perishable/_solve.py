@@ -11,7 +11,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import SizedJob, run_sized
+from ssjax.batching import Limit, SizedJob, run
 from ssjax.iteration import (
     Control,
     Task,
@@ -227,23 +227,26 @@ def _cells(life: Array, lead: Array, base: Array) -> Array:
 _REAL, _WHOLE, _STATUS = np.zeros(()), np.zeros((), np.int64), np.zeros((), np.int32)
 _SOLVE = SizedJob(
     _optimum_kernel,
-    Optimum(_REAL, _REAL, _REAL, _REAL, np.zeros(3, int), np.zeros(1, np.int32), _STATUS),
     _rules,
     _sizes,
-    _cells,
-    ("the number of states times their outcomes", 8e7, _REDUCE),
     stopped_early,
+    blank=Optimum(_REAL, _REAL, _REAL, _REAL, np.zeros(3, int), np.zeros(1, np.int32), _STATUS),
+    most_work=Limit(_cells, "the number of states times their outcomes", 8e7, _REDUCE),
 )
 _LEVELS = SizedJob(
     _levels_kernel,
-    Levels(_WHOLE, _WHOLE, _REAL, _REAL, _REAL, _REAL, _REAL, _STATUS),
     _rules,
     lambda task: _sizes(task, True),
-    lambda life, lead, base: (
-        _cells(life, lead, base) * np.maximum((life + lead - 1) * base, 1) * base
-    ),
-    ("the number of states times their outcomes and the policies to try", 4e9, _REDUCE),
     stopped_early,
+    blank=Levels(_WHOLE, _WHOLE, _REAL, _REAL, _REAL, _REAL, _REAL, _STATUS),
+    most_work=Limit(
+        lambda life, lead, base: (
+            _cells(life, lead, base) * np.maximum((life + lead - 1) * base, 1) * base
+        ),
+        "the number of states times their outcomes and the policies to try",
+        4e9,
+        _REDUCE,
+    ),
 )
 
 
@@ -272,7 +275,7 @@ def solve(
         array([4, 2])
     """
     require_problem(problem, Problem, "a perishable.Problem")
-    return run_sized(_SOLVE, Task(problem, tolerance, max_iterations)).unwrap(throw)
+    return run(_SOLVE, Task(problem, tolerance, max_iterations)).unwrap(throw)
 
 
 def best_levels(
@@ -300,4 +303,4 @@ def best_levels(
         (7, 0.012)
     """
     require_problem(problem, Problem, "a perishable.Problem")
-    return run_sized(_LEVELS, Task(problem, tolerance, max_iterations)).unwrap(throw)
+    return run(_LEVELS, Task(problem, tolerance, max_iterations)).unwrap(throw)

@@ -17,11 +17,12 @@ from ssjax.stationary._exhaustive import best_of_all
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
+    Priced,
     long_run_cycle,
     measures,
     pack_order_rate,
 )
-from ssjax.stationary._priced import Priced, solve_and_evaluate, window_for
+from ssjax.stationary._priced import solve_and_evaluate, window_for
 from ssjax.stationary._problem import (
     LARGEST_COST_RATIO,
     CustomProblem,
@@ -39,6 +40,7 @@ from ssjax.stationary._problem import (
     require_lost_sales_flag,
     require_problem,
     slopes,
+    solution,
     value_rules,
 )
 from ssjax.stationary._search import (
@@ -52,11 +54,9 @@ from ssjax.stationary._search import (
 from ssjax.stationary._sizing import quantile_estimate, set_width, solve_needs, table_needs
 from ssjax.stationary._solve import (
     SOLVE,
-    SOLVE_EAGERLY,
     never_order_verdict,
     optimum,
     optimum_of,
-    solution,
     solve,
 )
 from ssjax.stationary._steps import after_ordering, follow
@@ -66,7 +66,6 @@ __all__ = [
     "EVALUATE",
     "LARGEST_COST_RATIO",
     "SOLVE",
-    "SOLVE_EAGERLY",
     "TABLE_PER_WINDOW",
     "CustomProblem",
     "Cycle",

@@ -9,10 +9,11 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
 from ssjax._records import Inputs, is_traced, numbers, setting
 from ssjax._rules import Rule
-from ssjax.batching import Job, Outcome, run
+from ssjax.batching import Batch, Job, Outcome, run
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
-from ssjax.stationary import direct
+from ssjax.stationary._loop_kernel import MEASURED
+from ssjax.stationary._loops import Loops
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
@@ -91,14 +92,7 @@ def evaluate(
 
 
 def evaluation_of(policy: Policy, window: int | None = None) -> Outcome:
-    return run(EVALUATE, policy, window, _directly)
-
-
-def _directly(policy: Policy, is_sloped: bool) -> Evaluation | None:
-    if is_sloped or policy.initial_position is not None or policy.pack_size is not None:
-        return None
-    found = direct.work_out(policy.problem, direct.MEASURED, policy)
-    return found and found.evaluation
+    return run(EVALUATE, policy, window)
 
 
 def is_discounted(problem: Problem, window: int | None = None) -> bool:
@@ -221,4 +215,13 @@ def _kernel(policy: Policy, window: int) -> Evaluation:
     return price(Tables.of(policy.problem, window), policy)
 
 
-EVALUATE = Job(_kernel, policy_rules, policy_needs)
+def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
+    policy: Policy = batch.items
+    if with_jacobian or policy.initial_position is not None or policy.pack_size is not None:
+        return None
+    return Loops.of(
+        batch, policy.problem, MEASURED, (policy.reorder_point, policy.order_up_to_level)
+    )
+
+
+EVALUATE = Job(_kernel, policy_rules, policy_needs, shortcut=_loops)

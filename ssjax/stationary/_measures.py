@@ -18,8 +18,8 @@ from ssjax.demand import Demand, Exposure, exposure_over
 from ssjax.numerics import clipped, indexes, running_sum, take
 from ssjax.stationary._problem import (
     Problem,
-    capital_cost,
-    net_stockout_cost,
+    Solution,
+    position_cost,
 )
 from ssjax.stationary._tables import TABLE_PER_WINDOW, Cycle, Tables
 
@@ -62,6 +62,17 @@ class Evaluation(Record):
     orders_per_period: Floats
     mean_order_size: Floats
     status: Ints
+
+
+class Priced(Record):
+    solution: Solution
+    evaluation: Evaluation
+    status: Ints
+
+    @classmethod
+    def of(cls, solution: Solution, evaluation: Evaluation) -> "Priced":
+        failed = solution.status > Status.NO_DEMAND
+        return cls(solution, evaluation, jnp.where(failed, solution.status, evaluation.status))
 
 
 def descent(visits: Array, reorder_point: Array, top: Array) -> tuple[Array, Array]:
@@ -126,10 +137,8 @@ def evaluation(
     """Costs by the discounted averages `priced`, and the rest by the long-run ones."""
     absent = problem.demand.is_absent()
     ordering = problem.fixed_cost * priced.order_rate
-    holding = (
-        problem.holding_cost * clipped(priced.stock, 0) + capital_cost(problem) * priced.position
-    )
-    stockouts = net_stockout_cost(problem) * clipped(priced.short, 0)
+    losses = clipped(priced.stock, 0), clipped(priced.short, 0)
+    holding, stockouts = position_cost(problem, priced.position, *losses)
     stock, short = clipped(usual.stock, 0), clipped(usual.short, 0)
     mean = jnp.where(absent, 1.0, problem.demand.expectation())
     fill_rate = jnp.where(absent, 1.0, clipped((stock_before - stock) / mean, 0, 1))
@@ -152,7 +161,7 @@ def evaluation(
 
 def _usage(occupancy: Occupancy, exposure: Exposure) -> Usage:
     levels = occupancy.levels
-    values = levels, exposure.surplus(levels), exposure.shortage(levels)
+    values = levels, *exposure.losses(levels)
     position, stock, short = (_average(occupancy.shares, own) for own in values)
     return Usage(position, stock, short, occupancy.order_rate)
 

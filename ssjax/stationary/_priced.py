@@ -1,34 +1,20 @@
 """The optimum together with its measures."""
 
-import jax.numpy as jnp
-
-from ssjax._arrays import Ints
-from ssjax._records import Inputs, Record, setting
-from ssjax._status import MAX_LEVELS, Status
-from ssjax.batching import Job, Outcome, finished, run
-from ssjax.stationary import direct
+from ssjax._records import Inputs, setting
+from ssjax._status import MAX_LEVELS
+from ssjax.batching import Batch, Job, Outcome, run
 from ssjax.stationary._evaluate import Policy, is_discounted, price
-from ssjax.stationary._measures import Evaluation
+from ssjax.stationary._loop_kernel import MEASURED
+from ssjax.stationary._loops import Loops
+from ssjax.stationary._measures import Priced
 from ssjax.stationary._problem import (
     Problem,
-    Solution,
     optimum_rules,
     require_problem,
 )
 from ssjax.stationary._sizing import solve_needs
 from ssjax.stationary._solve import never_order_verdict, optimum
 from ssjax.stationary._tables import Tables
-
-
-class Priced(Record):
-    solution: Solution
-    evaluation: Evaluation
-    status: Ints
-
-    @classmethod
-    def of(cls, solution: Solution, evaluation: Evaluation) -> "Priced":
-        failed = solution.status > Status.NO_DEMAND
-        return cls(solution, evaluation, jnp.where(failed, solution.status, evaluation.status))
 
 
 class _Unsolved(Inputs):
@@ -45,22 +31,22 @@ def _priced_kernel(items: _Unsolved, window: int) -> Priced:
     )
 
 
+def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
+    return None if with_jacobian else Loops.of(batch, batch.items.problem, MEASURED)
+
+
 _SOLVE_AND_EVALUATE = Job(
     _priced_kernel,
     lambda items: optimum_rules(items.problem),
     lambda items: solve_needs(items.problem),
-    lambda items, status: never_order_verdict(items.problem, status),
+    lambda items, result: never_order_verdict(items.problem, result),
+    shortcut=_loops,
 )
 
 
 def solve_and_evaluate(problem: Problem) -> Outcome:
     """The optimum with all its measures, from one program. The result is `Priced`."""
-    items = _Unsolved(problem, discounted=is_discounted(problem))
-    if found := direct.work_out(problem, direct.MEASURED):
-        return finished(
-            _SOLVE_AND_EVALUATE, items, Priced(found.solution, found.evaluation, found.status)
-        )
-    return run(_SOLVE_AND_EVALUATE, items)
+    return run(_SOLVE_AND_EVALUATE, _Unsolved(problem, discounted=is_discounted(problem)))
 
 
 def window_for(problem: Problem) -> int:
@@ -81,5 +67,5 @@ def window_for(problem: Problem) -> int:
     """
     require_problem(problem)
     items = _Unsolved(problem, discounted=is_discounted(problem))
-    outcome = run(_SOLVE_AND_EVALUATE._replace(takes_any_window=False), items)
+    outcome = run(_SOLVE_AND_EVALUATE.replace(takes_any_window=False, shortcut=None), items)
     return min(1 << (outcome.largest_window * 5 // 4).bit_length(), MAX_LEVELS)

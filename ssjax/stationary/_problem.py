@@ -15,6 +15,7 @@ A lost sale is a unit that never has to be bought, so p is then replaced by p - 
 
 from collections.abc import Iterator
 
+import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _rules as rules
@@ -22,6 +23,7 @@ from ssjax._arrays import Array, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
+from ssjax.batching import status_if
 from ssjax.demand import (
     Demands,
     LeadTimes,
@@ -33,6 +35,7 @@ from ssjax.demand import (
 
 # Past this ratio of costs, rounding in the tail probabilities would decide the policy.
 LARGEST_COST_RATIO = 1e10
+_STEEP = 1e3  # and past this one, it would show in the tenth digit of the cost
 
 
 class Problem(Inputs):
@@ -154,6 +157,45 @@ def slopes(problem: Problem) -> tuple[Array, Array]:
     """How steeply G rises far above and far below its minimum."""
     capital = capital_cost(problem)
     return problem.holding_cost + capital, net_stockout_cost(problem) - capital
+
+
+def position_cost(
+    problem: Problem, position: Array, stock: Array, short: Array
+) -> tuple[Array, Array]:
+    """G in two parts, for holding and for stockouts, from what a position leaves and lacks."""
+    holding = problem.holding_cost * stock + capital_cost(problem) * position
+    return holding, net_stockout_cost(problem) * short
+
+
+def idle_cost(problem: Problem, mean: Array) -> Array | float:
+    """The cost of never ordering. With lost sales the position then rests at zero."""
+    return net_stockout_cost(problem) * mean if problem.lost_sales else np.inf
+
+
+def is_steep(problem: Problem) -> Array:
+    """Whether a shortage costs so much that the digits of demand's far tail matter."""
+    above, below = slopes(problem)
+    return below > _STEEP * above
+
+
+def solution(
+    reorder_point: Array, order_up_to_level: Array, cost: Array, status: Array, absent: Array | bool
+) -> Solution:
+    """A kernel's answer, with the fixed one for items that have no demand."""
+    return Solution(
+        jnp.where(absent, -1, reorder_point).astype(jnp.int64),
+        jnp.where(absent, 0, order_up_to_level).astype(jnp.int64),
+        jnp.where(absent, 0.0, cost),
+        jnp.where(absent, Status.NO_DEMAND.value, status).astype(jnp.int32),
+    )
+
+
+def optimum_of_levels(
+    problem: Problem, low: Array, top: Array, cost: Array, proved: Array
+) -> Solution:
+    """`solution` for the levels that a search found. With lost sales, s < 0 never orders."""
+    status = jnp.where(problem.lost_sales & (low < 0), Status.NEVER_WORTH_ORDERING, Status.SOLVED)
+    return solution(low, top, cost, status_if(proved, status), problem.demand.is_absent())
 
 
 def value_rules(problem: Problem) -> Iterator[Rule]:

@@ -6,21 +6,23 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
-from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import Job, Outcome, Sloped, run, status_if
+from ssjax.batching import Batch, Job, Outcome, run, status_if
 from ssjax.numerics import clipped, first_true, indexes, take
-from ssjax.stationary import direct
+from ssjax.stationary._loop_kernel import POLICY_ONLY, WITH_GRADIENT
+from ssjax.stationary._loops import Loops
 from ssjax.stationary._problem import (
     CustomProblem,
     Problem,
     Solution,
     custom_rules,
-    net_stockout_cost,
+    idle_cost,
     never_order_rule,
+    optimum_of_levels,
     optimum_rules,
     require_problem,
+    solution,
 )
 from ssjax.stationary._search import policy_cost, search
 from ssjax.stationary._sizing import skipping_needs, solve_needs
@@ -59,61 +61,42 @@ def solve(
 
 
 def optimum_of(problem: Problem, window: int | None = None) -> Outcome:
-    return run(SOLVE, problem, window, _directly)
-
-
-def _directly(problem: Problem, is_sloped: bool) -> Solution | Sloped | None:
-    if not (found := direct.work_out(problem, direct.SLOPED if is_sloped else direct.POLICY_ONLY)):
-        return None
-    if not is_sloped:
-        return found.solution
-    return Sloped(found.solution, [own[..., None] for own in found.gradient(problem)], found.status)
-
-
-def solution(
-    reorder_point: Array, order_up_to_level: Array, cost: Array, status: Array, absent: Array | bool
-) -> Solution:
-    """A kernel's answer, with the fixed one for items that have no demand."""
-    return Solution(
-        jnp.where(absent, -1, reorder_point).astype(jnp.int64),
-        jnp.where(absent, 0, order_up_to_level).astype(jnp.int64),
-        jnp.where(absent, 0.0, cost),
-        jnp.where(absent, Status.NO_DEMAND.value, status).astype(jnp.int32),
-    )
+    return run(SOLVE, problem, window)
 
 
 def optimum(tables: Tables) -> Solution:
     problem, start = tables.problem, tables.cheapest_start()
-    costs = tables.period_costs_from(start)
-    visits = tables.cycle.visits
-    # With lost sales the position rests at zero if nothing is ordered, and G(0) is a cost to beat.
-    ceiling = net_stockout_cost(problem) * tables.exposure.mean if problem.lost_sales else jnp.inf
-    found = search(costs, visits, tables.fixed_cost, ceiling)
+    costs, visits = tables.period_costs_from(start), tables.cycle.visits
+    found = search(costs, visits, tables.fixed_cost, idle_cost(problem, tables.exposure.mean))
     cost = clipped(policy_cost(costs, visits, tables.fixed_cost, found.first, found.top), 0)
-    reorder_point = start + found.first - 1
-
-    status: Array | Status = Status.SOLVED
-    if problem.lost_sales:
-        status = jnp.where(reorder_point < 0, Status.NEVER_WORTH_ORDERING, status)
     proved = found.proved & tables.exposure.reaches(start + tables.window - 2)
-    absent = problem.demand.is_absent()
-    return solution(reorder_point, start + found.top, cost, status_if(proved, status), absent)
+    return optimum_of_levels(problem, start + found.first - 1, start + found.top, cost, proved)
 
 
 def _kernel(problem: Problem, window: int) -> Solution:
     return optimum(Tables.of(problem, window))
 
 
-def never_order_verdict(problem: Any, status: Array) -> Iterator[Rule]:
-    yield never_order_rule(problem.stockout_cost, status != Status.NEVER_WORTH_ORDERING)
-
-
 def _eager_kernel(problem: Problem, window: int) -> Solution:
     return optimum(Tables.around_optimum(problem, window))
 
 
-SOLVE_EAGERLY = Job(_eager_kernel, optimum_rules, skipping_needs, never_order_verdict)
-SOLVE = SOLVE_EAGERLY._replace(kernel=_kernel, needs=solve_needs, eager=SOLVE_EAGERLY)
+def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
+    return Loops.of(batch, batch.items, WITH_GRADIENT if with_jacobian else POLICY_ONLY)
+
+
+def never_order_verdict(problem: Any, result: Any) -> Iterator[Rule]:
+    yield never_order_rule(problem.stockout_cost, result.status != Status.NEVER_WORTH_ORDERING)
+
+
+SOLVE = Job(
+    _kernel,
+    optimum_rules,
+    solve_needs,
+    never_order_verdict,
+    eager=Job(_eager_kernel, optimum_rules, skipping_needs),
+    shortcut=_loops,
+)
 
 
 def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
@@ -142,9 +125,11 @@ def _custom_kernel(problem: CustomProblem, window: int) -> Solution:
     return solution(start + found.first - 1, start + found.top, cost, status, False)
 
 
-def _custom_verdict(problem: CustomProblem, status: Array) -> Iterator[Rule]:
+def _custom_verdict(problem: CustomProblem, result: Any) -> Iterator[Rule]:
     demand = "must end above the optimal cost on both sides"
-    yield Rule("period_cost", None, status != Status.INVALID, demand, advice="extend the table")
+    yield Rule(
+        "period_cost", None, result.status != Status.INVALID, demand, advice="extend the table"
+    )
 
 
 _SOLVE_CUSTOM = Job(

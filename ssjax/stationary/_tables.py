@@ -7,6 +7,7 @@ mover needs no large numbers.
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -14,7 +15,7 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax.demand import Demand, Exposure, as_mixture, exposure_over
 from ssjax.numerics import first_where, indexes, renewal
-from ssjax.stationary._problem import Problem, capital_cost, net_stockout_cost, slopes
+from ssjax.stationary._problem import Problem, position_cost, slopes
 
 # Probabilities are tabulated from the lowest demand up, which takes more levels than the search.
 TABLE_PER_WINDOW = 2
@@ -77,13 +78,12 @@ class Tables(NamedTuple):
 
     def period_cost(self, levels: Array) -> Array:
         """G at these levels."""
-        return period_cost(self.problem, levels, self.exposure.surplus(levels), self.exposure.mean)
+        return period_cost(self.problem, levels, self.exposure.losses(levels))
 
     def period_costs_from(self, start: Array) -> Array:
         """G on the window that begins at `start`."""
         levels = start[..., None] + indexes(self.window)
-        surplus = self.exposure.surplus_from(start, self.window)
-        return period_cost(self.problem, levels, surplus, self.exposure.mean)
+        return period_cost(self.problem, levels, self.exposure.losses_from(start, self.window))
 
     def cheapest_start(self) -> Array:
         """The first level of a window that holds {G <= g}, if any of its size does."""
@@ -92,7 +92,7 @@ class Tables(NamedTuple):
 
         def encloses(start: Array) -> Array:
             ends = start[..., None] + np.array([1.0, window - 1])
-            costs = period_cost(problem, ends, exposure.surplus(ends), exposure.mean)
+            costs = period_cost(problem, ends, exposure.losses(ends))
             return costs[..., 0] <= costs[..., 1]
 
         # A window that ran past the table would prove nothing, where one that ends with it may.
@@ -102,9 +102,8 @@ class Tables(NamedTuple):
         return first_where(encloses, low, high)
 
 
-def period_cost(problem: Problem, levels: Array, surplus: Array, mean: Array) -> Array:
-    return (
-        problem.holding_cost[..., None] * surplus
-        + net_stockout_cost(problem)[..., None] * (surplus - (levels - mean[..., None]))
-        + capital_cost(problem)[..., None] * levels
-    )
+def period_cost(problem: Problem, levels: Array, losses: tuple[Array, Array]) -> Array:
+    """G at these levels, which lie on a last axis with their `Exposure.losses`."""
+    costs = jax.tree.map(lambda field: field[..., None], problem)
+    holding, stockouts = position_cost(costs, levels, *losses)
+    return holding + stockouts

@@ -10,6 +10,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from ssjax.stationary.direct import _calls
 
 import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
@@ -20,7 +21,6 @@ from ssjax.limits._item_limits import Limited
 from ssjax.limits._listing import LEVELS, _Asked
 from ssjax.simulation import Schedule, replay
 from ssjax.stationary._evaluate import Policy
-from ssjax.stationary.direct import _calls
 
 CATALOG = """
 import numpy as np, ssjax

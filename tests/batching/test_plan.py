@@ -1,11 +1,11 @@
 from types import SimpleNamespace
 
 import numpy as np
+from ssjax.batching._chunks import default_block_levels, kernel_family
 
 import ssjax
 from ssjax._records import on_host
 from ssjax.batching import listening, run
-from ssjax.batching._chunks import default_block_levels, kernel_family
 from ssjax.batching._plan import choose_windows
 from ssjax.stationary._solve import SOLVE
 

@@ -5,10 +5,10 @@ import math
 import jax
 import numpy as np
 import pytest
+from ssjax.stationary.direct import _calls, _running
 
 import ssjax
 from ssjax.numerics import count_lowest, count_scores, count_start
-from ssjax.stationary.direct import _calls, _running
 
 import reference
 

@@ -1,24 +1,25 @@
-"""Loops of any length over one item's numbers, which XLA turns into plain machine code on a CPU.
-
-Whole-array kernels pay for every level of a window, and are compiled for each window. These pay
-only for the levels that an item needs, so one small program serves all sizes. They have no
-derivatives. Arrays are updated in place as long as no loop returns an array that it also reads
-elsewhere, and none passes through `lax.cond`.
-"""
+"""The parts that native loops are built from: counted loops, slices and blocked convolutions."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int
 
-from ssjax._arrays import Array
+from ssjax.backend import native_call
+
+Real: TypeAlias = Float[jax.Array, ""]
+Index: TypeAlias = Int[jax.Array, ""]
+Flag: TypeAlias = Bool[jax.Array, ""]
+Vector: TypeAlias = Float[jax.Array, " size"]
+Place: TypeAlias = Index | int
 
 BLOCK = 32  # outputs of a convolution that are summed side by side
 STRIDE = 8  # terms in one turn of a loop, which has a cost of its own
 PAD = BLOCK + STRIDE  # spare entries at each end of an array, so that no block overruns it
-MARK = "xla_cpu_small_call"  # XLA compiles a call with this attribute as one function
 
 _State = TypeVar("_State")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -30,7 +31,8 @@ def natively(function: _Function) -> _Function:
     XLA aborts on such a call if it has a parameter that nothing uses. So single numbers travel in
     one array, and `function` must return every other array that it does not always read.
     """
-    from jax.experimental.scheduling_groups import xla_metadata_call
+    mark = native_call()
+    assert mark, "callers ask first whether this version of JAX can do it"
 
     def call(*arguments: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
@@ -38,35 +40,41 @@ def natively(function: _Function) -> _Function:
         kinds = {index: number.dtype for index, number in numbers.items()}
         arrays = {index: leaf for index, leaf in enumerate(leaves) if index not in numbers}
 
-        def inner(arrays: dict[int, Any], packed: Any) -> Any:
-            own = arrays | {i: packed[place].astype(kinds[i]) for place, i in enumerate(kinds)}
-            return function(*jax.tree.unflatten(structure, [own[i] for i in range(len(own))]))
+        def inner(arrays: dict[int, Vector], packed: Vector) -> Any:
+            given = arrays | {i: packed[place].astype(kinds[i]) for place, i in enumerate(kinds)}
+            return function(*jax.tree.unflatten(structure, [given[i] for i in range(len(given))]))
 
         packed = jnp.array([*numbers.values()], float) if numbers else None
-        return xla_metadata_call(inner, **{MARK: "true", "inlineable": "false"})(arrays, packed)
+        return mark(inner)(arrays, packed)
 
     return call  # type: ignore[return-value]
 
 
-def span(values: Array, start: Any, size: int) -> jax.Array:
+def span(values: Vector, start: Place, size: int) -> Vector:
     return lax.dynamic_slice(values, (start,), (size,), allow_negative_indices=False)
 
 
-def at(values: Array, index: Any) -> jax.Array:
+def at(values: Vector, index: Place) -> Real:
     return span(values, index, 1).reshape(())
 
 
-def put(values: Array, start: Any, update: Any) -> jax.Array:
+def put(values: Vector, start: Place, update: Vector | Real) -> Vector:
     update = lax.reshape(update, (jnp.size(update),))
     return lax.dynamic_update_slice(values, update, (start,), allow_negative_indices=False)
 
 
-def choose(condition: Any, chosen: _State, otherwise: _State) -> _State:
+def choose(condition: Flag, chosen: _State, otherwise: _State) -> _State:
     """`where` for records of single numbers."""
     return jax.tree.map(lambda *pair: jnp.where(condition, *pair), chosen, otherwise)
 
 
-def steps(start: Any, end: Any, step: Any, state: _State, stride: int = 1) -> _State:
+def steps(
+    start: Place,
+    end: Place,
+    step: Callable[[Index, _State], _State],
+    state: _State,
+    stride: int = 1,
+) -> _State:
     """`state = step(index, state)` for each index of `range(start, end, stride)`."""
     return lax.while_loop(
         lambda now: now[0] < end,
@@ -75,11 +83,12 @@ def steps(start: Any, end: Any, step: Any, state: _State, stride: int = 1) -> _S
     )[1]
 
 
-def when(condition: Any, step: Callable[[_State], _State], state: _State) -> _State:
+def when(condition: Flag, step: Callable[[_State], _State], state: _State) -> _State:
+    """A loop of one turn or none, as `lax.cond` would copy the arrays in `state`."""
     return steps(0, condition.astype(jnp.int64), lambda _, state: step(state), state)
 
 
-def with_terms(sums: Array, terms: Array, kernel: Array, offset: Any) -> Array:
+def with_terms(sums: Vector, terms: Vector, kernel: Vector, offset: Place) -> Vector:
     """`sums[i]` plus Σ terms[t] kernel[PAD + offset + i - t], for a stride of terms."""
     stretch = span(kernel, PAD + 1 - STRIDE + offset, PAD - 1)
     for t, term in enumerate(terms):
@@ -88,33 +97,39 @@ def with_terms(sums: Array, terms: Array, kernel: Array, offset: Any) -> Array:
 
 
 def block_sums(
-    sums: Array, start: Any, terms: Array, rows: tuple[Any, Any], kernel: Array, scale: Any = 1.0
-) -> Array:
+    sums: Vector,
+    start: Place,
+    terms: Vector,
+    rows: tuple[Place, Place],
+    kernel: Vector,
+    scale: ArrayLike = 1.0,
+) -> Vector:
     """`sums[i]` plus `scale` Σ terms[r] kernel[PAD + start + i - r], for r in `range(*rows)`.
 
     The first `PAD` entries of `kernel` must be zero.
     """
     first, end = rows
 
-    def add(row: Any, sums: Any) -> Any:
-        own = jnp.where(row + jnp.arange(STRIDE) < end, scale * span(terms, row, STRIDE), 0.0)
-        return with_terms(sums, lax.optimization_barrier(own), kernel, start - row)
+    def add(row: Index, sums: Vector) -> Vector:
+        inside = jnp.where(row + jnp.arange(STRIDE) < end, span(terms, row, STRIDE) * scale, 0.0)
+        # Without the barrier, XLA would mask the terms again for each of the sums.
+        return with_terms(sums, lax.optimization_barrier(inside), kernel, start - row)
 
     return steps(first, jnp.minimum(end, start + BLOCK), add, sums, STRIDE)
 
 
 def convolve_into(
-    sums: Array,
-    outputs: tuple[Any, Any],
-    kept_from: Any,
-    terms: Array,
-    rows: tuple[Any, Any],
-    kernel: Array,
-    scale: Any = 1.0,
-) -> Array:
+    sums: Vector,
+    outputs: tuple[Place, Place],
+    kept_from: Place,
+    terms: Vector,
+    rows: tuple[Place, Place],
+    kernel: Vector,
+    scale: ArrayLike = 1.0,
+) -> Vector:
     """`block_sums` for `outputs` and up to a block more. Below `kept_from` they are new."""
 
-    def block(start: Any, sums: Any) -> Any:
+    def block(start: Index, sums: Vector) -> Vector:
         old = jnp.where(start + jnp.arange(BLOCK) >= kept_from, span(sums, start, BLOCK), 0.0)
         return put(sums, start, block_sums(old, start, terms, rows, kernel, scale))
 

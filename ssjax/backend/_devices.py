@@ -1,0 +1,120 @@
+"""The devices that a call runs on, and the settings of JAX that ssjax's own code needs there.
+
+Every setting here lasts for one block on one thread, so the caller's are never changed.
+"""
+
+import contextlib
+import contextvars
+import functools
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ssjax.backend._features import private_cpu
+
+_Result = TypeVar("_Result")
+
+_WITHOUT_FLOAT64 = ("tpu", "metal")
+_FORKED = (
+    "ssjax cannot run in a process that was forked after it had used JAX, whose threads do not "
+    'survive a fork: use multiprocessing.get_context("spawn"), or pass all the items in one call'
+)
+
+
+class Target(NamedTuple):
+    devices: tuple[jax.Device, ...]
+    is_cpu: bool
+    is_stand_in: bool = False  # for a device that the caller chose, but that lacks float64
+    may_use_threads: bool = True
+
+
+# Set within a call of ours, so that the calls that it makes in turn stay where it is.
+_CURRENT = contextvars.ContextVar[Target | None]("ssjax_target", default=None)
+_started_in: int | None = None  # the id of the process
+
+
+def on_cpu(in_callback: bool = False) -> Target:
+    if device := private_cpu():
+        return Target((device,), True)
+    # Only the thread that XLA has lent to a callback is sure to be free to run JAX's own queue.
+    return Target(tuple(jax.local_devices(backend="cpu")[:1]), True, False, not in_callback)
+
+
+@functools.cache
+def _has_float64(platform: str, device: jax.Device) -> bool:
+    """Whether the kernels' Fourier transforms compile there. If not, say so, which is once."""
+    if platform.lower() not in _WITHOUT_FLOAT64:
+        with contextlib.suppress(Exception), jax.enable_x64(True), jax.default_device(device):
+            jax.jit(jnp.fft.rfft).lower(np.zeros(16)).compile()
+            return True
+    warnings.warn(f"ssjax needs float64, which {platform} lacks, so it uses the CPU", stacklevel=1)
+    return False
+
+
+def target() -> Target:
+    """The device of `jax.default_device`, or else every local one."""
+    global _started_in
+    if (_started_in := _started_in or os.getpid()) != os.getpid():
+        raise RuntimeError(_FORKED)
+    if current := _CURRENT.get():
+        return current
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    if isinstance(chosen, jax.Device):
+        platform, devices = chosen.platform, [chosen]
+    elif (platform := chosen or jax.default_backend()) == "cpu":
+        return on_cpu()  # threads use every core, however many devices JAX makes of them
+    else:
+        devices = jax.local_devices(backend=chosen)
+    if platform == "cpu" or _has_float64(platform, devices[0]):
+        return Target(tuple(devices), platform == "cpu")
+    return on_cpu()._replace(is_stand_in=True)
+
+
+@contextlib.contextmanager
+def lenient() -> Iterator[None]:
+    """For tracing our code, which broadcasts and mixes types as NumPy does."""
+    with (
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.disable_jit(False),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def isolated(
+    where: Target | None = None, device: jax.Device | None = None, *, x64: bool = True
+) -> Iterator[None]:
+    """For work from NumPy arrays to NumPy arrays, which no setting of the caller's should sway."""
+    where = where or target()
+    token = _CURRENT.set(where)
+    try:
+        with (
+            lenient(),
+            jax.enable_x64(x64),
+            jax.default_device(device or where.devices[0]),
+            # NaN marks a failed item, and infinity a policy that is not allowed.
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+        ):
+            yield
+    finally:
+        _CURRENT.reset(token)
+
+
+def without_mesh(work: Callable[[], _Result]) -> _Result:
+    """`work()`, which would otherwise launch its programs on every device of the caller's mesh.
+
+    A mesh cannot be left within a trace, but it belongs to a thread.
+    """
+    if jax.sharding.get_abstract_mesh().empty:
+        return work()
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(contextvars.copy_context().run, work).result()
