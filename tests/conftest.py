@@ -9,7 +9,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from ssjax.batching import _plan, _programs
+from ssjax.batching import _programs
 from ssjax.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
@@ -23,7 +23,7 @@ if jax.__version_info__ <= (0, 10, 2):  # which have the older, quicker emitter 
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 # Calls here are unrelated, so earlier ones are no reason to compile more windows for later ones.
-_plan._MORE_TO_COME = 0
+os.environ["SSJAX_BACKGROUND"] = "off"
 
 # Tracing makes millions of objects that last, and the collector would walk them again and again.
 gc.set_threshold(100_000, 50, 100)
@@ -67,6 +67,20 @@ class Run(NamedTuple):
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def accelerator(monkeypatch):
+    """The kernels and blocks that a GPU would run, on this CPU."""
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+
+
+@pytest.fixture(params=["cpu", "accelerator"])
+def device_kind(request):
+    """For a test that runs on both paths."""
+    if request.param == "accelerator":
+        request.getfixturevalue("accelerator")
+    return request.param
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The runner: checks items, groups them by size, runs them, and tries again where a size fell short.
+"""The runner: checks items, groups them by size, runs them, and retries where a size fell short.
 
 A call is eager, or goes through a callback under a trace, or stays pure JAX if it has a window.
 """

@@ -8,7 +8,16 @@ from jax import lax
 from ssjax._arrays import Array
 from ssjax.demand._base import Demand
 from ssjax.demand._counts import Counts, total_law
-from ssjax.numerics import count_table, count_tail, indexes, running_sum, shift, skip_counts, take
+from ssjax.numerics import (
+    count_table,
+    count_tail,
+    indexes,
+    running_sum,
+    shift,
+    skip_counts,
+    sum_above,
+    take,
+)
 
 
 class Exposure(NamedTuple):
@@ -64,10 +73,8 @@ class Exposure(NamedTuple):
         # Summing (k + 1) (1 + d) P(k + 1) = (m + k d) P(k) gives both losses at k + 1 from the
         # probabilities at k alone. A running sum of the cdf would miss levels that were skipped.
         k, m = start.level[..., None] + indexes(size), mean[..., None]
-        shared = (m + k * dispersion[..., None]) * pmf
-        last = k[..., -1], pmf[..., -1], mean, dispersion, 1 - cdf[..., -1]
-        above = _above(pmf, cdf, count_tail(*lax.stop_gradient(last)))
-        loss = shared + (k + 1 - m) * jnp.where(k + 1 > m, -above, cdf)
+        shared, gap = (m + k * dispersion[..., None]) * pmf, k + 1 - m
+        loss = shared + gap * jnp.where(gap > 0, cdf - 1, cdf)
         return cls(start.level, highest, mean, pmf, cdf, loss, start.level > lowest.level)
 
     @classmethod
@@ -76,6 +83,32 @@ class Exposure(NamedTuple):
         gap = lowest[..., None] + 1 + indexes(pmf.shape[-1]) - mean[..., None]
         loss = running_sum(cdf) - jnp.where(gap > 0, gap, 0.0)
         return cls(lowest, highest, mean, pmf, cdf, loss, jnp.zeros_like(lowest, bool))
+
+    def with_far_tail(self, wanted: Array, counts: tuple[Array, Array] | None = None) -> Self:
+        """With shortages summed from the top, for the items where that is `wanted`.
+
+        From below they are differences, right to about 1e-13 of the stock, which a large stockout
+        cost magnifies. From the top they are as good as the probabilities. But the table must then
+        hold all of demand, unless it is of `counts` with this mean and dispersion, whose tail has a
+        formula. Derivatives stay those of the differences.
+        """
+        fixed, counts = lax.stop_gradient((self, counts))
+        size = self.pmf.shape[-1]
+        levels = fixed.lowest[..., None] + indexes(size)
+        wanted &= counts is not None or self.reaches(self.highest)
+
+        def correction() -> Array:
+            tail = shortage = jnp.zeros_like(fixed.mean)
+            if counts is not None:
+                (mean, dispersion), last, probability = counts, levels[..., -1], fixed.pmf[..., -1]
+                tail = count_tail(last, probability, *counts, 1 - fixed.cdf[..., -1])
+                shortage = (mean + last * dispersion) * probability - (last + 1 - mean) * tail
+            exact = sum_above(sum_above(fixed.pmf) + tail[..., None]) + shortage[..., None]
+            is_far = wanted[..., None] & (levels + 1 > fixed.mean[..., None])
+            return jnp.where(is_far, exact - fixed.smaller_loss, 0.0)
+
+        change = lax.cond(jnp.any(wanted), correction, lambda: jnp.zeros_like(levels))
+        return self._replace(smaller_loss=self.smaller_loss + change)
 
     def reaches(self, level: Array) -> Array:
         """Whether the tables settle every level up to this one."""
@@ -113,13 +146,3 @@ class Exposure(NamedTuple):
     def shortage(self, levels: Array) -> Array:
         """E max(D - y, 0)."""
         return self.losses(levels)[1]
-
-
-def _above(pmf: Array, cdf: Array, past_end: Array) -> Array:
-    """1 - cdf, but summed from the top, which keeps the digits of the far tail.
-
-    Derivatives are those of the plain difference, as they compile far sooner.
-    """
-    fixed, rough = lax.stop_gradient((pmf, 1 - cdf))
-    exact = running_sum(fixed[..., ::-1])[..., ::-1] - fixed + past_end[..., None]
-    return exact + ((1 - cdf) - rough)

@@ -1,5 +1,6 @@
 """The cheapest policy that meets a fill rate, a least order, a pack size and bounds on s and S."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +19,7 @@ from ssjax._records import (
     select,
     setting,
 )
-from ssjax._rules import Rule
+from ssjax._rules import Rule, statuses
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
 from ssjax.limits._frame import Frame, frame_needs, share_below, walled
@@ -31,6 +32,7 @@ from ssjax.stationary import (
     Problem,
     cost_ratio_rule,
     field_rules,
+    has_loops,
     holding_rule,
     is_discounted,
     long_run_cycle,
@@ -44,6 +46,8 @@ from ssjax.stationary import (
     solution,
     solve_and_evaluate,
 )
+
+_MANY = 500
 
 
 class ConstrainedSolution(Record):
@@ -138,8 +142,11 @@ def solve_within(
     others = fill_rate, min_order, pack_size, max_level
     items = Limited.of(problem, *others, min_reorder_point)
     is_floor_alone = min_reorder_point is not None and all(limit is None for limit in others)
-    if is_floor_alone and window is None and not is_traced(items):
-        return _above_floor(on_host(items))
+    if window is None and not is_traced(items) and pack_size is None:
+        # A plain solve is far quicker, but has to be compiled too, which a few items do not repay.
+        is_worth_trying = has_loops(problem) and math.prod(batch_shape(items)) >= _MANY
+        if is_floor_alone or (is_worth_trying and np.any(problem.stockout_cost)):
+            return _where_limits_bind(on_host(items), is_floor_alone)
     return solve_limited(items, window, is_floor_alone)
 
 
@@ -149,15 +156,21 @@ def solve_limited(items: Limited, window: int | None = None, floor_alone: bool =
     return run(_JOB, _Task(**vars(items), discounted=discounted, floor_alone=floor_alone), window)
 
 
-def _above_floor(items: Limited) -> Outcome:
-    """With a floor as the only limit, search again only where the free optimum breaks it."""
-    free = solve_and_evaluate(broadcast(items, batch_shape(items)).problem)
-    kept = free.result.solution.reorder_point >= items.min_reorder_point
-    kept |= (free.result.status == Status.NO_DEMAND) & (items.min_reorder_point < 1e15)
-    rows = np.flatnonzero(~kept | (free.result.status > Status.NO_DEMAND))
-    if not rows.size:
+def _where_limits_bind(items: Limited, floor_alone: bool) -> Outcome:
+    """An optimum that happens to keep the limits is the best within them, so only the other items
+    are searched again. Those include all that failed, so that each fails for the right reason."""
+    shape = batch_shape(items)
+    with np.errstate(all="ignore"):
+        is_valid = statuses(list(_rules(items)), shape) == Status.SOLVED
+    free = solve_and_evaluate(broadcast(items, shape).problem)
+    best, status = free.result.solution, free.result.status
+    kept = (best.reorder_point >= items.floor) & (best.order_up_to_level <= items.max_level)
+    kept &= best.order_up_to_level - best.reorder_point >= items.min_order
+    kept &= free.result.evaluation.fill_rate >= items.fill_rate
+    kept = is_valid & ((status == Status.NO_DEMAND) | (kept & (status == Status.SOLVED)))
+    if not (rows := np.flatnonzero(~kept)).size:
         return free
-    return patched(free, rows, solve_limited(select(flattened(items), rows), floor_alone=True))
+    return patched(free, rows, solve_limited(select(flattened(items), rows), None, floor_alone))
 
 
 def _rules(items: Limited) -> Iterator[Rule]:

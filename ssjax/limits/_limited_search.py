@@ -58,7 +58,7 @@ def _none_higher(frame: Frame, sweep: Sweep, cost: Array) -> Array:
     split = split_excess(frame.costs, frame.fills, target, cost, mixes, sweep.lowest)
     gains = jnp.min(convolve(cycle.visits, split.gains), axis=-1)
     outweighed = fixed_cost + jnp.sum(from_top * split.losses, axis=-1) + gains > 0
-    if problem.lost_sales:
+    if problem.lost_sales or not sweep.is_discounted:
         return split.valid & outweighed
 
     # With discounting, all the periods after a cycle has come down a window's length weigh only

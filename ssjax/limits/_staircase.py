@@ -68,6 +68,7 @@ class Sweep:
     def __init__(self, frame: Frame, usual: Array, limits: Limits) -> None:
         self.costs, self.limits = frame.costs, limits
         self.visits, self.usual = lax.stop_gradient((frame.tables.cycle.visits, usual))
+        self.is_discounted = usual is not frame.tables.cycle.visits  # or else no item is
         self.fixed_cost = lax.stop_gradient(frame.tables.fixed_cost)[..., None]
         self.margins = frame.fills - (limits.fill_rate - FILL_TOLERANCE)[..., None]
         self.window, self.least = self.costs.shape[-1], jnp.min(self.costs, axis=-1)
@@ -107,15 +108,18 @@ class Sweep:
 
     def smallest_orders(self) -> Array:
         """For each S, the cost with the least order size, or infinity if that is not allowed."""
-        size = self.limits.min_order[..., None]
+        size, excess = self.limits.min_order[..., None], self.costs - self.least[..., None]
         visits, usual = (jnp.where(self.index < size, u, 0.0) for u in (self.visits, self.usual))
-        total = self.fixed_cost + convolve(visits, self.costs - self.least[..., None])
-        allowed = (self.index >= size - 1 + self.lowest[..., None]) & (
-            self.index <= self.limits.last[..., None]
+        # An order of one unit at least is no limit, and such a policy stays at S.
+        total, margin = lax.cond(
+            jnp.all(size == 1),
+            lambda: (excess, self.margins),
+            lambda: (convolve(visits, excess), convolve(usual, self.margins)),
         )
-        allowed &= convolve(usual, self.margins) >= 0
-        costs = self.least[..., None] + total / jnp.sum(visits, axis=-1, keepdims=True)
-        return jnp.where(allowed, costs, jnp.inf)
+        allowed = (self.index >= size - 1 + self.lowest[..., None]) & (margin >= 0)
+        allowed &= self.index <= self.limits.last[..., None]
+        costs = (self.fixed_cost + total) / jnp.sum(visits, axis=-1, keepdims=True)
+        return jnp.where(allowed, self.least[..., None] + costs, jnp.inf)
 
     def head_start(self, best: Best) -> Best:
         """Lower g by a compass search over S, which is right only if its cost has one valley."""

@@ -25,6 +25,7 @@ from ssjax.numerics._sequences import (
     scan,
     shift,
     shifter,
+    sum_above,
     take,
 )
 from ssjax.numerics._skipping import skip_counts
@@ -70,6 +71,7 @@ __all__ = [
     "square_root",
     "steady_floor",
     "stirling_error",
+    "sum_above",
     "take",
     "to_circle",
     "uniforms",

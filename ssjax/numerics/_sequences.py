@@ -35,6 +35,19 @@ def running_sum(values: Array) -> Array:
     return (within + before[..., None]).reshape(values.shape)
 
 
+def sum_above(values: Array) -> Array:
+    """At each index, the sum of the values after it. Nothing is subtracted, so a tail that is far
+    smaller than the values before it keeps its digits."""
+    *batch, size = values.shape
+    if size <= 2 * _BLOCK:
+        return values @ np.tril(np.ones((size, size)), -1)
+    blocks = jnp.pad(values, [(0, 0)] * len(batch) + [(0, -size % _BLOCK)]).reshape(
+        *batch, -1, _BLOCK
+    )
+    sums = sum_above(blocks) + sum_above(blocks.sum(axis=-1))[..., None]
+    return sums.reshape(*batch, -1)[..., :size]
+
+
 def _block_products(factors: Array) -> tuple[jax.Array, jax.Array]:
     total, before = scan(
         lambda product, factor: (product * factor, product),

@@ -14,6 +14,7 @@ from ssjax.stationary._evaluate import (
     reached_rule,
 )
 from ssjax.stationary._exhaustive import best_of_all
+from ssjax.stationary._loops import has_loops
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
@@ -86,6 +87,7 @@ __all__ = [
     "evaluation_of",
     "field_rules",
     "follow",
+    "has_loops",
     "holding_rule",
     "is_discounted",
     "level_rules",

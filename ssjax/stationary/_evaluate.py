@@ -28,7 +28,7 @@ from ssjax.stationary._problem import (
     field_rules,
     require_problem,
 )
-from ssjax.stationary._sizing import table_needs
+from ssjax.stationary._sizing import table_needs, tail_needs
 from ssjax.stationary._tables import Tables
 
 
@@ -156,7 +156,8 @@ def policy_needs(policy: Policy) -> Array:
     if policy.initial_position is not None and policy.discounted:
         top = np.maximum(top, policy.initial_position)
     before, after = (table_needs(demand, lead_time, more, top) for more in (0, 1))
-    return np.maximum(top - policy.reorder_point, np.maximum(before, after))
+    tables = np.maximum(np.maximum(before, after), tail_needs(policy.problem))
+    return np.maximum(top - policy.reorder_point, tables)
 
 
 def _in_packs(

@@ -59,20 +59,27 @@ class Span(NamedTuple):
     def averages(self, demand: CountDistribution, is_steep: Flag) -> tuple[Usage, Real]:
         """Against this demand, with the share of periods in which it is met in full."""
 
-        def add(state: tuple[Point, Vector]) -> tuple[Point, Vector]:
+        def add(state: tuple[Point, list[Real]]) -> tuple[Point, list[Real]]:
             point = choose(state[0].count > demand.highest, _past_all(state[0].count), state[0])
             weight, terms = self._weight(point.count), (*demand.losses(point), point.at_most)
             return demand.up(point), [x + weight * y for x, y in zip(state[1], terms, strict=True)]
 
-        def walk(point: Point, sums: Vector, pause: Real) -> tuple[Point, Vector]:
+        def walk(point: Point, sums: list[Real], pause: Real) -> tuple[Point, list[Real]]:
             def is_within(point: Point, last: Real) -> Flag:
                 return (point.count <= last) & (point.above > pause)
 
             point = lax.while_loop(lambda point: is_within(point, self.low), demand.up, point)
             return lax.while_loop(lambda now: is_within(now[0], self.top), add, (point, sums))
 
-        _, sums = demand.walked(is_steep, walk, self._entry(demand), [jnp.float64(0)] * 3)
-        depth = steps(1, self.size, lambda j, x: x + j * at(self.cycle.visits, PAD + j), 0.0)
+        def unwalked(j: Index, sums: tuple[Real, Real]) -> tuple[Real, Real]:
+            """The depth below S, and the shortage of the levels that lie below all demand."""
+            visits, level = at(self.cycle.visits, PAD + j), self.top - j
+            short = jnp.where(level < demand.lowest, demand.mean - level, 0.0)
+            return sums[0] + j * visits, sums[1] + short * visits
+
+        zero = jnp.float64(0)
+        depth, short = steps(0, self.size, unwalked, (zero, zero))
+        _, sums = demand.walked(is_steep, walk, self._entry(demand), [zero, short, zero])
         stock, short, safe, depth = (total * self.rate for total in (*sums, depth))
         return Usage(self.top - depth, stock, short, self.rate * self.cycle.scale), safe
 

@@ -20,7 +20,7 @@ import numpy as np
 from ssjax._arrays import Array
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
-from ssjax.backend import native_call
+from ssjax.backend import native_call, target
 from ssjax.batching import (
     LEVELS_PER_COMPILATION,
     Batch,
@@ -47,6 +47,12 @@ _ROWS_BY_SUMS, _ROWS_BY_TRANSFORMS = 2056, 24  # not a power of two, which would
 _LEVELS_PER_CHUNK = 1 << 18
 _MARGIN = 1.15  # on an estimate of levels, as to try again takes longer than spare ones do
 _HARDER_TO_COMPILE = 2.5  # than the usual kernel
+
+
+def has_loops(problem: Problem) -> bool:
+    is_counted = type(problem.demand) in (Poisson, NegativeBinomial, Forecast)
+    is_fixed = not isinstance(problem.lead_time, RandomLeadTime)
+    return is_counted and is_fixed and target().is_cpu and native_call() is not None
 
 
 def _recipe(lost_sales: bool, window: int) -> Recipe:
@@ -105,9 +111,7 @@ class Loops(Method):
     def of(
         cls, batch: Batch, problem: Problem, depth: int, levels: tuple[Array, Array] | None = None
     ) -> "Loops | None":
-        suits = type(problem.demand) in (Poisson, NegativeBinomial, Forecast)
-        suits = suits and batch.target.is_cpu and not isinstance(problem.lead_time, RandomLeadTime)
-        return cls(batch, problem, depth, levels) if suits and native_call() else None
+        return cls(batch, problem, depth, levels) if has_loops(problem) else None
 
     def _fields(self, rows: np.ndarray) -> list[np.ndarray]:
         return [column if column.size == 1 else column[rows] for column in self._columns]

@@ -7,8 +7,9 @@ from ssjax._records import on_host
 from ssjax.batching import Needs
 from ssjax.demand import Demand, Exposure, LeadTime, as_mixture, moments_over, support_over
 from ssjax.stationary._problem import Problem, slopes
-from ssjax.stationary._tables import TABLE_PER_WINDOW
+from ssjax.stationary._tables import TABLE_PER_WINDOW, minds_far_tail
 
+_LONGEST_TAIL = 1 << 18  # levels that are worth tabulating for the last digits of a cost
 _MOST_STRIDES = 32  # past this many, a wider window skips ahead sooner
 
 
@@ -53,7 +54,17 @@ def widths(problem: Problem) -> tuple[Array, Array]:
 
 def solve_needs(problem: Problem) -> Array:
     width, span = widths(problem)
-    return np.maximum(width, span / TABLE_PER_WINDOW)
+    return np.maximum(np.maximum(width, span / TABLE_PER_WINDOW), tail_needs(problem))
+
+
+def tail_needs(problem: Problem) -> Array | float:
+    """The window whose tables hold all of demand, where `Tables` would sum them from the top."""
+    demand, lead_time = problem.demand, problem.lead_time
+    has_formula = Exposure.can_skip(demand) and as_mixture(demand, lead_time) is None
+    if has_formula or not np.any(wanted := minds_far_tail(problem)):
+        return 0.0
+    needs = table_needs(demand, lead_time, 1, np.array(np.inf))
+    return np.where(wanted & (needs < _LONGEST_TAIL), needs, 0.0)
 
 
 def skipping_needs(problem: Problem) -> Array | Needs:

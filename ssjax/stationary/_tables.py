@@ -13,9 +13,16 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.demand import Demand, Exposure, as_mixture, exposure_over
+from ssjax.demand import (
+    Demand,
+    Exposure,
+    as_mixture,
+    exposure_over,
+    lead_time_moments,
+    total_moments,
+)
 from ssjax.numerics import first_where, indexes, renewal
-from ssjax.stationary._problem import Problem, position_cost, slopes
+from ssjax.stationary._problem import Problem, is_steep, position_cost, slopes
 
 # Probabilities are tabulated from the lowest demand up, which takes more levels than the search.
 TABLE_PER_WINDOW = 2
@@ -43,7 +50,15 @@ class Tables(NamedTuple):
         demand, discount = problem.demand, problem.discount_factor
         size = size or TABLE_PER_WINDOW * window
         exposure = exposure_over(demand, problem.lead_time, 1, size, discount)
-        return cls(problem, exposure, Cycle.of(demand, discount, window))
+        return cls._with(problem, exposure, window)
+
+    @classmethod
+    def _with(cls, problem: Problem, exposure: Exposure, window: int) -> Self:
+        demand, lead_time = problem.demand, problem.lead_time
+        has_formula = Exposure.can_skip(demand) and as_mixture(demand, lead_time) is None
+        counts = total_moments(demand, lead_time + 1) if has_formula else None
+        exposure = exposure.with_far_tail(minds_far_tail(problem), counts)
+        return cls(problem, exposure, Cycle.of(demand, problem.discount_factor, window))
 
     def long_run_exposure(self) -> Exposure:
         """`exposure` for measures of service, in which no lead time is discounted."""
@@ -61,7 +76,7 @@ class Tables(NamedTuple):
         periods = problem.lead_time + 1
         goal = jnp.full_like(above, 0.0 if problem.lost_sales else jnp.inf)
         exposure = Exposure.around(problem.demand, periods, window, below / (above + below), goal)
-        return cls(problem, exposure, Cycle.of(problem.demand, problem.discount_factor, window))
+        return cls._with(problem, exposure, window)
 
     @property
     def window(self) -> int:
@@ -100,6 +115,13 @@ class Tables(NamedTuple):
         low = jnp.where(exposure.skipped, first, first - window)
         high = jnp.where(exposure.reaches(last), last - 1, last + 1 - window)
         return first_where(encloses, low, high)
+
+
+def minds_far_tail(problem: Problem) -> Array:
+    """Whether its digits matter, and the probabilities have them. Those of a sum by transforms are
+    all alike right to about 1e-16, and are better added up from below."""
+    is_direct = Exposure.can_skip(problem.demand) | (lead_time_moments(problem.lead_time)[0] == 0)
+    return is_steep(problem) & is_direct
 
 
 def period_cost(problem: Problem, levels: Array, losses: tuple[Array, Array]) -> Array:

@@ -1,9 +1,10 @@
 """Programs that are kept between processes, and what is said while they compile."""
 
 import os
-import subprocess
+import shutil
 import sys
 import time
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +13,29 @@ import pytest
 import ssjax
 from ssjax.batching import _disk_cache, _programs, _progress
 
+from processes import python
+
 SCRIPT = """
-import ssjax, jax.stages
-compiled, usual = [], jax.stages.Lowered.compile
-jax.stages.Lowered.compile = lambda *given: compiled.append(1) or usual(*given)
+import ssjax
+from ssjax.batching._programs import Recipe
+compiled, usual = [], Recipe.compiled
+Recipe.compiled = lambda *given: compiled.append(1) or usual(*given)
 print(ssjax.deterministic.wagner_whitin([90, 120, 80, 70], 500, 2).cost, bool(compiled))
+"""
+EDITING = """
+import pathlib, sys, ssjax
+wilson = ssjax.deterministic.wilson
+if sys.argv[1:]:  # as an upgrade would, while the old code goes on running
+    path = pathlib.Path(sys.modules[wilson.__module__].__file__)
+    path.write_text(path.read_text().replace(*sys.argv[1:]))
+print(wilson(200, 25, 4).order_quantity)
 """
 
 
 def test_a_second_process_compiles_nothing_unless_the_cache_is_off(tmp_path):
     def run(folder):
-        env = os.environ | {"SSJAX_CACHE_DIR": folder, "XDG_CACHE_HOME": str(tmp_path / "usual")}
-        del env["JAX_COMPILATION_CACHE_DIR"]
-        command = [sys.executable, "-c", SCRIPT]
-        return subprocess.check_output(command, env=env, cwd=tmp_path, text=True).split()
+        places = {"SSJAX_CACHE_DIR": folder, "XDG_CACHE_HOME": str(tmp_path / "usual")}
+        return python(SCRIPT, cwd=tmp_path, JAX_COMPILATION_CACHE_DIR=None, **places).stdout.split()
 
     assert [run(folder) for folder in ("moved", "moved", "off")] == [
         ["1380.0", "True"],
@@ -33,6 +43,38 @@ def test_a_second_process_compiles_nothing_unless_the_cache_is_off(tmp_path):
         ["1380.0", "True"],
     ]
     assert [path.name for path in tmp_path.iterdir()] == ["moved"]
+
+
+def test_a_process_whose_source_was_edited_under_it_leaves_no_stale_program(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(ssjax.__file__).parent, tmp_path / "ssjax", ignore=ignored)
+    settings = {"SSJAX_CACHE_DIR": "kept", "JAX_COMPILATION_CACHE_DIR": None}
+    dearer = "    items = items.replace(fixed_cost=4 * items.fixed_cost)"
+    kernel = "def _kernel(items: _Schedule, _: int) -> LotSize:"
+    dearer = "    items = items.replace(fixed_cost=4 * items.fixed_cost)"
+    edit = kernel, f"{kernel}\n{dearer}"
+    before, after = (python(EDITING, *x, cwd=tmp_path, **settings).stdout for x in (edit, ()))
+    assert (float(before), float(after)) == (50, 100)
+
+
+def test_on_windows_programs_are_kept_only_in_the_users_own_folder(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "getuid")
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for name, is_used in ("home/kept", True), ("public", False):
+        monkeypatch.setenv("SSJAX_CACHE_DIR", str(tmp_path / name))
+        assert bool(_disk_cache.folder()) == is_used
+
+
+def test_off_linux_the_processor_is_told_by_its_model_and_not_the_hosts_name(monkeypatch):
+    def missing(*_, **__):
+        raise FileNotFoundError
+
+    monkeypatch.setattr(_disk_cache, "open", missing, raising=False)
+    monkeypatch.setattr("subprocess.check_output", lambda *_, **__: "machdep.cpu: Apple M2")
+    assert _disk_cache._processor() == "machdep.cpu: Apple M2"
+    monkeypatch.setattr("subprocess.check_output", missing)
+    monkeypatch.setattr("platform.processor", lambda: "Intel64 Family 6 Model 158")
+    assert _disk_cache._processor() == "Intel64 Family 6 Model 158"
 
 
 def test_the_oldest_programs_go_first_and_other_files_stay(tmp_path, monkeypatch):
@@ -46,17 +88,11 @@ def test_the_oldest_programs_go_first_and_other_files_stay(tmp_path, monkeypatch
 
 
 def test_a_program_that_others_could_have_written_is_not_run(tmp_path):
-    before = jax.config.jax_compilation_cache_dir
-    jax.config.update("jax_compilation_cache_dir", None)
-    try:
-        step = time.time() % 1  # so that JAX's own cache cannot have it
-        program = jax.jit(lambda x: x + step).lower(1.0).compile()
-        _disk_cache.store(path := tmp_path / "a.program", program)
-    finally:
-        jax.config.update("jax_compilation_cache_dir", before)
-    assert _disk_cache.load(path, jax.devices()[0])(1.0) == pytest.approx(1 + step)
+    _disk_cache.store(path := tmp_path / "a.program", b"code")
+    assert _disk_cache.load(path) == b"code"
+    assert _disk_cache.as_program(b"code", jax.devices()[0]) is None
     path.chmod(0o666)
-    assert _disk_cache.load(path, jax.devices()[0]) is None
+    assert _disk_cache.load(path) is None
 
 
 def test_a_users_family_is_never_kept_since_its_code_can_change():

@@ -1,26 +1,24 @@
 """Several devices, and the forms that an accelerator would run."""
 
 import importlib
-import os
 import pkgutil
-import subprocess
-import sys
 from functools import partial
 
 import jax
 import numpy as np
 import pytest
-from ssjax.stationary.direct import _calls
 
 import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
 from ssjax.analysis import _ranges
 from ssjax.analysis._uncertain import _UNCERTAIN, _Draws
-from ssjax.batching import Job, _chunks, _programs, _run
+from ssjax.batching import Job, _programs, _run
 from ssjax.limits._item_limits import Limited
 from ssjax.limits._listing import LEVELS, _Asked
 from ssjax.simulation import Schedule, replay
 from ssjax.stationary._evaluate import Policy
+
+from processes import python
 
 CATALOG = """
 import numpy as np, ssjax
@@ -30,7 +28,11 @@ problem = ssjax.Problem(ssjax.NegativeBinomial(mean, 2 * mean), 1, 9, 8)
 ON_FOUR_DEVICES = """
 import sys, jax
 from ssjax.batching import _programs
+usual, jax.default_backend = jax.default_backend, lambda: "gpu"
+from ssjax.batching import _windows
+_windows._ACCELERATOR_BLOCK = 1 << 16  # so that there are chunks for every device
 best = ssjax.solve(problem)
+jax.default_backend = usual
 assert len({key[-1] for key in _programs._PROGRAMS}) == jax.device_count() == 4
 
 jax.config.update("jax_enable_x64", True)
@@ -56,8 +58,7 @@ def catalog():
 
 def test_several_devices_and_sharded_batches_give_the_same_policies(tmp_path):
     flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAX_PLATFORMS": "cpu"}
-    command = [sys.executable, "-c", CATALOG + ON_FOUR_DEVICES, tmp_path / "found.npz"]
-    subprocess.run(command, env=os.environ | flags, check=True)
+    python(CATALOG + ON_FOUR_DEVICES, tmp_path / "found.npz", **flags)
     low, top, sharded = np.load(tmp_path / "found.npz").values()
     best = ssjax.solve(catalog())
     np.testing.assert_array_equal(low, best.reorder_point)
@@ -65,15 +66,18 @@ def test_several_devices_and_sharded_batches_give_the_same_policies(tmp_path):
     assert (sharded == top[:400]).all()
 
 
-def test_an_accelerators_large_blocks_give_the_same_policies(monkeypatch):
-    best = ssjax.solve(catalog())
-    with monkeypatch.context() as patch:
-        patch.setattr(jax, "default_backend", lambda: "gpu")
-        levels = _chunks.default_block_levels()
-    assert levels > _chunks.default_block_levels()
-    monkeypatch.setattr(_run, "default_block_levels", lambda: levels)
-    monkeypatch.setattr(_calls, "has_native_loops", lambda: False)
+def test_an_accelerators_blocks_grow_with_the_batch(monkeypatch, request):
+    best, levels, usual = ssjax.solve(catalog()), [], _programs.Family.program
+
+    def program(family, recipe, device):
+        levels.append(recipe.variant.window * jax.tree.leaves(recipe.arguments)[0].size)
+        return usual(family, recipe, device)
+
+    request.getfixturevalue("accelerator")
+    monkeypatch.setattr(_programs.Family, "program", program)
+    assert ssjax.solve(catalog()[0]).order_up_to_level == best.order_up_to_level[0]
     found = ssjax.solve(catalog())
+    assert levels[0] <= 1 << 14 < 1 << 20 <= max(levels)
     np.testing.assert_array_equal(found.reorder_point, best.reorder_point)
     np.testing.assert_array_equal(found.order_up_to_level, best.order_up_to_level)
 
@@ -148,16 +152,16 @@ CALLS = [
 ]
 
 
-def test_every_kernel_lowers_for_cuda(monkeypatch):
+def test_every_kernel_lowers_for_cuda(monkeypatch, accelerator):
     seen = set()
 
-    def lower(family, variant, call, arguments, device):
+    def lower(family, recipe, device):
+        _, call, arguments = recipe
         assert jax.export.export(jax.jit(call), platforms=["cuda"])(*arguments).mlir_module()
         seen.add(getattr(call.args[0], "kernel", call.args[0]))
         raise Lowered
 
     monkeypatch.setattr(_programs.Family, "program", lower)
-    monkeypatch.setattr(_calls, "has_native_loops", lambda: False)
     for call in CALLS:
         with pytest.raises(Lowered):
             call()

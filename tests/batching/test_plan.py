@@ -1,10 +1,8 @@
 from types import SimpleNamespace
 
 import numpy as np
-from ssjax.batching._chunks import default_block_levels, kernel_family
 
 import ssjax
-from ssjax._records import on_host
 from ssjax.batching import listening, run
 from ssjax.batching._plan import choose_windows
 from ssjax.stationary._solve import SOLVE
@@ -28,22 +26,9 @@ def test_a_low_estimate_is_retried_and_progress_counts_each_item_once():
     counts, totals = [], []
     listener = SimpleNamespace(expect=totals.append, advance=counts.append, compiling=lambda: None)
     with listening(listener):
-        retried = run(SOLVE._replace(needs=lambda problem: 1), problem).result
+        retried = run(
+            SOLVE.replace(needs=lambda problem: 1, eager=None, shortcut=None), problem
+        ).result
     assert sum(counts) == sum(totals) == 3
     np.testing.assert_allclose(retried.cost, ssjax.solve(problem, throw=False).cost, rtol=1e-12)
     assert np.isfinite(retried.cost[2])
-
-
-def test_a_cheap_program_gives_way_to_a_tuned_one_with_the_same_policies():
-    def kernel(problem, window):  # a new function, so no earlier test has given it work
-        return SOLVE.kernel(problem, window)
-
-    job = SOLVE._replace(kernel=kernel, eager=None)
-    few, many = (ssjax.Problem(ssjax.Poisson(np.linspace(1, 30, n)), 1, 9, 64) for n in (3, 30_001))
-    programs = kernel_family(kernel, on_host(few), default_block_levels())
-    first = run(job, few).result
-    assert {variant.style for variant in programs.ready} == {"cheap"}
-    later = run(job, many).result
-    assert {variant.style for variant in programs.ready} == {"cheap", "tuned"}
-    np.testing.assert_array_equal(later.order_up_to_level[::15_000], first.order_up_to_level)
-    np.testing.assert_array_equal(later.reorder_point[::15_000], first.reorder_point)

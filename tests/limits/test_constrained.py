@@ -75,7 +75,7 @@ MIXES = [mix for count in range(6) for mix in itertools.combinations(NAMES, coun
     [(mix, False) for mix in MIXES] + [(mix, True) for mix in MIXES if "pack_size" not in mix],
     ids=str,
 )
-def test_every_mix_of_limits_matches_exhaustive_search(mix, lost):
+def test_every_mix_of_limits_matches_exhaustive_search(mix, lost, device_kind):
     (pmfs, h, p, *rest), free, limits = random_items(lost)
     floored = ("min_reorder_point" in mix) & (limits["min_reorder_point"] > (-1 if lost else -99))
     fields = (h, np.where(floored | ("fill_rate" in mix), free, p), *rest)
@@ -85,6 +85,26 @@ def test_every_mix_of_limits_matches_exhaustive_search(mix, lost):
         item = Item(pmfs[i], *(field[i] for field in fields), lost)
         answer = [field[i] for field in vars(best).values()]
         check(item, answer, **{name: limits[name][i] for name in mix})
+
+
+def test_a_large_catalog_is_searched_only_where_a_limit_binds_and_gives_the_same_answers():
+    rng, count = np.random.default_rng(9), 600
+    mean = rng.choice([0, -1, 0.2, 3, 11], count) * rng.uniform(0.9, 1.1, count)
+    costs = rng.choice([0, 4, 99], count), rng.choice([0, 8, 40], count)
+    problem = ssjax.Problem(ssjax.NegativeBinomial(mean, 2 * mean), 1, *costs, lead_time=1)
+    limits = {
+        "fill_rate": rng.choice([0, 0.9, 0.97, 1, np.nan], count, p=[0.2, 0.4, 0.3, 0.05, 0.05]),
+        "min_order": rng.choice([1, 1, 12, -3], count),
+        "max_level": rng.choice([np.inf, 40], count),
+        "min_reorder_point": rng.choice([-np.inf, 5], count),
+    }
+    whole = ssjax.solve_constrained(problem, **limits, throw=False)
+    assert len(set(whole.status.tolist())) == 5
+    for half in slice(300), slice(300, None):  # too few for a plain solve to be tried first
+        some = {name: limit[half] for name, limit in limits.items()}
+        part = ssjax.solve_constrained(problem[half], **some, throw=False)
+        for name, expected in vars(part).items():
+            np.testing.assert_allclose(whole[name][half], expected, 1e-10, 1e-12, err_msg=name)
 
 
 def test_limits_that_do_not_bind_give_the_plain_optimum():
@@ -105,7 +125,7 @@ def test_limits_that_do_not_bind_give_the_plain_optimum():
         (0.9, 100, 0, 50),
     ],
 )
-def test_wide_windows_match_exhaustive_search(mean, variance, p, K):
+def test_wide_windows_match_exhaustive_search(mean, variance, p, K, device_kind):
     # With steady demand the fill rate of a reorder point rises and falls with S.
     problem = ssjax.Problem(ssjax.NegativeBinomial(mean, variance), 1, p, K, lead_time=1)
     targets = np.linspace(0.7, 0.995, 60)
@@ -253,7 +273,7 @@ def test_a_target_too_low_to_stop_ever_larger_packs_asks_for_another_limit(limit
 
 
 @pytest.mark.parametrize("discount", [1.0, 0.95])
-def test_a_staircase_of_many_strips_matches_exhaustive_search(discount):
+def test_a_staircase_of_many_strips_matches_exhaustive_search(discount, device_kind):
     item = Item(reference.counts(150.0, 600.0), 1, 0, 3000, lead=1, alpha=discount)
     levels = np.arange(-400, 1800)
     unmet = reference.short(item.total, levels) - reference.short(item.before, levels)

@@ -145,7 +145,7 @@ def test_the_same_target_for_each_is_returned_where_going_below_the_floor_is_che
 
 
 @pytest.mark.parametrize("target", [0.55, 0.95])
-def test_fast_movers_match_an_enumeration(target):
+def test_fast_movers_match_an_enumeration(target, device_kind):
     means, h, K = [150, 260], [1.0, 3.0], [400.0, 300.0]
     problem = ssjax.Problem(ssjax.Poisson(means), h, 0, K, lead_time=1)
     items = [Item(reference.counts(means[i]), h[i], 0, K[i], lead=1) for i in range(2)]

@@ -19,7 +19,7 @@ def random_case(seed, lost, count=60):
 
 
 @pytest.mark.parametrize("lost", [False, True])
-def test_costs_and_measures_agree_with_the_markov_chain(lost):
+def test_costs_and_measures_agree_with_the_markov_chain(lost, device_kind):
     problem, items, s, S, start = random_case(1, lost)
     report = ssjax.evaluate(problem, s, S, initial_position=start)
     parts = report.cost_of_ordering + report.cost_of_holding + report.cost_of_stockouts

@@ -24,7 +24,7 @@ def assert_optimal(items, best):
             )
 
 
-def test_any_table_agrees_with_exhaustive_search_and_value_iteration():
+def test_any_table_agrees_with_exhaustive_search_and_value_iteration(device_kind):
     rng = np.random.default_rng(1)
     pmfs, costs = reference.random_pmfs(rng, 400), reference.random_costs(rng, 400)
     best = ssjax.solve(ssjax.Problem(ssjax.Discrete(pmfs), *costs))
@@ -40,7 +40,7 @@ def test_any_table_agrees_with_exhaustive_search_and_value_iteration():
         (ssjax.Gamma, reference.gamma),
     ],
 )
-def test_two_parameter_families(family, table):
+def test_two_parameter_families(family, table, device_kind):
     rng = np.random.default_rng(2)
     mean = 10 ** rng.uniform(-3, 1.5, 80)
     variance = mean * rng.choice([1.0, 1.5, 6.0], 80)
@@ -65,7 +65,7 @@ def test_compound_poisson_with_a_fractional_lead_time():
     assert_optimal(items, best)
 
 
-def test_lost_sales_agree_with_a_recursion_on_actual_purchases():
+def test_lost_sales_agree_with_a_recursion_on_actual_purchases(device_kind):
     rng = np.random.default_rng(4)
     pmfs = reference.random_pmfs(rng, 150)
     h, p, K, c, _, alpha = reference.random_costs(rng, 150, alphas=(0.0, 0.8, 0.95))
@@ -181,7 +181,7 @@ def test_a_steep_side_needs_no_wide_window(x64):
     assert (best.reorder_point, best.order_up_to_level) == (1, 2)
 
 
-def test_lumpy_items_far_above_their_lowest_demand_match_exhaustive_search():
+def test_lumpy_items_far_above_their_lowest_demand_match_exhaustive_search(device_kind):
     rng = np.random.default_rng(8)
     mean, lead = 10 ** rng.uniform(0, 1.7, 24), rng.integers(0, 9, 24)
     variance, p = mean * 10 ** rng.uniform(0, 1.7, 24), rng.choice([0.1, 1, 19, 999], 24)

@@ -5,10 +5,10 @@ import math
 import jax
 import numpy as np
 import pytest
-from ssjax.stationary.direct import _calls, _running
 
 import ssjax
 from ssjax.numerics import count_lowest, count_scores, count_start
+from ssjax.stationary import _loops
 
 import reference
 
@@ -48,11 +48,11 @@ def assert_close(found, expected, tolerance=1e-8):
 
 
 @pytest.mark.parametrize("lost", [False, True])
-def test_policies_measures_and_written_derivatives_match_the_traced_ones(lost, monkeypatch):
+def test_policies_measures_and_written_derivatives_match_the_traced_ones(lost, request):
     problem = catalog(300, lost)
     found = answers(problem)
     assert (found[0].status == 0).sum() > 150
-    monkeypatch.setattr(_calls, "has_native_loops", lambda: False)
+    request.getfixturevalue("accelerator")
     assert_close(found, answers(problem))
 
 
@@ -66,7 +66,7 @@ def test_sums_and_transforms_agree_on_large_items(monkeypatch):
             sizes.append(needs.size)
             return np.where(needs > 16_384, 32_768, window)
 
-        monkeypatch.setattr(_running, "_plan", plan)
+        monkeypatch.setattr(_loops, "_plan", plan)
         found.append(answers(problem))
     assert sizes[0] >= 4
     assert_close(*found)
