@@ -131,15 +131,19 @@ def bare_callback() -> Callable[[HostFunction, Shapes, Sequence[jax.Array]], Seq
     def at_once(*arrays: jax.Array, function: HostFunction, shapes: Shapes) -> list[jax.Array]:
         return [jnp.asarray(result) for result in function(*map(np.asarray, arrays))]
 
-    def typed(*_: object, function: HostFunction, shapes: Shapes) -> list[Any]:
-        return [jax.core.ShapedArray(result.shape, result.dtype) for result in shapes]
+    def typed(first: Any, *_: object, function: HostFunction, shapes: Shapes) -> list[Any]:
+        whole = jax.NamedSharding(first.sharding.mesh, jax.P())
+        return [jax.core.ShapedArray(x.shape, x.dtype, sharding=whole) for x in shapes]
 
     def batched(arrays: Any, axes: Any, *, function: HostFunction, shapes: Shapes) -> Any:
         pairs = list(zip(arrays, axes, strict=True))
-        size = next(array.shape[axis] for array, axis in pairs if axis is not None)
         arrays = [x[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]
-        shapes = tuple(jax.ShapeDtypeStruct((size, *x.shape), x.dtype) for x in shapes)
-        return call(function, shapes, arrays), (0,) * len(shapes)
+        mapped = next(x for x, axis in zip(arrays, axes, strict=True) if axis is not None)
+        shapes = tuple(jax.ShapeDtypeStruct((len(mapped), *x.shape), x.dtype) for x in shapes)
+        results, sharding = call(function, shapes, arrays), jax.typeof(mapped).sharding
+        if sharding.spec[0]:  # the new axis must be sharded as it came
+            results = jax.sharding.reshard(results, sharding.update(spec=jax.P(sharding.spec[0])))
+        return results, (0,) * len(shapes)
 
     def lowered(context: Any, *operands: Any, function: HostFunction, shapes: Shapes) -> Any:
         types = context.avals_in, context.avals_out

@@ -148,7 +148,7 @@ def _dealt(changes: Array, result: Result) -> Result:
     def tangent(field: Array) -> Array:
         nonlocal start
         if not _is_real(field):
-            return np.zeros(field.shape, jax.dtypes.float0)
+            return jax.custom_derivatives.zero_from_primal(field)
         first, start = start, start + math.prod(field.shape[changes.ndim - 1 :])
         return changes[..., first:start].reshape(field.shape)
 

@@ -24,7 +24,7 @@ from ssjax.numerics._sequences import indexes, running_product
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _STIRLING_SHIFT = 10
 _FRACTION_PAIRS = 32
-FAR_TAIL = 1e-3  # a probability below which `count_tail` is better than 1 less the rest
+
 
 
 def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:

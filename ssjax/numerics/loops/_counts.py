@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax.numerics._counts import (
-    FAR_TAIL,
     count_log_start,
     count_lowest,
     count_ratio_parts,
@@ -17,6 +16,8 @@ from ssjax.numerics._counts import (
 from ssjax.numerics.loops._native import Flag, Index, Real, steps, when
 
 _State = TypeVar("_State")
+
+_PAUSES, _FALL = 4, 1e-3  # which take a tail past 1e-10, the least that can decide a policy
 
 
 class Point(NamedTuple):
@@ -90,18 +91,20 @@ class CountDistribution(NamedTuple):
     ) -> tuple[Point, _State]:
         """`walk` goes up from a point, and stops early if `above` falls to its last argument.
 
-        Subtraction leaves `above` right only to about 1e-13. Where that is too little, the walk
-        pauses in the far tail to work it out anew, and does so again at its end.
+        Subtraction leaves `above` right only to about 1e-13 of what it started from. Where that is
+        too little, the walk pauses to work it out anew each time that it has lost three digits.
         """
+        pauses = _PAUSES * minds_tail
 
         def anew(point: Point) -> Point:
             return point._replace(above=count_tail(*point[:2], *self[:2], point.above))
 
         def leg(number: Index, now: tuple[Point, _State]) -> tuple[Point, _State]:
-            point, state = walk(*now, jnp.where(minds_tail & (number == 0), FAR_TAIL, -jnp.inf))
+            pause = jnp.where(number < pauses, _FALL * jnp.minimum(now[0].above, 1.0), -jnp.inf)
+            point, state = walk(*now, pause)
             return when(minds_tail, anew, point), state
 
-        return steps(0, 1 + minds_tail, leg, (point, state))
+        return steps(0, pauses + 1, leg, (point, state))
 
     def first_scores(self) -> Scores:
         """Those of the logarithm of the first probability."""
