@@ -11,14 +11,14 @@ from timing import figure, medians
 MIN_ORDER = "min. order quantity (units)"
 
 
-def limits(items, min_order):
+def limits(items, min_order=None, at_most=20, free=None):
     calls = (
         lambda: ssjax.solve_constrained(items, fill_rate=0.95, min_order=min_order),
-        lambda: ssjax.solve(items),
+        lambda: ssjax.solve(free or items),
     )
     medians(*calls, rounds=1)
     limited, plain = medians(*calls)
-    figure("solve_constrained over solve, warm", limited / plain, at_most=20)
+    figure("solve_constrained over solve, warm", limited / plain, at_most=at_most)
 
 
 def workbook_limits(path):
@@ -67,9 +67,14 @@ def simulation():
 
 
 def main(workbook):
+    textbook = problem(workloads.textbook())
+    print("textbook, with a 95% fill rate")
+    limits(textbook, at_most=6)
+    print("the same with no stockout cost, so that the target decides every item")
+    limits(textbook.replace(stockout_cost=0), free=textbook)
     if workbook:
         workbook_limits(workbook)
     else:
         print("textbook, with a minimum order of 20 and a 95% fill rate")
-        limits(problem(workloads.textbook()), 20)
+        limits(textbook, 20)
     simulation()

@@ -9,8 +9,9 @@ import zheng_federgruen
 from timing import figure, medians, peak_gigabytes, seconds
 
 # Multiples of the baseline's speed.
-TARGETS = {"textbook": 0.8, "raf": 2.2, "manufacturer": 2.7, "fast_movers": 10}
+TARGETS = {"textbook": 1.0, "raf": 2.2, "manufacturer": 2.7, "fast_movers": 10}
 STOCKPYL_ITEMS = 10
+UNSETTLED = 20  # calls in a row after the first, while better programs are being compiled
 
 
 def problem(workload):
@@ -35,7 +36,9 @@ def compare(name, workload):
     print(f"{name}, {count:,} items")
     for solver, call in zip(("ssjax", "baseline"), calls, strict=True):
         figure(f"{solver}, first call", seconds(call), "s")
+    slowest = max(seconds(calls[0]) for _ in range(UNSETTLED))
     ours, theirs = medians(*calls, rounds=3 if name == "fast_movers" else 9)
+    figure("ssjax, slowest later call, as a multiple of a warm one", slowest / ours, at_most=3)
     figure("ssjax, warm, an item", ours / count * 1e6, "µs")
     figure("baseline, warm, an item", theirs / count * 1e6, "µs")
     figure("speed as a multiple of the baseline's", theirs / ours, at_least=TARGETS.get(name))

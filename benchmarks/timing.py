@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+from ssjax.batching import settle
+
 ROUNDS = 5
 
 
@@ -17,7 +19,9 @@ def seconds(call):
 
 def medians(*calls, rounds=ROUNDS):
     """The median seconds of each call. They take turns, so that noise falls on all alike."""
-    times = [[seconds(call) for call in calls] for _ in range(rounds)]
+    # Whatever a call has asked of the background is finished before the next is timed.
+    times = [[settle() or seconds(call) for call in calls] for _ in range(rounds)]
+    settle()
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 

@@ -5,7 +5,7 @@ import contextvars
 import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,8 @@ from ssjax._status import Status
 from ssjax.backend import Target
 
 # Items and results are records of the model's own. The runner asks only that a result has a status.
-Items = Result = Any
+Items: TypeAlias = Any
+Result: TypeAlias = Any
 Sizes = tuple[int, ...]
 
 
