@@ -1,11 +1,17 @@
 """Broadcasting along an axis that belongs to one item, such as its periods or its stages."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
+from ssjax._alignment import keeping_labels, labels_of
 from ssjax._arrays import Array
+from ssjax._dates import dates_of, is_dated
+from ssjax._labels import BY_POSITION, Axis, are_other_dimensions, few, have_same_order
 from ssjax._records import Leaf, leaves, map_leaves, namespace
+
+_SQUARE = ("transition_matrix", "transport_cost")  # whose rows and columns are the same things
 
 
 def aligned(record: Any, axis_name: str, *fields: str) -> Any:
@@ -13,6 +19,7 @@ def aligned(record: Any, axis_name: str, *fields: str) -> Any:
 
     A field that lacks the axis, or has length one there, is the same all along it.
     """
+    _require_same_labels(record, axis_name, fields)
 
     def chosen(leaf: Leaf) -> bool:
         named = not fields or leaf.name.partition(".")[0] in fields
@@ -41,4 +48,45 @@ def aligned(record: Any, axis_name: str, *fields: str) -> Any:
         shape[-leaf.axes] = size
         return namespace(leaf.value).broadcast_to(leaf.value, shape)
 
-    return map_leaves(spread, record)
+    return keeping_labels(record, map_leaves(spread, record))
+
+
+def _require_same_labels(record: object, axis_name: str, fields: tuple[str, ...]) -> None:
+    """Periods and stages happen in their order, so no field's is taken over another's."""
+    if not (labels := labels_of(record)):
+        return
+    found: list[Axis] = []
+    for field, axes in labels.by_field.items():
+        if "." not in field and (not fields or field in fields):  # a dot leads to a table's axis
+            found += (x for x in axes[: 1 + (field in _SQUARE)] if x and x.size > 1)
+    if axis_name == "periods":
+        _require_time_last([axis for axis in labels.batch if axis], found)
+    for earlier, axis in itertools.combinations(found, 2):
+        is_square = axis.source in _SQUARE or earlier.source in _SQUARE
+        if are_other_dimensions(earlier, axis) and not is_square:
+            difference = f"{earlier.name!r} against {axis.name!r}"
+        elif not have_same_order(earlier, axis):
+            difference = " against ".join(few(side.labels) for side in (earlier, axis))  # type: ignore[arg-type]
+        else:
+            continue
+        sides = f"{earlier.source} and {axis.source}"
+        if earlier.source == axis.source:
+            sides = f"the rows and the columns of {axis.source}"
+        raise ValueError(
+            f"{sides} label their {axis_name} differently, {difference}: {axis_name} lie on the "
+            "last axis, so one value an item needs shape (items, 1). Give both the same labels in "
+            f"the same order, {BY_POSITION}"
+        )
+
+
+def _require_time_last(batch: list[Axis], periods: list[Axis]) -> None:
+    for axis in periods:
+        dates = dates_of(axis)
+        if dates is not None and np.any(dates[1:] < dates[:-1]):
+            raise ValueError(f"the dates of {axis.source} are out of order: put the oldest first")
+        misplaced = (other for other in batch if other.source == axis.source and is_dated(other))
+        if not is_dated(axis) and any(misplaced):
+            raise ValueError(
+                f"{axis.source} has dates down its rows, but periods lie on the last axis: "
+                "transpose it"
+            )

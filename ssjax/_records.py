@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, dataclass_transform
 
 import jax
@@ -10,12 +10,29 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _display
+from ssjax._alignment import (
+    HasLabels,
+    Labels,
+    align,
+    array_fields,
+    in_order_of,
+    inner_record,
+    is_labelled,
+    keeping_labels,
+    labels_agree,
+    labels_of,
+    remade,
+    set_labels,
+    with_indexed_labels,
+)
 from ssjax._arrays import Array, ArrayLike
+from ssjax._names import kind_of
 
 if TYPE_CHECKING:
     import polars as pl
 
 Shape: TypeAlias = tuple[int, ...]
+State: TypeAlias = dict[str, object] | tuple[dict[str, object], Labels]  # what is pickled
 
 
 def setting(*, default: Any = dataclasses.MISSING, kw_only: bool = True) -> Any:
@@ -51,12 +68,15 @@ class Derived:
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(setting, numbers, series, shared))
-class Record:
+class Record(HasLabels):
     """Base of every problem and result. Subclasses become frozen dataclass pytrees.
 
     `record.shape` is the shape of the batch. `record[index]` is a record of some items, by any
     index that NumPy takes, and `record["name"]` is a field. An inner field has two spellings,
     such as "demand.mean" and "demand_mean", and either will do wherever a field is named.
+
+    Records of one class are equal if their fields have the same shapes and numbers, with NaN equal
+    to NaN, and no labels of theirs differ. A traced field is equal only to itself.
 
     Examples:
         >>> import ssjax
@@ -66,6 +86,8 @@ class Record:
         >>> best[1]
         Solution(reorder_point=15, order_up_to_level=65, cost=50.406, status=solved)
     """
+
+    __slots__ = ("__dict__", "__weakref__", "_hash")
 
     shape = Derived(lambda record: _shape(record))
 
@@ -95,7 +117,7 @@ class Record:
         jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed.
+        """A copy with some fields changed. Labelled values are put in the order of its items.
 
         Args:
             **changes: New values, by the names of their fields, such as `demand_mean=3`.
@@ -103,14 +125,12 @@ class Record:
         Returns:
             A record of the same class.
         """
-        own = {name: changes.pop(name) for name in vars(self) if name in changes}
-        record = dataclasses.replace(self, **own)  # type: ignore[type-var]
+        direct = {name: changes.pop(name) for name in vars(self) if name in changes}
+        if labels_of(self) or any(map(is_labelled, changes.values(), changes)):
+            return _replaced_by_label(self, direct, changes)
+        record = dataclasses.replace(self, **direct)  # type: ignore[type-var]
         for name, value in changes.items():
-            try:
-                name = field_name(record, name)
-            except ValueError as error:
-                raise TypeError(*error.args) from None
-            record = with_field(record, name, value)
+            record = with_field(record, _keyword_field(record, name), value)
         return record
 
     def to_frame(self) -> "pl.DataFrame":
@@ -132,16 +152,44 @@ class Record:
             if index in vars(self):
                 return vars(self)[index]
             return FieldMap((leaf.name, leaf.value) for leaf in leaves(self))[index]
-        shape = _shape(self)
-        parts = tuple(map(_as_index, index if isinstance(index, tuple) else (index,)))
-        if not is_traced(parts):
-            np.broadcast_to(0, shape)[parts]  # raises, where a JAX array would give its last item
-        return _indexed(self, shape, parts)
+        shape, given = _shape(self), index if isinstance(index, tuple) else (index,)
+        parts = tuple(map(_as_index, given))
+        if is_traced(parts):
+            return _indexed(self, shape, parts)
+        if labels_of(self):
+            parts = _with_masks_in_order(self, len(shape), given, parts)
+        np.broadcast_to(0, shape)[parts]  # raises, where a JAX array would give its last item
+        return with_indexed_labels(self, _indexed(self, shape, parts), shape, parts)
 
     def __iter__(self) -> Iterator[Any]:
         if not (shape := _shape(self)):
-            raise TypeError(f"this {type(self).__name__} is one item, so it has none to go through")
+            raise TypeError(f"this {kind_of(self)} is one item, so it has none to go through")
         return (self[index] for index in range(shape[0]))
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        structure: object = jax.tree.structure(self)  # with the settings, and the classes within
+        if structure != jax.tree.structure(other):
+            return False
+        ours, theirs = jax.tree.leaves(self), jax.tree.leaves(other)
+        return all(map(_are_equal, ours, theirs)) and labels_agree(self, other)
+
+    def __hash__(self) -> int:
+        # Kept, so that a dictionary still finds a record whose caller has written to its array.
+        if (found := getattr(self, "_hash", None)) is None:
+            found = hash((type(self), *map(_hash_of, jax.tree.leaves(self))))
+            object.__setattr__(self, "_hash", found)
+        return found
+
+    def __getstate__(self) -> State:
+        labels = labels_of(self)
+        return (vars(self), labels) if labels else vars(self)
+
+    def __setstate__(self, state: State) -> None:
+        # The default would assign to the slots, which a frozen dataclass refuses.
+        values, labels = state if isinstance(state, tuple) else (state, None)
+        vars(set_labels(self, labels)).update(values)
 
     def __repr__(self) -> str:
         parts = []
@@ -185,20 +233,50 @@ class FieldMap(dict[str, Any]):
 
 
 class Inputs(Record):
-    """A record that a caller fills in. Lists, columns and whole numbers become floats."""
+    """A record that a caller fills in. Lists, columns and whole numbers become floats.
+
+    Fields from pandas or xarray are lined up by their labels, in the order of the first.
+    """
 
     def __post_init__(self) -> None:
+        values, given, settled = vars(self), {}, labels_of(self)
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             if not field.metadata.get("static"):
-                value = vars(self)[field.name] = as_numbers(getattr(self, field.name), field.name)
+                value = given[field.name] = getattr(self, field.name)
                 if isinstance(value, Record) and field.type is ArrayLike:
-                    kind = type(value).__name__
-                    raise TypeError(f"{field.name} must be numbers in this model, and not a {kind}")
+                    raise TypeError(
+                        f"{field.name} must be numbers in this model, not {kind_of(value)}"
+                    )
+                values[field.name] = as_numbers(value, field.name)
+        if settled or any(map(is_labelled, given.values(), given)):
+            in_order, labels = align(given, values, array_fields(self), settled)
+            vars(set_labels(self, labels)).update(in_order)
+
+
+def by_label(
+    given: Mapping[str, object], *, with_last_axis: tuple[str, ...] = (), of: Record | None = None
+) -> tuple[list[Any], Labels | None]:
+    """Arguments as numbers in one order of the items, as if they were the fields of a record.
+
+    Args:
+        given: Each argument, by its name.
+        with_last_axis: Those whose last axis belongs to one item, as a history's does.
+        of: A record whose order they must take.
+
+    Returns:
+        Their values, and the labels of that order.
+    """
+    values = {name: as_numbers(value, name) for name, value in given.items()}
+    labels = labels_of(of)
+    if labels or any(map(is_labelled, given.values(), given)):
+        settled = labels and Labels(labels.batch, {})
+        values, labels = align(given, values, dict.fromkeys(with_last_axis, 1), settled)
+    return list(values.values()), labels
 
 
 def as_numbers(value: Any, name: str) -> Any:
-    """`value` as float64, unless it is a record, absent, or JAX's to keep."""
-    if value is None or isinstance(value, Record | jax.core.Tracer):
+    """`value` as float64, unless it is a record, absent, or JAX's to keep. Labels are dropped."""
+    if value is None or type(value) is float or isinstance(value, Record | jax.core.Tracer):
         return value
     if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jnp.floating):
         return value
@@ -227,7 +305,7 @@ def namespace(*trees: Any) -> Any:
 
 def on_host(tree: Any) -> Any:
     """Every leaf as a float64 NumPy array."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), tree)
+    return keeping_labels(tree, jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), tree))
 
 
 class Leaf(NamedTuple):
@@ -271,6 +349,30 @@ def field_name(record: Record, name: str) -> str:
         if name in (own, own.replace(".", "_")):
             return own
     raise ValueError(f"field must be one of {', '.join(names)}, but is {name!r}")
+
+
+def _keyword_field(record: Record, name: str) -> str:
+    try:
+        return field_name(record, name)
+    except ValueError as error:  # a wrong keyword is a TypeError in Python
+        raise TypeError(*error.args) from None
+
+
+def _replaced_by_label(record: Any, direct: dict[str, Any], inner: dict[str, Any]) -> Any:
+    """`replace`, with each inner record changed in one step, so that all its labels can change."""
+    if direct or not inner:
+        record = remade(record, direct, **vars(record) | direct)
+    groups: dict[str, dict[str, Any]] = {}
+    for name, value in inner.items():
+        name = _keyword_field(record, name)
+        outer, _, rest = name.partition(".")
+        if outer not in vars(record):  # as in `leaves`, a problem's fields go by their own names
+            outer, rest = "problem", name
+        groups.setdefault(outer, {})[rest] = value
+    changed = {
+        name: inner_record(record, name).replace(**fields) for name, fields in groups.items()
+    }
+    return record.replace(**changed) if changed else record
 
 
 def with_field(record: Any, name: str, value: ArrayLike) -> Any:
@@ -333,6 +435,23 @@ def expand(values: Array, like: Array) -> Array:
     return values[(..., *(None,) * (np.ndim(like) - np.ndim(values)))]
 
 
+def _are_equal(first: object, second: object) -> bool:
+    if first is second or is_traced((first, second)):
+        return first is second
+    kinds = _display.has_numbers(first), _display.has_numbers(second)
+    if all(kinds):
+        return np.array_equal(np.asarray(first), np.asarray(second), equal_nan=True)
+    return not any(kinds) and (first == second) is True  # such as the shapes of `eval_shape`
+
+
+def _hash_of(leaf: object) -> int:
+    if not _display.has_numbers(leaf):
+        return 0
+    # Equal numbers need equal bytes: adding zero turns -0.0 into 0.0, and NaN has many forms.
+    array = np.asarray(leaf, np.float64) + 0.0
+    return hash((array.shape, np.where(np.isnan(array), np.nan, array).tobytes()))
+
+
 def _shape(record: Record) -> Shape:
     if "status" in vars(record):
         return np.shape(vars(record)["status"])
@@ -342,6 +461,22 @@ def _shape(record: Record) -> Shape:
 def _as_index(part: Any) -> Any:
     is_plain = part is None or part is ... or isinstance(part, slice | int | jax.core.Tracer)
     return part if is_plain else np.asarray(part) if np.size(part) else np.zeros(0, int)
+
+
+def _with_masks_in_order(
+    record: Record, ndim: int, given: tuple[object, ...], parts: tuple[Any, ...]
+) -> tuple[Any, ...]:
+    """The parts of an index, with each labelled mask in the record's order."""
+    masks = [isinstance(part, np.ndarray) and part.dtype == bool for part in parts]
+    used = [
+        part.ndim if is_mask else int(part is not None and part is not ...)
+        for part, is_mask in zip(parts, masks, strict=True)
+    ]
+    in_order, place = [], -ndim
+    for original, part, is_mask, count in zip(given, parts, masks, used, strict=True):
+        in_order.append(in_order_of(record, place, original, "the index") if is_mask else part)
+        place += ndim - sum(used) if part is ... else count
+    return tuple(in_order)
 
 
 def _by_item(record: Record) -> dict[str, Any]:

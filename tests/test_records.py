@@ -1,11 +1,15 @@
 """What every problem and result can do."""
 
+import pickle
 from functools import partial
+from itertools import combinations
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import ssjax
 from ssjax import continuous, echelon, finite_horizon
@@ -115,3 +119,89 @@ def test_other_models_are_swept(problem, solve, given):
 def test_items_stay_apart_when_their_only_difference_is_swept():
     table = ssjax.sweep(GRID[1], fixed_cost=[64])
     assert table.select("item", "order_up_to_level").rows() == [(0, 65), (1, 65)]
+
+
+def test_equal_records_are_equal_and_hash_alike():
+    best = ssjax.solve(GRID, throw=False)  # with NaN for the items that fail
+    gradients = ssjax.sensitivity(GRID[0])
+    for first, second in (
+        (GRID, ssjax.Problem(ssjax.Poisson([[6], [21], [-1]]), 1.0, 9.0, jnp.array([16.0, 64.0]))),
+        (best, jax.tree.map(np.copy, best)),
+        (gradients, jax.tree.map(np.copy, gradients)),
+        (PLANS, pickle.loads(pickle.dumps(PLANS))),
+        (ssjax.Poisson([0.0, np.nan]), ssjax.Poisson([-0.0, -np.nan])),
+        (ssjax.as_demand(stats.uniform(0, 2)), ssjax.as_demand(stats.uniform(scale=2))),
+        (jax.eval_shape(lambda: GRID), jax.eval_shape(lambda: GRID.replace(holding_cost=2))),
+    ):
+        assert (first == second) is True and (first != second) is False
+        assert {first: "found"}[second] == "found"
+
+
+def test_different_records_are_unequal():
+    records = [
+        GRID,
+        GRID.replace(fixed_cost=[16, 65]),
+        GRID.replace(fixed_cost=[[16, 64]]),
+        GRID.replace(lost_sales=True),
+        GRID.replace(lead_time=ssjax.RandomLeadTime([1.0])),
+        jax.eval_shape(lambda: GRID),
+        ssjax.Normal(4, 4),
+        ssjax.Gamma(4, 4),
+        ssjax.Poisson(pd.Series([1, 2], ["bolt", "nut"])),
+        ssjax.Poisson(pd.Series([1, 2], ["nut", "bolt"])),
+        PLANS,
+        PLANS.replace(max_order=50),
+        None,
+    ]
+    assert all((first == second) is False for first, second in combinations(records, 2))
+    assert len({hash(ssjax.Poisson([mean, 1])) for mean in range(100)}) == 100
+
+
+def test_a_record_stays_in_a_set_when_its_array_is_written_to():
+    means = np.ones(2)
+    kept = {demand := ssjax.Poisson(means)}
+    means += 1
+    assert demand in kept
+
+
+def test_traced_fields_are_equal_only_to_themselves():
+    def compare(mean):
+        same, other = ssjax.Poisson(mean), ssjax.Poisson(mean + 0)
+        assert same in {ssjax.Poisson(mean)} and same != other and same != ssjax.Poisson(1.0)
+        assert GRID.replace(holding_cost=1) == GRID
+        return mean
+
+    jax.jit(compare)(1.0)
+    jax.grad(compare)(1.0)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (
+            lambda: ssjax.solve(PLANS),
+            "an ssjax.Problem, not ssjax.finite_horizon.Problem: ssjax.finite_horizon.solve takes",
+        ),
+        (
+            lambda: finite_horizon.solve(GRID),
+            "an ssjax.finite_horizon.Problem, not ssjax.Problem: ssjax.solve takes",
+        ),
+        (
+            lambda: echelon.solve(echelon.FiniteProblem(ssjax.Poisson(5), [3, 2], 37)),
+            "not ssjax.echelon.FiniteProblem: ssjax.echelon.solve_finite takes",
+        ),
+        (
+            lambda: ssjax.simulate(continuous.Problem(1, 1, 9, 5), 1, 2),
+            "an ssjax.Problem or an ssjax.finite_horizon.Problem, not ssjax.continuous.Problem",
+        ),
+        (lambda: continuous.solve(GRID.demand), "ssjax.continuous.Problem, not ssjax.Poisson$"),
+        (lambda: ssjax.sweep({}), "another model's, not dict$"),
+        (lambda: GRID.replace(demand=ssjax.Poisson), "not the class ssjax.Poisson itself"),
+        (lambda: GRID.replace(demand=stats.norm), "not scipy.stats.norm without its parameters"),
+        (lambda: GRID.replace(demand=pd.Series([1])), "not pandas.Series"),
+        (lambda: PLANS.replace(lead_time=ssjax.RandomLeadTime([1])), "not ssjax.RandomLeadTime"),
+    ],
+)
+def test_a_wrong_type_is_named_by_its_public_path(call, message):
+    with pytest.raises(TypeError, match=message):
+        call()

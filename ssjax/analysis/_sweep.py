@@ -1,7 +1,6 @@
 """Solves a product of parameter values, as a tidy table."""
 
 import math
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
 from ssjax._columns import MEASURES, POLICY
+from ssjax._names import usual_solver
 from ssjax._records import (
     Inputs,
     Leaf,
@@ -28,20 +28,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-# What `sweep` calls for each kind of problem. Those packages lie above this one, so they are named.
-_SOLVERS = {
-    "stationary.CustomProblem": "solve",
-    "finite_horizon.Problem": "solve",
-    "mdp.MarkovProblem": "policy_iteration",
-    "continuous.Problem": "solve",
-    "continuous.DiscountedProblem": "solve_discounted",
-    "echelon.SerialProblem": "solve",
-    "echelon.FiniteProblem": "solve_finite",
-    "echelon.DistributionProblem": "rationing_heuristic",
-    "perishable.Problem": "solve",
-    "dual_sourcing.Problem": "solve",
-    "bayesian.Problem": "solve",
-}
 _TABLES = ("pmf", "period_cost", "transition_matrix", "terms")  # whose entries cannot all be alike
 
 
@@ -70,7 +56,7 @@ def sweep(
         [(5.0, 0.0, 4, 10), (5.0, 1.0, 10, 18), (50.0, 0.0, 0, 25), (50.0, 1.0, 6, 31)]
     """
     if solver is None and not isinstance(problem, Problem):
-        solver = _usual_solver(problem)
+        solver = usual_solver(problem)
     problem = on_host(problem)
     fields = {
         leaf.name.replace(".", "_"): leaf
@@ -112,16 +98,6 @@ def sweep(
 def _spread(leaf: Leaf, shape: Shape) -> Array:
     is_short = np.ndim(leaf.value) < leaf.axes
     return leaf.value if is_short else np.broadcast_to(leaf.value, shape + leaf.item_shape)
-
-
-def _usual_solver(problem: object) -> Callable[..., Any]:
-    for kind in type(problem).__mro__:
-        package = ".".join(kind.__module__.split(".")[:2])
-        if name := _SOLVERS.get(f"{package.removeprefix('ssjax.')}.{kind.__name__}"):
-            return getattr(sys.modules[package], name)
-    raise TypeError(
-        f"problem must be an ssjax.Problem or another model's, not {type(problem).__name__}"
-    )
 
 
 def _notes(failed: np.ndarray, outcome: Outcome | None) -> "pl.Series":

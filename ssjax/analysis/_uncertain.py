@@ -15,6 +15,7 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
+from ssjax._alignment import in_order_of, is_labelled
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import (
     Inputs,
@@ -183,6 +184,8 @@ def solve_uncertain(
     shape = batch_shape(problem)
     if not -len(shape) <= axis < len(shape) or not shape[axis]:
         raise ValueError(f"the problem has the shape {shape}, so axis {axis} holds no draws")
+    if is_labelled(weights, "weights"):
+        weights = in_order_of(problem, axis % len(shape) - len(shape), weights, "weights")
     weights = (
         np.ones(shape[axis]) if weights is None else np.asarray(as_numbers(weights, "weights"))
     )

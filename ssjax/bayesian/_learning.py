@@ -18,6 +18,7 @@ import numpy as np
 from jax import lax
 
 from ssjax import _rules as rules
+from ssjax._alignment import labelled, labels_of, remade
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
@@ -85,7 +86,7 @@ class Problem(Inputs):
             changes["prior_shape"] = changes.pop("shape")
         if unknown := changes.keys() - _FIELDS:
             raise TypeError(f"field must be one of {', '.join(_FIELDS)}, but is {unknown.pop()!r}")
-        return type(self)(*(changes.get(name, self[name]) for name in _FIELDS))
+        return remade(self, changes, *(changes.get(name, self[name]) for name in _FIELDS))
 
 
 _FIELDS = tuple(Problem.__annotations__)
@@ -123,8 +124,7 @@ class Solution(Record):
         Returns:
             The reorder point and the order-up-to level, which are 0 for an item that failed.
         """
-        given = {"period": period, "demand_so_far": demand_so_far}
-        parts = as_states(**{name: np.expand_dims(own, -1) for name, own in given.items()})
+        parts = as_states(self, (), period=period, demand_so_far=demand_so_far)
         low, top = for_each_state(self, parts, 2, _look_up)
         return low, top
 
@@ -267,5 +267,6 @@ def solve(problem: Problem, *, initial_position: ArrayLike = 0, throw: bool = Tr
         >>> best.levels(1, demand_so_far=[0, 5, 10])
         (array([1, 3, 6]), array([ 9, 16, 21]))
     """
-    require_problem(problem, Problem, "a bayesian.Problem")
-    return run_sized(_SOLVE, _Start(problem, initial_position)).unwrap(throw)
+    require_problem(problem, Problem)
+    start = _Start(problem, initial_position)
+    return labelled(run_sized(_SOLVE, start).unwrap(throw), labels_of(start))

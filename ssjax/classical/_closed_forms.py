@@ -18,7 +18,7 @@ import jax.numpy as jnp
 
 from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
-from ssjax._records import Inputs, Record
+from ssjax._records import Inputs, Record, by_label
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import Job, run
@@ -119,8 +119,17 @@ def uniform_demand(
         >>> round(float(best.reorder_point), 6), round(float(best.order_up_to_level), 6)
         (105.0, 109.0)
     """
-    costs = holding_cost, stockout_cost, fixed_cost, purchase_cost
-    problem = Problem(Poisson(high), *costs, discount_factor=discount_factor)
+    given = {
+        "low": low,
+        "high": high,
+        "holding_cost": holding_cost,
+        "stockout_cost": stockout_cost,
+        "fixed_cost": fixed_cost,
+        "purchase_cost": purchase_cost,
+        "discount_factor": discount_factor,
+    }
+    (low, high, holding, stockout, fixed, purchase, discount), _ = by_label(given)
+    problem = Problem(Poisson(high), holding, stockout, fixed, purchase, discount_factor=discount)
     return run(_UNIFORM, _Uniform(low, high, problem)).unwrap(throw)
 
 

@@ -131,7 +131,7 @@ def evaluate(
 
 
 def _require(problem: object) -> None:
-    require_problem(problem, Problem, "a continuous.Problem")
+    require_problem(problem, Problem)
 
 
 def _demand(problem: Problem) -> Demand:

@@ -157,7 +157,7 @@ def unlagged_order(problem: DiscountedProblem, *, throw: bool = True) -> Unlagge
 
 
 def _require(problem: object) -> None:
-    require_problem(problem, DiscountedProblem, "a continuous.DiscountedProblem")
+    require_problem(problem, DiscountedProblem)
 
 
 def _optimum_rules(problem: DiscountedProblem) -> Iterator[Rule]:

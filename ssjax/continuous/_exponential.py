@@ -21,7 +21,7 @@ from ssjax._arrays import Array, ArrayLike, Ints, Numbers, OptionalNumbers
 from ssjax._records import (
     Inputs,
     Record,
-    as_numbers,
+    by_label,
     is_traced,
     namespace,
     select,
@@ -256,8 +256,9 @@ def exponential_lead_times(
     if (reorder_point is None) != (top is None):
         raise ValueError("give both reorder_point and order_up_to_level, or neither")
     if top is not None:
-        size = as_numbers(top, "order_up_to_level") - as_numbers(reorder_point, "reorder_point")
-        return run(_PRICE, _Policy(problem, size, top, lost_sales=lost)).unwrap(throw)
+        given = {"problem": problem, "reorder_point": reorder_point, "order_up_to_level": top}
+        (_, low, high), _ = by_label(given)
+        return run(_PRICE, _Policy(problem, high - low, high, lost_sales=lost)).unwrap(throw)
     search = _searched(_Search(problem, lost_sales=lost))
     best = search.unwrap(throw)
     priced = run(_PRICE, _Policy(problem, best.size, best.top, lost_sales=lost))

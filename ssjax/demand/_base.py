@@ -22,6 +22,7 @@ from ssjax._records import (
     on_host,
 )
 from ssjax._rules import Rule, enforce, non_negative
+from ssjax._seeds import Seed, is_key, whole_seed
 from ssjax._status import MAX_LEVELS
 from ssjax.demand._inverting import inverted, summed_variance
 from ssjax.numerics import from_circle, shift, to_circle, whole_power
@@ -133,7 +134,7 @@ class Demand(Inputs):
             >>> ssjax.Poisson(6.0).quantile([0.5, 0.95])
             array([ 6, 10])
         """
-        asked = _Quantile(self, periods, chance)
+        asked = _Quantile(self, chance, periods)
         shape = batch_shape(asked := _checked(asked))
         between = (asked.chance > 0) & (asked.chance < 1)
         enforce([Rule("chance", asked.chance, between, "must be above 0 and below 1")], shape)
@@ -143,14 +144,18 @@ class Demand(Inputs):
         return inverted(_from_lowest, total, chances.reshape(-1, 1)).reshape(shape)
 
     def sample(
-        self, size: int | tuple[int, ...] = (), periods: ArrayLike = 1, *, seed: Any = None
+        self,
+        size: int | tuple[int, ...] = (),
+        periods: ArrayLike = 1,
+        *,
+        seed: Seed | np.random.Generator | None = None,
     ) -> Ints:
         """Independent random draws. Call it outside `jit`.
 
         Args:
             size: How many to make for each item, or their shape.
             periods: How many periods each draw adds up. It broadcasts against the parameters.
-            seed: A whole number or a NumPy generator. Without one, each call gives new draws.
+            seed: A whole number, a JAX key or a NumPy generator. Without one, the draws are new.
 
         Returns:
             Whole numbers, with the axes of `size` first and those of the batch after them.
@@ -162,7 +167,8 @@ class Demand(Inputs):
         """
         total, draws = _checked(_Total(self, periods)), np.broadcast_shapes(size)
         shape = batch_shape(total)
-        chances = np.random.default_rng(seed).random((math.prod(shape), math.prod(draws)))
+        generator = np.random.default_rng(whole_seed(seed) if is_key(seed) else seed)
+        chances = generator.random((math.prod(shape), math.prod(draws)))
         return inverted(_from_lowest, flattened(total), chances).T.reshape(draws + shape)
 
     def expectation(self) -> Array:
@@ -340,8 +346,10 @@ class _Total(Inputs):
     periods: Numbers
 
 
-class _Quantile(_Total):
+class _Quantile(Inputs):
+    demand: Demand
     chance: Numbers
+    periods: Numbers
 
 
 def _checked(total: Any) -> Any:

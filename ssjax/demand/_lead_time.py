@@ -12,8 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ssjax._alignment import labelled
 from ssjax._arrays import Array, ArrayLike, Numbers
-from ssjax._records import Inputs, as_numbers, batch_shape, is_traced, namespace, series
+from ssjax._records import Inputs, batch_shape, by_label, is_traced, namespace, series
 from ssjax._rules import Rule, count, enforce, non_negative
 from ssjax.demand._base import MAX_LEAD_TIME, Demand, duration_rules
 from ssjax.demand._exposure import Exposure
@@ -62,10 +63,10 @@ class RandomLeadTime(Inputs):
             >>> ssjax.RandomLeadTime.from_moments(2, 0).pmf[:4].round(9)
             array([0., 0., 1., 0.])
         """
-        mean, sd = as_numbers(mean, "mean"), as_numbers(sd, "sd")
-        law = Steady(mean, sd**2)
+        moments, labels = by_label({"mean": mean, "sd": sd})
+        law = Steady(moments[0], moments[1] ** 2)
         if not is_traced(law):
-            mean, sd = np.asarray(mean), np.asarray(sd)
+            mean, sd = np.asarray(moments[0]), np.asarray(moments[1])
             checks = [*duration_rules(law, "mean", mean), *non_negative("sd", sd)]
             checks.append(Rule("sd", sd, (mean > 0) | (sd == 0), "must be zero when the mean is"))
             enforce(checks, batch_shape(law))
@@ -73,7 +74,8 @@ class RandomLeadTime(Inputs):
                 longest = min(int(longest_likely(mean, sd).max(initial=0)) | 3, MAX_LEAD_TIME)
         elif longest is None:
             raise ValueError("under jit, vmap or grad, give the longest lead time: longest=30")
-        return cls(law.probabilities(count("longest", longest, 0, MAX_LEAD_TIME) + 1))
+        size = count("longest", longest, 0, MAX_LEAD_TIME) + 1
+        return labelled(cls(law.probabilities(size)), labels)
 
 
 if TYPE_CHECKING:

@@ -1,19 +1,29 @@
-"""Demand from SciPy's frozen distributions."""
+"""Demand from SciPy's distributions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import jax
 import numpy as np
 
-from ssjax._arrays import Array, Numbers
-from ssjax._records import as_numbers, namespace, series, setting
+from ssjax._alignment import labelled
+from ssjax._arrays import Array, ArrayLike, Numbers
+from ssjax._names import kind_of
+from ssjax._records import by_label, namespace, series, setting
 from ssjax._rules import Rule
 from ssjax.demand import _scipy_sums as sums
 from ssjax.demand._base import NO_END, Demand
 from ssjax.demand._binomial import Binomial
 from ssjax.demand._counts import NegativeBinomial, Poisson
 from ssjax.demand._rounded import Gamma, Normal
+from ssjax.demand._scipy_objects import (
+    Family,
+    Parameters,
+    RandomVariable,
+    as_classic,
+    is_random_variable,
+    parameters_of,
+)
 from ssjax.demand._tabulated import Discrete
 from ssjax.numerics import from_host
 
@@ -101,8 +111,8 @@ def _listed(values: np.ndarray, chances: np.ndarray) -> Discrete:
     return Discrete(np.bincount(np.maximum(values, 0).astype(int), chances))
 
 
-def as_demand(distribution: Demand | Frozen) -> Demand:
-    """A `Demand` from a frozen `scipy.stats` distribution. Every problem calls it by itself.
+def as_demand(distribution: Demand | Frozen | RandomVariable) -> Demand:
+    """A `Demand` from a `scipy.stats` distribution. Every problem calls it by itself.
 
     A continuous law is rounded to whole units, and negative values of any law become zero. No tail
     is cut off: costs rest on the exact mean, and a law without one is invalid.
@@ -112,8 +122,10 @@ def as_demand(distribution: Demand | Frozen) -> Demand:
     for each table. That is slower, and gives no derivative by the law's parameters.
 
     Args:
-        distribution: Such as `scipy.stats.lognorm(0.5, scale=[10, 20])`, whose array parameters
-            are a batch of items. A `Demand` is returned as it is.
+        distribution: A frozen one such as `scipy.stats.lognorm(0.5, scale=[10, 20])`, whose array
+            parameters are a batch of items. Or one of the newer objects, such as
+            `scipy.stats.truncate(scipy.stats.Normal(mu=5, sigma=4), lb=0)`. A `Demand` is
+            returned as it is.
 
     Returns:
         The demand of one period.
@@ -128,29 +140,80 @@ def as_demand(distribution: Demand | Frozen) -> Demand:
     from scipy import stats
 
     given: Any = distribution
-    if isinstance(given, stats.rv_histogram) or hasattr(given, "xk"):  # these have no parameters
-        given = given.freeze()
-    law: Any = getattr(given, "dist", None)
-    if not isinstance(law, stats.rv_discrete | stats.rv_continuous):
+    if isinstance(given, stats.Mixture):
+        return _mixture(given.components, given.weights)
+    if is_random_variable(given):
+        generator, values = Family.of(given), parameters_of(given)
+    else:
+        generator, values = _thawed(given)
+    numbers, labels = by_label(values)
+    arrays = dict(zip(values, map(np.asarray, numbers), strict=True))
+    if not isinstance(generator, Family):
+        demand = _from_generator(generator, arrays)
+    elif classic := as_classic(given, arrays):
+        demand = _from_generator(*classic)
+    else:
+        demand = _tabulated(generator, [*(arrays[name] for name in generator.names), np.zeros(())])
+    return labelled(demand, labels)
+
+
+def _parameter_names(generator: Any) -> list[str]:
+    shapes = (generator.shapes or "").replace(",", " ").split()
+    return [*shapes, "loc"] if sums.is_discrete(generator) else [*shapes, "loc", "scale"]
+
+
+def _thawed(frozen: Any) -> tuple[Any, Parameters]:
+    """The generator of a frozen distribution, and the parameters that it was given."""
+    from scipy import stats
+
+    if isinstance(frozen, stats.rv_histogram) or hasattr(frozen, "xk"):  # these have no parameters
+        frozen = frozen.freeze()
+    generator = getattr(frozen, "dist", None)
+    if not isinstance(generator, stats.rv_discrete | stats.rv_continuous):
+        kind = kind_of(frozen)
+        if isinstance(frozen, stats.rv_discrete | stats.rv_continuous):
+            kind = f"scipy.stats.{frozen.name} without its parameters"
         raise TypeError(
-            "demand must be a distribution such as ssjax.Poisson(mean), or a frozen one such as "
-            f"scipy.stats.lognorm(0.5, scale=10), not {type(given).__name__}"
+            "demand must be a distribution such as ssjax.Poisson(mean) or scipy.stats.Normal(mu=5, "
+            f"sigma=2), or a frozen one such as scipy.stats.lognorm(0.5, scale=10), not {kind}"
         )
-    names = (law.shapes or "").replace(",", " ").split()
-    usual = {"loc": 0.0} if sums.is_discrete(law) else {"loc": 0.0, "scale": 1.0}
-    values = usual | dict(zip([*names, *usual], given.args, strict=False)) | given.kwds
-    own = {name: np.asarray(as_numbers(values[name], name)) for name in (*names, *usual)}
-    if hasattr(law, "xk") and not own["loc"].ndim:
-        return _listed(law.xk + own["loc"], law.pk)
-    standard = getattr(stats, law.name or "", None)
-    if type(standard) is type(law):
-        law = standard  # each frozen law has a copy, which would be compiled for anew
-        if found := _ours(law.name, own["loc"], *(own[key] for key in own if key != "loc")):
+    return generator, dict(
+        zip(_parameter_names(generator), frozen.args, strict=False)
+    ) | frozen.kwds
+
+
+def _from_generator(generator: Any, given: Mapping[str, ArrayLike]) -> Demand:
+    from scipy import stats
+
+    given = {"loc": 0.0, "scale": 1.0, **given}
+    values = {name: np.asarray(given[name]) for name in _parameter_names(generator)}
+    if hasattr(generator, "xk") and not values["loc"].ndim:
+        return _listed(generator.xk + values["loc"], generator.pk)
+    standard = getattr(stats, generator.name or "", None)
+    if type(standard) is type(generator):
+        generator = standard  # each frozen one has a copy, which would be compiled for anew
+        rest = (value for name, value in values.items() if name != "loc")
+        if found := _ours(generator.name, values["loc"], *rest):
             return found
-    parameters = np.stack(np.broadcast_arrays(*own.values()), axis=-1)
-    rows, back = np.unique(parameters.reshape(-1, len(own)), axis=0, return_inverse=True)
-    terms = np.column_stack([rows, *sums.summary(law, rows)])
-    return SciPyDemand(terms[back.reshape(parameters.shape[:-1])], law=law)
+    return _tabulated(generator, list(values.values()))
+
+
+def _tabulated(generator: Any, values: list[np.ndarray]) -> SciPyDemand:
+    parameters = np.stack(np.broadcast_arrays(*values), axis=-1)
+    rows, back = np.unique(parameters.reshape(-1, len(values)), axis=0, return_inverse=True)
+    terms = np.column_stack([rows, *sums.summary(generator, rows)])
+    return SciPyDemand(terms[back.reshape(parameters.shape[:-1])], law=generator)
+
+
+def _mixture(components: list[RandomVariable], weights: np.ndarray) -> Demand:
+    """Rounding a mixture is mixing its rounded components. Halving keeps the nesting shallow."""
+    from ssjax.demand._mixed import Mixture  # which converts its own fields with this module
+
+    if not (half := len(components) // 2):
+        return as_demand(components[0])
+    first = _mixture(components[:half], weights[:half])
+    second = _mixture(components[half:], weights[half:])
+    return Mixture(first, second, min(weights[half:].sum() / (weights.sum() or 1.0), 1.0))
 
 
 def convert_demand(record: object, field: str = "demand") -> None:
@@ -161,11 +224,11 @@ def convert_demand(record: object, field: str = "demand") -> None:
 if TYPE_CHECKING:
 
     class Demands:
-        """A field that also takes a frozen SciPy distribution, and reads back as a `Demand`."""
+        """A field that also takes a SciPy distribution, and reads back as a `Demand`."""
 
         def __get__(self, record: object, owner: object = None) -> Demand: ...
 
-        def __set__(self, record: object, value: Demand | Frozen) -> None: ...
+        def __set__(self, record: object, value: Demand | Frozen | RandomVariable) -> None: ...
 
 else:
-    Demands = Demand | Frozen
+    Demands = Demand | Frozen | RandomVariable

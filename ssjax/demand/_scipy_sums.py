@@ -1,6 +1,6 @@
 """What a solver needs of a SciPy law, on the host: its table, its end and its exact moments.
 
-`law` is a SciPy generator, and `rows` has a row of its parameters for each item.
+`law` is a SciPy generator or a `Family`, and `rows` has a row of its parameters for each item.
 """
 
 import warnings
@@ -10,6 +10,7 @@ import numpy as np
 
 from ssjax._status import MAX_LEVELS
 from ssjax.demand._base import NO_END
+from ssjax.demand._scipy_objects import Family
 
 _NEGLIGIBLE = 1e-18
 _SMOOTH_FROM = 1024  # units, past which a sum over the far tail of a density is its integral
@@ -111,7 +112,8 @@ def summary(law: Any, rows: np.ndarray) -> Summary:
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         start, end = np.broadcast_arrays(*law.support(*rows.T), rows[:, 0])[:2]
-        is_valid = (start <= end) & np.isfinite(rows).all(axis=1)
+        # The newer objects check their own parameters, of which a bound may be infinite.
+        is_valid = (start <= end) & (np.isfinite(rows).all(axis=1) | isinstance(law, Family))
         if is_discrete(law):
             is_valid &= rows[:, -1] % 1 == 0
         if not (own := rows[is_valid]).size:

@@ -147,7 +147,7 @@ def dual_index(
         >>> int(best.emergency_level), int(best.regular_level)
         (4, 6)
     """
-    require_problem(problem, Problem, "a dual_sourcing.Problem")
+    require_problem(problem, Problem)
     task = Task(problem, tolerance, max_iterations)
     optimum = optimum_of(task)
     optimum.unwrap(throw)

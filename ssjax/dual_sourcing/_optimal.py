@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, setting
 from ssjax._status import Status
@@ -64,7 +65,7 @@ class Optimum(Record):
         Returns:
             The emergency order and the regular order, which are 0 for an item that failed.
         """
-        stock, due = as_states(net_stock=np.expand_dims(net_stock, -1), in_transit=in_transit)
+        stock, due = as_states(self, ("in_transit",), net_stock=net_stock, in_transit=in_transit)
         emergency, regular = for_each_state(self, [stock, due], 2, _look_up)
         return emergency, regular
 
@@ -244,5 +245,6 @@ def solve(
         >>> round(float(best.cost), 6), [int(units) for units in best.order(1, [2])]
         (19.733333, [3, 2])
     """
-    require_problem(problem, Problem, "a dual_sourcing.Problem")
-    return optimum_of(Task(problem, tolerance, max_iterations)).unwrap(throw)
+    require_problem(problem, Problem)
+    task = Task(problem, tolerance, max_iterations)
+    return labelled(optimum_of(task).unwrap(throw), labels_of(task))

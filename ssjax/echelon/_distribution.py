@@ -27,6 +27,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, numbers, series, setting
 from ssjax._rules import Rule
+from ssjax._seeds import from_digits, is_key, key_digits
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demands, Exposure, convert_demand, demand_rules, duration_rules
@@ -108,6 +109,7 @@ class Rationing(Record):
 class _Trial(Inputs):
     problem: DistributionProblem
     seed: Numbers
+    key: Numbers = series()  # the digits of a JAX key, which are added to the seed
     batch_periods: int = setting()
 
 
@@ -128,7 +130,8 @@ def rationing_heuristic(
     Args:
         problem: The items.
         periods: The length of the simulation, after a warm-up of a tenth as many.
-        seed: Whole numbers that broadcast against the items. The same seed gives the same result.
+        seed: Whole numbers or JAX keys, which broadcast against the items. The same seed gives the
+            same result.
         window: As in `ssjax.solve`.
         throw: As in `ssjax.solve`.
 
@@ -145,11 +148,14 @@ def rationing_heuristic(
         >>> found.outlet_level.tolist(), bool(found.simulated_cost < 1.01 * found.lower_bound)
         ([7, 9, 14], True)
     """
-    require_problem(problem, DistributionProblem, "an echelon.DistributionProblem")
+    require_problem(problem, DistributionProblem)
     if not isinstance(periods, int | np.integer) or not _BATCHES <= periods <= MAX_LEVELS:
         limits = f"from {_BATCHES} to {MAX_LEVELS:,}"
         raise ValueError(f"periods must be a static whole number {limits}, but is {periods!r}")
-    trial = _Trial(aligned(problem, "outlets"), seed, batch_periods=-(-int(periods) // _BATCHES))
+    number, key = (0, key_digits(seed)) if is_key(seed) else (seed, np.zeros(3))
+    trial = _Trial(
+        aligned(problem, "outlets"), number, key, batch_periods=-(-int(periods) // _BATCHES)
+    )
     return run(_RATION, trial, window).unwrap(throw)
 
 
@@ -266,7 +272,7 @@ def _imbalance(trial: _Trial, outlets: _Outlets, policy: Solution) -> tuple[Arra
     periods = (_WARM_UP + _BATCHES) * trial.batch_periods
     positions, stock = simulate(
         Queue.of(outlets.marginals, curves.corner, curves.corner + outlets.best),
-        draw(table, demand.support(one)[0], periods, trial.seed),
+        draw(table, demand.support(one)[0], periods, trial.seed + from_digits(trial.key)),
         policy.reorder_point,
         policy.order_up_to_level,
         trial.problem.warehouse_lead_time,

@@ -110,7 +110,7 @@ def solve_finite(
         >>> echelon.solve_finite(problem, initial_stock=[7, 0]).base_stock_level[0].tolist()
         [7, 13]
     """
-    require_problem(problem, FiniteProblem, "an echelon.FiniteProblem")
+    require_problem(problem, FiniteProblem)
     start = _Start(aligned(problem, "periods", "demand"), initial_stock)
     by_stage = "echelon_holding_cost", "lead_time", "purchase_cost", "initial_stock"
     return run(_SOLVE, aligned(start, "stages", *by_stage), window).unwrap(throw)

@@ -118,7 +118,7 @@ def solve(
 
 
 def over_stages(problem: SerialProblem) -> SerialProblem:
-    require_problem(problem, SerialProblem, "an echelon.SerialProblem")
+    require_problem(problem, SerialProblem)
     return aligned(problem, "stages", "echelon_holding_cost", "lead_time")
 
 

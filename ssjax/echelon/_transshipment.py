@@ -182,7 +182,7 @@ def transship(
         holding_cost,
         stockout_cost,
         purchase_cost,
-        np.atleast_2d(routes),
+        transport_cost if routes.ndim > 1 else np.atleast_2d(routes),  # a table keeps its labels
         warehouse_stock,
     )
     items = aligned(items, "outlets")

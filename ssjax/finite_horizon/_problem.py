@@ -24,7 +24,7 @@ from ssjax._axes import aligned
 from ssjax._records import Inputs, namespace, numbers, series
 from ssjax._rules import Rule
 from ssjax.demand import Demands, convert_demand, demand_rules
-from ssjax.stationary import lost_sales_rule
+from ssjax.stationary import lost_sales_rule, require_problem
 
 NEVER = -(10**14)
 """The reorder point of a period in which no position calls for an order.
@@ -100,9 +100,7 @@ class Problem(Inputs):
 
 def with_limits(problem: Problem) -> Problem:
     """`problem`, checked to be one, with infinite limits where it has none."""
-    if not isinstance(problem, Problem):
-        kind = f"{type(problem).__module__}.{type(problem).__name__}"
-        raise TypeError(f"problem must be an ssjax.finite_horizon.Problem, not {kind}")
+    require_problem(problem, Problem)
     if problem.period_cost is not None and np.shape(problem.period_cost)[-1:] < (2,):
         raise ValueError("period_cost needs at least two levels on its last axis")
     return problem.replace(

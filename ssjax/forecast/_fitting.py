@@ -4,19 +4,21 @@ from typing import Literal
 
 import numpy as np
 
+from ssjax._alignment import labelled
 from ssjax._arrays import ArrayLike
-from ssjax._records import as_numbers
+from ssjax._records import by_label
 from ssjax._rules import Rule, enforce
 from ssjax.demand import NO_DEMAND_BELOW, CompoundPoisson, Demand, Discrete, NegativeBinomial
 from ssjax.forecast._adaptive import Pool, moments, summarise
+from ssjax.forecast._history import read_history
 
 Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28
 
 
-def as_history(history: ArrayLike) -> np.ndarray:
+def as_history(history: np.ndarray | float) -> np.ndarray:
     """Checked quantities, with net returns as zero."""
-    sales = np.asarray(as_numbers(history, "history"), np.float64)
+    sales = np.asarray(history)
     if sales.ndim == 0 or sales.shape[-1] == 0:
         raise ValueError("history needs at least one period on its last axis")
     finite = Rule("history", sales, ~(abs(sales) > 1e15), "must be at most 1e15 in size", axes=1)
@@ -31,7 +33,9 @@ def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
     parameters, which `solve` reports as invalid.
 
     Args:
-        history: Quantities, which need not be whole.
+        history: Quantities, which need not be whole. A table or an xarray array may have its
+            dates on any axis or in a column, and is read in their order. The demand keeps the
+            labels of the items.
         method: "adaptive" gives a `NegativeBinomial` for the periods to come. It favours recent
             periods where they forecast better, allows for estimation error, and lets sparse
             items borrow from the rest, so pass a whole catalog at once. The other methods
@@ -43,14 +47,18 @@ def fit_demand(history: ArrayLike, *, method: Method = "adaptive") -> Demand:
             numbers beside it, keeping the mean.
 
     Returns:
-        One distribution an item, with the shape of `history` less its last axis.
+        One distribution an item, with the shape of `history` less its periods.
 
     Examples:
         >>> import ssjax
         >>> ssjax.fit_demand([0, 4, 0, 0, 6], method="moments")
         NegativeBinomial(mean=2, variance=8)
     """
-    sales = as_history(history)
+    (sales,), labels = by_label({"history": read_history(history)}, with_last_axis=("history",))
+    return labelled(_fitted(as_history(sales), method), labels)
+
+
+def _fitted(sales: np.ndarray, method: Method) -> Demand:
     with np.errstate(all="ignore"):
         if method == "adaptive":
             return _fit_adaptively(sales)

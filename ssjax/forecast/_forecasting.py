@@ -3,17 +3,19 @@
 import numpy as np
 
 from ssjax import _rules as rules
+from ssjax._alignment import labelled
 from ssjax._arrays import ArrayLike
-from ssjax._records import as_numbers
+from ssjax._records import by_label
 from ssjax._rules import enforce
 from ssjax.demand import Forecast, RandomLeadTime, lead_time_moments
 from ssjax.forecast._fitting import as_history
+from ssjax.forecast._history import read_history
 from ssjax.forecast._model import Model
 from ssjax.forecast._training import Histories, Sample
 
 
 def _for_each_item(values: ArrayLike, name: str, shape: tuple[int, ...]) -> np.ndarray:
-    numbers = np.asarray(as_numbers(values, name), np.float64)
+    numbers = np.asarray(values, np.float64)
     try:
         numbers = np.broadcast_to(numbers, shape)
     except ValueError:
@@ -48,7 +50,7 @@ def forecast_demand(
         weights: How much each item matters, such as its holding cost. Equal if not given.
 
     Returns:
-        A `Forecast` with the shape of `history` less its last axis.
+        A `Forecast` with the shape of `history` less its periods.
 
     Examples:
         >>> import numpy as np, ssjax
@@ -58,18 +60,17 @@ def forecast_demand(
         >>> round(peak.mean.mean(), -1).item(), round(year.mean.mean()) in (14, 15, 16)
         (30.0, True)
     """
-    sales = as_history(history)
+    given = {"history": read_history(history), "lead_time": lead_time, "weights": weights}
+    (past, lead, weights), labels = by_label(given, with_last_axis=("history",))
+    sales = as_history(past)
     shape = sales.shape[:-1]
     items = Histories(
         sales.reshape(-1, sales.shape[-1]),
-        _for_each_item(
-            lead_time_moments(as_numbers(lead_time, "lead_time"))[0], "lead_time", shape
-        ),
+        _for_each_item(lead_time_moments(lead)[0], "lead_time", shape),
         _for_each_item(1.0 if weights is None else weights, "weights", shape),
     )
     season = 1 if season_length is None else rules.count("season_length", season_length, 1, 10**6)
     model = Model.learnt(Sample.of(items), season, rules.count("horizon", horizon, 1, 10**6))
     found = model.forecast(items)
-    return Forecast(
-        *(np.reshape(x, shape) for x in (found.mean, found.variance, found.persistent_error))
-    )
+    fields = found.mean, found.variance, found.persistent_error
+    return labelled(Forecast(*(np.reshape(field, shape) for field in fields)), labels)

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from ssjax._arrays import ArrayLike
-from ssjax._records import as_numbers, is_traced
+from ssjax._records import Record, by_label, is_traced
 from ssjax._status import Status
 
 
-def as_states(**parts: ArrayLike) -> list[np.ndarray]:
-    """Whole numbers, of which each part has a state's entries on its last axis."""
-    arrays = {name: np.atleast_1d(as_numbers(part, name)) for name, part in parts.items()}
+def as_states(result: Record, vectors: tuple[str, ...], **parts: ArrayLike) -> list[np.ndarray]:
+    """Whole numbers in the order of a result's items, with a state's entries on the last axis.
+
+    The parts named in `vectors` come with that axis, and the others are one entry each.
+    """
+    values, _ = by_label(parts, with_last_axis=vectors, of=result)
+    arrays = {
+        name: np.atleast_1d(value) if name in vectors else np.expand_dims(value, -1)
+        for name, value in zip(parts, values, strict=True)
+    }
     for name, array in arrays.items():
         if not np.all(abs(array) < 1e15) or np.any(array % 1):
             raise ValueError(f"{name} must be whole numbers")

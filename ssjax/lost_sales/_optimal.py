@@ -6,8 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
-from ssjax._records import Inputs, Record, as_numbers, is_traced, on_host
+from ssjax._records import Inputs, Record, by_label, is_traced, on_host
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import run_each
@@ -56,8 +57,10 @@ class Optimum(Record):
         Returns:
             The units to order, which are 0 for an item that failed.
         """
-        due = np.atleast_1d(as_numbers(in_transit, "in_transit"))
-        stock, lead = np.asarray(as_numbers(stock, "stock"))[..., None], np.asarray(self._lead_time)
+        given = {"stock": stock, "in_transit": in_transit}
+        (on_hand, on_order), _ = by_label(given, with_last_axis=("in_transit",), of=self)
+        due = np.atleast_1d(on_order)
+        stock, lead = np.asarray(on_hand)[..., None], np.asarray(self._lead_time)
         if due.shape[-1] != (needed := max(int(lead.max(initial=1)) - 1, 0)):
             raise ValueError(
                 f"in_transit needs {needed} deliveries on its last axis, not {due.shape[-1]}"
@@ -244,4 +247,5 @@ def optimal(
     require_lost_sales(problem)
     position = 0 if is_traced(problem) else _first_position(on_host(problem))
     task = _Task(problem, position, tolerance, max_iterations)
-    return run_each(_optimum, task, _blank(Status.SOLVED), _rules, _verdicts).unwrap(throw)
+    found = run_each(_optimum, task, _blank(Status.SOLVED), _rules, _verdicts).unwrap(throw)
+    return labelled(found, labels_of(task))

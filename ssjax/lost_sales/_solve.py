@@ -9,6 +9,7 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._records import Inputs, setting
 from ssjax._rules import Rule
+from ssjax._seeds import Seed, whole_seed
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Outcome, run_each
 from ssjax.demand import Forecast, NegativeBinomial, Poisson
@@ -155,7 +156,7 @@ def solve_outcome(
     pack_size: ArrayLike | None = None,
     max_level: ArrayLike | None = None,
     capped: bool = False,
-    seed: int = 0,
+    seed: Seed = 0,
     *,
     min_reorder_point: ArrayLike | None = None,
 ) -> Outcome:
@@ -172,7 +173,7 @@ def solve_outcome(
         most,
         floor,
         capped=bool(capped),
-        seed=rules.count("seed", seed, 0, 2**53),
+        seed=whole_seed(seed),
     )
     return run_each(_best, task, without_demand(), _task_rules, _verdicts)
 
@@ -181,7 +182,7 @@ def solve(
     problem: Problem,
     *,
     capped: bool = False,
-    seed: int = 0,
+    seed: Seed = 0,
     fill_rate: ArrayLike | None = None,
     min_order: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
@@ -198,7 +199,7 @@ def solve(
     Args:
         problem: Items with `lost_sales=True`. Lead times may be fractional or random.
         capped: Whether to search for a cap on each order too, which is nearer the optimum.
-        seed: The same seed gives an item the same result, whatever its batch.
+        seed: A whole number or a JAX key. It gives an item the same result, whatever its batch.
         fill_rate: As in `ssjax.solve_constrained`. Where it is simulated, its estimate meets this.
         min_order: As in `ssjax.solve_constrained`.
         pack_size: As in `ssjax.solve_constrained`. It does not go with `capped`.
@@ -257,7 +258,7 @@ def evaluate(
     *,
     max_order: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     throw: bool = True,
 ) -> Solution:
     """The cost and service of any policy: exact if its Markov chain is small, or else simulated.
@@ -285,6 +286,6 @@ def evaluate(
     """
     require_lost_sales(problem)
     cap, pack = np.inf if max_order is None else max_order, 1 if pack_size is None else pack_size
-    seed = rules.count("seed", seed, 0, 2**53)
+    seed = whole_seed(seed)
     policy = _Policy(problem, reorder_point, order_up_to_level, cap, pack, seed=seed)
     return run_each(_price, policy, without_demand(), _policy_rules, _verdicts).unwrap(throw)

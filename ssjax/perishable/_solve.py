@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record
 from ssjax._rules import Rule
@@ -64,7 +65,8 @@ class Optimum(Record):
         Returns:
             The units to order, which are 0 for an item that failed.
         """
-        return for_each_state(self, as_states(stock=stock, in_transit=in_transit), 1, _look_up)[0]
+        parts = as_states(self, ("stock", "in_transit"), stock=stock, in_transit=in_transit)
+        return for_each_state(self, parts, 1, _look_up)[0]
 
 
 def _look_up(item: Optimum, stock: np.ndarray, due: np.ndarray) -> list[Array]:
@@ -271,8 +273,9 @@ def solve(
         >>> perishable.solve(milk).order([[0, 0], [0, 6]])
         array([4, 2])
     """
-    require_problem(problem, Problem, "a perishable.Problem")
-    return run_sized(_SOLVE, Task(problem, tolerance, max_iterations)).unwrap(throw)
+    require_problem(problem, Problem)
+    task = Task(problem, tolerance, max_iterations)
+    return labelled(run_sized(_SOLVE, task).unwrap(throw), labels_of(task))
 
 
 def best_levels(
@@ -299,5 +302,5 @@ def best_levels(
         >>> int(best.order_up_to_level), round(float(best.gap), 3)
         (7, 0.012)
     """
-    require_problem(problem, Problem, "a perishable.Problem")
+    require_problem(problem, Problem)
     return run_sized(_LEVELS, Task(problem, tolerance, max_iterations)).unwrap(throw)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ssjax._arrays import ArrayLike, Floats, Ints
 from ssjax._min_max import current_levels
-from ssjax._records import Record, as_numbers
+from ssjax._records import Record, by_label
 from ssjax._rules import count
 from ssjax._status import Status
 from ssjax.demand import Demand, RandomLeadTime, lead_time_moments
-from ssjax.forecast import Method, fit_demand, forecast_demand
+from ssjax.forecast import Method, fit_demand, forecast_demand, read_history
 from ssjax.lost_sales import solve as solve_lost_sales
 from ssjax.numerics import ratio_interval
 from ssjax.simulation._replay import Levels, Replay, Schedule, replay
@@ -115,7 +115,7 @@ def backtest(
     scored. An unobserved period has no demand and is not scored.
 
     Args:
-        history: Recorded demand, with periods on the last axis, as in `fit_demand`.
+        history: Recorded demand, with periods on the last axis or dated, as in `fit_demand`.
         holding_cost: As in `Problem`.
         stockout_cost: As in `Problem`.
         fixed_cost: As in `Problem`.
@@ -140,7 +140,20 @@ def backtest(
         >>> found.cost_ratio("current") < 1
         True
     """
-    history = np.atleast_1d(np.asarray(as_numbers(history, "history"), np.float64))
+    given = {
+        "history": read_history(history),
+        "holding_cost": holding_cost,
+        "stockout_cost": stockout_cost,
+        "fixed_cost": fixed_cost,
+        "purchase_cost": purchase_cost,
+        "lead_time": lead_time,
+    }
+    if current is not None:
+        given["current[0]"], given["current[1]"] = current
+    (sales, holding, stockout, fixed, purchase, lead, *in_use), _ = by_label(
+        given, with_last_axis=("history",)
+    )
+    history, costs = np.atleast_1d(sales), (holding, stockout, fixed, purchase)
     if not 0 < operator.index(train) < history.shape[-1]:
         raise ValueError(
             f"train must leave some of the {history.shape[-1]} periods on each side, but is {train}"
@@ -153,17 +166,17 @@ def backtest(
     def fit(past: np.ndarray) -> Demand:
         if method != "forecast":
             return fit_demand(past, method=method)
-        usual = lead_time_moments(as_numbers(lead_time, "lead_time"))[0]
-        lead, weights = (_usable(x, past.shape[:-1]) for x in (usual, holding_cost))
+        usual, weights = (
+            _usable(x, past.shape[:-1]) for x in (lead_time_moments(lead)[0], holding)
+        )
         horizon = min(schedule.origins.step, schedule.periods - train)
         return forecast_demand(
-            past, lead_time=lead, season_length=season_length, horizon=horizon, weights=weights
+            past, lead_time=usual, season_length=season_length, horizon=horizon, weights=weights
         )
 
     stages, promises, statuses, waiting = [], [], [], []
     for origin in schedule.origins:
-        costs = holding_cost, stockout_cost, fixed_cost, purchase_cost
-        problem = Problem(fit(history[..., :origin]), *costs, lead_time, 1.0, lost_sales)
+        problem = Problem(fit(history[..., :origin]), *costs, lead, 1.0, lost_sales)
         best: Any = (solve_lost_sales if needs_search(problem) else solve)(problem, throw=throw)
         if needs_search(problem):
             waiting.append(backlog_levels(problem))
@@ -178,18 +191,15 @@ def backtest(
         inherited = usual["rule"] if refit else None
         return replay(history, schedule, problem, levels, inherited).unwrap(throw)
 
-    fitted, own = replayed(stacked(stages), throw), None
-    if current is not None:
-        own = replayed(
-            stacked([current_levels(*(as_numbers(x, "current") for x in current))]), throw
-        )
+    fitted = replayed(stacked(stages), throw)
+    present = replayed(stacked([current_levels(*in_use)]), throw) if in_use else None
     status = np.where(failed, statuses[0], np.min(statuses, axis=0))
     status = np.where(failed | (fitted.status == Status.SOLVED), status, fitted.status)
     rule, smoothing, sba, tsb = map(replayed, usual.values())
     return Backtest(
         fitted,
         rule,
-        own,
+        present,
         status,
         smoothing,
         sba,

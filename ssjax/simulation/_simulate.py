@@ -7,15 +7,17 @@ import numpy as np
 
 from ssjax import finite_horizon
 from ssjax._arrays import ArrayLike, Ints
+from ssjax._names import wrong_problem
 from ssjax._records import Record, batch_shape, is_traced, on_host
 from ssjax._rules import count
+from ssjax._seeds import Seed, whole_seed
 from ssjax.batching import run
 from ssjax.demand import MAX_LEAD_TIME, Forecast, RandomLeadTime
 from ssjax.finite_horizon import over_periods, with_limits
 from ssjax.simulation._plans import PLANNED, PlanTrial
 from ssjax.simulation._sampling import Estimate, Paths, Runs, estimate
 from ssjax.simulation._stationary import STATIONARY, Trial
-from ssjax.stationary import Problem, require_problem
+from ssjax.stationary import Problem
 
 _PERIODS = 1000
 _MOST_RUNS = 100_000
@@ -60,7 +62,6 @@ def _check_room(trial: Trial | PlanTrial, periods: int) -> None:
 
 
 def _run_stationary(problem: Problem, fields: dict[str, Any], throw: bool) -> Runs:
-    require_problem(problem)
     problem = on_host(problem)
     lead = problem.lead_time
     if isinstance(lead, RandomLeadTime):
@@ -106,7 +107,7 @@ def simulate(
     *,
     periods: int | None = None,
     runs: int = 32,
-    seed: int = 0,
+    seed: Seed = 0,
     initial_position: ArrayLike | None = None,
     pack_size: ArrayLike | None = None,
     overtaking: bool = False,
@@ -127,7 +128,7 @@ def simulate(
         periods: The length of a stationary run, 1,000 if not given. A discounted cost is right
             only if the discount over that many periods leaves next to nothing.
         runs: Independent runs for each item.
-        seed: The same seed gives the same result.
+        seed: A whole number or a JAX key. The same seed gives the same result.
         initial_position: Where every run starts, with all of it on hand. Without it, a plan
             starts at 0 and a stationary run in its long-run state, so it needs no warm-up.
         pack_size: As in `evaluate`. It does not apply to a `finite_horizon.Problem`.
@@ -149,6 +150,8 @@ def simulate(
         >>> bool(found.cost.covers(ssjax.evaluate(problem, 4, 10).cost))
         True
     """
+    if not isinstance(problem, Problem | finite_horizon.Problem):
+        raise wrong_problem(problem, Problem, finite_horizon.Problem)
     if is_traced((problem, reorder_point, order_up_to_level, initial_position)):
         raise ValueError("simulate chooses its own array sizes, so call it outside jit and grad")
     if not 0 < confidence < 1:
@@ -158,7 +161,7 @@ def simulate(
         "order_up_to_level": order_up_to_level,
         "initial_position": initial_position,
         "pack_size": pack_size,
-        "seed": count("seed", seed, 0, 2**53),
+        "seed": whole_seed(seed),
         "runs": count("runs", runs, 1, _MOST_RUNS),
         "periods": None if periods is None else count("periods", periods, 1, 10**9),
         "overtakes": bool(overtaking),

@@ -19,6 +19,7 @@ import numpy as np
 
 from ssjax import _rules as rules
 from ssjax._arrays import Array, Floats, Ints, Numbers
+from ssjax._names import wrong_problem
 from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
 from ssjax._status import Status
@@ -129,9 +130,9 @@ class Solution(Record):
     status: Ints
 
 
-def require_problem(problem: object, kind: type = Problem, name: str = "an ssjax.Problem") -> None:
+def require_problem(problem: object, kind: type = Problem) -> None:
     if not isinstance(problem, kind):
-        raise TypeError(f"problem must be {name}, not {type(problem).__name__}")
+        raise wrong_problem(problem, kind)
 
 
 def require_lost_sales_flag(lost_sales: object) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ssjax._log import InputError
+from ssjax._names import kind_of
 from ssjax.tables._table import Table
 from ssjax.tables.formats import number_text
 
@@ -22,7 +23,7 @@ def _wrapped(source: Any) -> Any:
     try:
         return nw.from_native(source, eager_only=True)
     except TypeError:
-        kind = type(source).__name__
+        kind = kind_of(source)
         raise TypeError(f"expected a path or a pandas, polars or Arrow table, not {kind}") from None
     except nw.exceptions.DuplicateError:
         raise InputError("the table has two columns of one name") from None
