@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
-from ssjax._records import Inputs, Record, as_numbers, is_traced, on_host
+from ssjax._records import Inputs, Record, by_label, is_traced, on_host
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import HostJob, run
@@ -55,8 +56,10 @@ class Optimum(Record):
         Returns:
             The units to order, which are 0 for an item that failed.
         """
-        due = np.atleast_1d(as_numbers(in_transit, "in_transit"))
-        stock, lead = np.asarray(as_numbers(stock, "stock"))[..., None], np.asarray(self._lead_time)
+        given = {"stock": stock, "in_transit": in_transit}
+        (on_hand, on_order), _ = by_label(given, with_last_axis=("in_transit",), of=self)
+        due = np.atleast_1d(on_order)
+        stock, lead = np.asarray(on_hand)[..., None], np.asarray(self._lead_time)
         if due.shape[-1] != (needed := max(int(lead.max(initial=1)) - 1, 0)):
             raise ValueError(
                 f"in_transit needs {needed} deliveries on its last axis, not {due.shape[-1]}"
@@ -243,4 +246,4 @@ def optimal(
     position = 0 if is_traced(problem) else _first_position(on_host(problem))
     task = _Task(problem, position, tolerance, max_iterations)
     job = HostJob(_optimum, _rules, verdicts=_verdicts, blank=_blank(Status.SOLVED))
-    return run(job, task).unwrap(throw)
+    return labelled(run(job, task).unwrap(throw), labels_of(task))
