@@ -19,7 +19,7 @@ from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching import run_each
 from ssjax.deterministic._plan import first_short, unmet_rules
-from ssjax.numerics.programs import Found, Program, size_rule
+from ssjax.numerics.programs import Found, Program, scale_rule, size_rule
 
 _BY_PRODUCT = ("demand", "fixed_cost", "holding_cost", "purchase_cost", "usage", "setup_usage")
 
@@ -55,13 +55,13 @@ class _Plant(Inputs):
 
 def _solved(plant: _Plant, periods: int, is_free: bool = False) -> tuple[Found, np.ndarray]:
     """The first `periods`, and the quantities. If `is_free`, any plan that fits will do."""
-    demand, held = (
-        plant.demand[:, :periods],
-        np.cumsum(plant.holding_cost, axis=1) - plant.holding_cost,
-    )
-    product, made, sold = np.nonzero(np.triu(np.ones((periods, periods))) * demand[:, None])
+    demand, later = plant.demand[:, :periods], np.triu(np.ones((periods, periods)))
+    product, made, sold = np.nonzero(later * demand[:, None])
+    # Summed from each period of making, since a difference of running totals would lose every
+    # holding cost after a prohibitive one.
+    carried = np.triu(np.roll(plant.holding_cost[:, None, :periods], 1, axis=-1) * later, 1)
     units, program = demand[product, sold], Program()
-    unit_cost = plant.purchase_cost[product, made] + held[product, sold] - held[product, made]
+    unit_cost = plant.purchase_cost[product, made] + carried.cumsum(axis=-1)[product, made, sold]
     shares = program.variables(units * unit_cost * (not is_free))
     setups = program.variables(plant.fixed_cost[:, :periods] * (not is_free), 1, is_whole=True)
 
@@ -74,12 +74,16 @@ def _solved(plant: _Plant, periods: int, is_free: bool = False) -> tuple[Found, 
     program.add(used, setups, plant.setup_usage[:, :periods])
 
     found, quantities = program.solve(float(plant.time_limit)), np.zeros(demand.shape)
-    np.add.at(
-        quantities,
-        (product, made),
-        units * found.values[shares] * found.values[setups].round()[product, made],
-    )
+    is_set_up = found.values[setups][product, made]
+    np.add.at(quantities, (product, made), units * found.values[shares] * is_set_up)
     return found, quantities
+
+
+def _tidied(quantities: np.ndarray, demand: Array) -> np.ndarray:
+    """Without the rounding that shares leave in whole lots, which is far less than any demand."""
+    smallest = np.where(demand > 0, demand, np.inf).min(axis=1, keepdims=True)
+    whole = quantities.round()
+    return np.where(abs(quantities - whole) < np.minimum(1e-7, 1e-9 * smallest), whole, quantities)
 
 
 def _blank(shape: tuple[int, ...], status: Status = Status.SOLVED, unmet: int = 0) -> SharedPlan:
@@ -96,9 +100,7 @@ def _plan(plant: _Plant) -> SharedPlan:
         found, quantities = _solved(plant, shape[1])
         if found.status != Status.INFEASIBLE:
             status = found.status if plant.demand.any() else Status.NO_DEMAND
-            tidy = np.where(
-                abs(quantities - quantities.round()) < 1e-7, quantities.round(), quantities
-            )
+            tidy = _tidied(quantities, plant.demand)
             return _blank(shape, status).replace(
                 order_quantity=tidy, cost=found.cost, lower_bound=max(found.lower_bound, 0.0)
             )
@@ -123,6 +125,7 @@ def _rules(plant: _Plant) -> Iterator[Rule]:
 
 def _verdicts(plant: _Plant, found: SharedPlan) -> Iterator[Rule]:
     yield from unmet_rules(found["_first_unmet"], found.status)
+    yield scale_rule((found.status != Status.NOT_CONVERGED) | ~np.isnan(found.lower_bound))
     yield Rule(
         "time_limit must be long enough to prove a plan optimal, by a lower_bound",
         found.lower_bound,
@@ -172,12 +175,13 @@ def capacitated_plan(
     """
     given = demand, fixed_cost, holding_cost, purchase_cost, usage, setup_usage
     fields = [
-        np.atleast_2d(as_numbers(own, name)) for name, own in zip(_BY_PRODUCT, given, strict=True)
+        np.atleast_2d(as_numbers(field, name))
+        for name, field in zip(_BY_PRODUCT, given, strict=True)
     ]
     plant = aligned(_Plant(*fields, capacity, time_limit), "products", *_BY_PRODUCT)  # type: ignore[call-arg]
     lengths = {name: np.shape(plant[name])[-1:] for name in (*_BY_PRODUCT, "capacity")}
-    if len(odd := {own: name for name, own in lengths.items() if own not in ((), (1,))}) > 1:
-        counts = " and ".join(f"{name} has {own[0]}" for own, name in odd.items())
+    if len(odd := {n: name for name, n in lengths.items() if n not in ((), (1,))}) > 1:
+        counts = " and ".join(f"{name} has {n[0]}" for n, name in odd.items())
         raise ValueError(
             f"periods lie on the last axis, but {counts}: "
             "one value a product needs shape (products, 1)"

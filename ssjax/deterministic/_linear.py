@@ -110,7 +110,7 @@ def _smoothed(item: _Smoothing) -> SmoothPlan:
     program.add(changes[1:], made[:-1], -1)
     program.add(changes, program.variables(item.increase_cost), -1)
     program.add(changes, program.variables(item.decrease_cost))
-    found = program.solve()
+    found = program.solve_feasible()
     return SmoothPlan(found.values[made], np.array(found.cost), np.array(0), np.array(found.status))
 
 
@@ -124,7 +124,7 @@ def _sold(item: _Selling) -> SalesPlan:
     more = program.variables(-item.price, item.max_sales - item.min_sales)
     program.add(sums, made)
     program.add(sums, more, -1)
-    found = program.solve()
+    found = program.solve_feasible()
     return SalesPlan(
         found.values[made].sum(axis=0),
         item.min_sales + found.values[more],

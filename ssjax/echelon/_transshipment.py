@@ -68,9 +68,7 @@ def _best(item: _Outlets) -> Transshipment:
     stock, h, p, count = item.stock, item.holding_cost, item.stockout_cost, item.stock.size
     spare, wanted = np.maximum(stock, 0), np.zeros(count)
     if item.warehouse_stock:  # past its newsvendor's level, an outlet takes no more from there
-        wanted = np.asarray(
-            item.demand.quantile(np.clip(p / (p + h + 1e-300), 1e-15, 1 - 1e-15)), float
-        )
+        wanted = np.asarray(item.demand.quantile(np.clip(p / (p + h), 1e-15, 1 - 1e-15)), float)
     size = int(min(item.demand.support(1.0)[1].max(), max(spare.sum(), wanted.max()))) + 1
     if (variables := count * (size + count + 3)) > MOST_VARIABLES:
         return _blank(count).replace(_variables=variables, status=Status.TOO_LARGE)
@@ -92,8 +90,10 @@ def _best(item: _Outlets) -> Transshipment:
     program.add(kept, orders, -1)
     program.add(program.limits(most=spare)[:, None], moves)
     program.add(program.limits(most=item.warehouse_stock), orders)
-    found = program.solve()
-    moved, ordered = found.values[moves].round(), found.values[orders].round()
+    found = program.solve_feasible()
+    if found.status != Status.SOLVED:
+        return _blank(count).replace(status=found.status)
+    moved, ordered = found.values[moves], found.values[orders]
     level, empty = (
         stock + moved.sum(axis=0) - moved.sum(axis=1) + ordered,
         p @ (means + spare - stock),

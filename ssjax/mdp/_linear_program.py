@@ -8,6 +8,8 @@ A variable m(i, x), at most J(i, x) and at most m(i, x + 1), stands for the leas
 That turns W² / 2 constraints a demand state into 4 W.
 """
 
+import functools
+
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
@@ -15,6 +17,7 @@ from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._policy_iteration import improve
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
+from ssjax.numerics.programs import run_highs
 from ssjax.stationary import Problem
 
 _MOST_ENTRIES = 1 << 23
@@ -30,7 +33,8 @@ def _method(chain: Chain, _: float, most: int) -> tuple[Backup, Array, Array, Ar
     same = sparse.eye_array(size)
     step_up = sparse.eye_array(window - 1, window) - sparse.eye_array(window - 1, window, k=1)
     # The solver's tolerances are absolute, so costs are counted in about a period's worth.
-    unit = np.sort(chain.costs - chain.costs.min(), axis=None)[size // 8] or 1.0
+    excess = np.sort(chain.costs - chain.costs.min(), axis=None)
+    unit = excess[size // 8] or excess[-1] or 1.0
     # The columns are h with g, then J, then m.
     rows = sparse.block_array(
         [
@@ -46,14 +50,15 @@ def _method(chain: Chain, _: float, most: int) -> tuple[Backup, Array, Array, Ar
     limits[size : 2 * size] = chain.fixed_cost.item() / unit
     objective = np.zeros(3 * size)
     objective[:size:window] = -chain.occupancy[0].sum(axis=0)
-    found = optimize.linprog(
+    solver = functools.partial(
+        optimize.linprog,
         objective,
         *(rows[size:], limits, rows[:size], chain.costs.ravel() / unit),
         bounds=(None, None),
         # The simplex method stalls on the many positions that the optimum never visits.
         method="highs-ipm",
-        options={"maxiter": most},
     )
+    found = run_highs(solver, {"maxiter": most}, rows.nnz)
     solved = unit * found.x[:size] if found.success else np.zeros(size)
     steps = _COMPLETION_STEPS if found.success else 0
     backup, _ = improve(chain, backup_from(chain, solved), _COMPLETION_TOLERANCE, steps)
