@@ -1,5 +1,6 @@
 """Runs a function of one item over a batch, for models whose items each need their own sizes."""
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ssjax._interrupt import INTERRUPTED
 from ssjax._records import Shape, batch_shape, flattened, is_traced, on_host, select
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
@@ -35,12 +37,14 @@ def run_each(
     status, flat = np.array(statuses(checks, shape)).reshape(-1), flattened(items)
     rows, report = np.flatnonzero(status == Status.SOLVED), Count(status.size)
     report(status.size - rows.size)
-    pool, found = ThreadPoolExecutor(cores()), []
+    stop, found = threading.Event(), []
+    pool = ThreadPoolExecutor(cores(), initializer=INTERRUPTED.set, initargs=(stop,))
     try:
         for own in pool.map(lambda row: function(select(flat, row)), rows):
             found.append(own)
             report(1)
     finally:
+        stop.set()
         pool.shutdown(cancel_futures=True)
 
     result = gathered(blank, rows, found, status, shape)
