@@ -1,8 +1,10 @@
 """The notebooks and the manual's code blocks run as written."""
 
+import ast
 import re
 import shlex
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import jax
@@ -11,7 +13,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
-NUMBER = re.compile(r"\d+\.?\d*")
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+RULING = re.compile("[─═]+")  # of a table, whose width follows that of its numbers
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -28,6 +31,50 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def agree(new, old):
+    """Whole numbers exactly, and others to a unit in the last digit, where rounding may flip."""
+    # A table drops trailing zeros, so the longer of the two tells the precision.
+    last = min(Decimal(number).as_tuple().exponent for number in (new, old))
+    unit = 0 if (new + old).isdigit() else Decimal(10) ** last
+    return abs(Decimal(new) - Decimal(old)) <= unit
+
+
+def assert_same_output(new, old):
+    words = [NUMBER.sub("#", RULING.sub("-", text)).split() for text in (new, old)]
+    assert words[0] == words[1]
+    pairs = zip(NUMBER.findall(new), NUMBER.findall(old), strict=True)
+    assert not [pair for pair in pairs if not agree(*pair)], "make notebooks, if that is meant"
+
+
+@pytest.mark.parametrize(
+    ("new", "old"),
+    [
+        ("fill rate 0.85", "fill rate 0.95"),
+        ("0.963944", "0.963942"),
+        ("4.4", "4.42"),
+        ("(4496, 17884)", "(4497, 17884)"),
+        ("saves -4.6%", "saves 4.6%"),
+        ("1.3e-07", "1.1e-07"),
+        ("1.1e-08", "1.1e-07"),
+    ],
+)
+def test_a_changed_number_in_a_notebook_is_caught(new, old):
+    with pytest.raises(AssertionError):
+        assert_same_output(new, old)
+
+
+def test_a_number_that_rounds_the_other_way_is_not():
+    assert_same_output("── 12.14438 and 10.0%", "─── 12.144379 and 9.9%")
+
+
+def run_cell(source, names):
+    """The value that a notebook would show for this cell."""
+    body = ast.parse(source).body
+    last = body.pop().value if isinstance(body[-1], ast.Expr) else ast.Constant(None)
+    exec(compile(ast.Module(body, []), "<cell>", "exec"), names)
+    return eval(compile(ast.fix_missing_locations(ast.Expression(last)), "<cell>", "eval"), names)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_notebook(path, capsys, request):
     if path.stem.startswith("train"):
@@ -40,13 +87,14 @@ def test_notebook(path, capsys, request):
     assert kept.stat().st_size < 150_000
     for cell in shown:
         if cell.cell_type == "code":
-            exec(cell.source, names)
+            value = run_cell(cell.source, names)
             printed = capsys.readouterr().out
             assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
             stored = "".join(output.get("text", "") for output in cell.outputs)
-            assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", stored).split()
-            numbers = ([*map(float, NUMBER.findall(text))] for text in (printed, stored))
-            assert next(numbers) == pytest.approx(next(numbers), rel=0.02, abs=0.11)
+            assert_same_output(printed, stored)
+            for output in cell.outputs:
+                if output.output_type == "execute_result":
+                    assert_same_output(repr(value), output.data["text/plain"])
 
 
 @pytest.mark.parametrize(
