@@ -1,5 +1,6 @@
 """Runs a task on each file, here or on a Dask cluster whose workers or scheduler may die."""
 
+import asyncio
 import contextlib
 import logging
 import time
@@ -47,7 +48,8 @@ class _Cluster:
         return Client(self._address, timeout=seconds, set_as_default=False)
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
+        # A client that fails to close must not put its own error in place of the run's outcome.
+        with contextlib.suppress(Exception, asyncio.CancelledError):
             self._client.close(timeout=_CLOSING_SECONDS)
         self._client.status = "closed"  # or it would wait again when it is collected
 

@@ -1,6 +1,7 @@
 """The commands and their flags. Everything slow is imported only once a command runs."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -232,6 +233,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return app(arguments, exit_on_error=False, print_error=False, help_on_error=False) or 0
     except (CycloptsError, InputError) as error:
+        if arguments is None:  # the message is the last word, whatever Dask logs as Python exits
+            logging.disable()
         tell(f"ssjax: {' '.join(str(error).splitlines())}")
         return 2
     except OSError as error:

@@ -107,3 +107,39 @@ def test_a_scheduler_that_dies_or_freezes_gives_one_line(how):
             server.kill()
     assert (run.returncode, errors.count("\n")) == (2, 1), errors
     assert "not answered for 1 seconds" in errors
+
+
+UNTIDY = """
+import asyncio, sys
+from distributed import Client
+from ssjax.catalog import _cluster
+from ssjax.cli import main
+_cluster.WAIT_SECONDS = 1.0
+
+def close(client, timeout=None):
+    if client.status != "closed":
+        # As a request that is under way leaves behind. It is logged when it is collected.
+        client.request = asyncio.Future(loop=client.loop.asyncio_loop)
+        client.request.set_exception(OSError("the connection is closing"))
+        REQUESTS.append(client.request)
+        if FAILS:
+            raise RuntimeError("IOLoop is closed")
+
+Client.close, REQUESTS, FAILS = close, [], sys.argv.pop() == "fails"
+status = main()
+for request in REQUESTS:
+    request.__del__()
+sys.exit(status)
+"""
+
+
+@pytest.mark.parametrize("closing", ["fails", "leaves a request"])
+def test_no_traceback_follows_the_message_however_the_client_closes(closing, tmp_path):
+    (source := tmp_path / "parts").mkdir()
+    pl.DataFrame({"demand_mean": [5]}).write_parquet(source / "part.parquet")
+    with local(0) as cluster:
+        flags = ["-o", tmp_path / "out", "--scheduler", cluster.scheduler_address]
+        call = [sys.executable, "-c", UNTIDY, "solve", source, *flags, closing]
+        run = subprocess.run(call, capture_output=True, text=True, timeout=60)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1), run.stderr
+    assert "so no result is written" in run.stderr
