@@ -1,12 +1,16 @@
-"""The rules of CONTRIBUTING.md that the import check does not cover."""
+"""The rules of CONTRIBUTING.md that the import check does not cover, and that check itself."""
 
 import ast
 import importlib
+import os
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+CONTRACT = "[[tool.importlinter.contracts]]"
 PACKAGES = [path.parent for path in ROOT.glob("ssjax/**/__init__.py")]
 
 
@@ -29,3 +33,35 @@ def test_a_lazy_package_shows_type_checkers_the_names_that_it_loads(name):
     loaded = " ".join([*package._EXPORTS.values(), *getattr(package, "_MODELS", ())]).split()
     assert shown == set(loaded)
     assert all(hasattr(package, name) for name in loaded)
+
+
+@pytest.mark.parametrize(
+    ("inner_imports", "is_kept"),
+    [("shop.stock._low", True), ("shop.stock._high", False), ("shop.stock", False)],
+)
+def test_the_import_check_finds_a_circle_through_a_subpackage(inner_imports, is_kept, tmp_path):
+    files = {
+        "__init__.py": "",
+        "stock/__init__.py": "import shop.stock._high",
+        "stock/_low.py": "",
+        "stock/_high.py": "import shop.stock.inner.first",
+        "stock/inner/__init__.py": "",
+        "stock/inner/first.py": "import shop.stock.inner.second",
+        "stock/inner/second.py": f"import {inner_imports}",
+    }
+    for name, text in files.items():
+        (path := tmp_path / "shop" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    # The project's own contracts on circles, for this package.
+    head, *contracts = (ROOT / "pyproject.toml").read_text("utf-8").split(CONTRACT)
+    kept = [text.split("\n#")[0] + "\n" for text in contracts if "No circles" in text]
+    settings = CONTRACT.join([head[head.index("[tool.importlinter]") :], *kept])
+    (tmp_path / "pyproject.toml").write_text(settings.replace('"ssjax"', '"shop"'))
+    run = subprocess.run(
+        [Path(sysconfig.get_path("scripts"), "lint-imports"), "--no-cache"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert ("2 kept, 0 broken" if is_kept else "1 kept, 1 broken") in run.stdout, run.stdout

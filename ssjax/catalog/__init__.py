@@ -1,5 +1,6 @@
 """From a table of items to results. `reading` says what the table means, and each task is a module.
 
+`ordering` builds on the rest, which imports nothing from it.
 Names load on first use, so that the options can be read without importing JAX or polars.
 """
 
@@ -17,7 +18,6 @@ _EXPORTS = {
     "_planning": "forecast_to_plan plan_answer",
     "_results": "Answer",
     "_settings": "catalog_settings speaks_of_stock",
-    "ordering": "by_supplier order_answers order_list",
     "_solving": "answers solve_items",
     "options": "OUTPUT BacktestOptions LimitOptions Options OrderOptions PlanOptions SolveOptions "
     "as_toml with_saved",
@@ -47,8 +47,5 @@ if TYPE_CHECKING:
     from ssjax.catalog.options import SolveOptions as SolveOptions
     from ssjax.catalog.options import as_toml as as_toml
     from ssjax.catalog.options import with_saved as with_saved
-    from ssjax.catalog.ordering import by_supplier as by_supplier
-    from ssjax.catalog.ordering import order_answers as order_answers
-    from ssjax.catalog.ordering import order_list as order_list
 else:
     __getattr__ = loader(__name__, _EXPORTS)

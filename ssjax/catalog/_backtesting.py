@@ -118,7 +118,8 @@ def _replay_items(items: Items, log: Log) -> Answer:
     idle = results.status == Status.NO_DEMAND
     log.count("Items without demand in the fitted periods, which are not replayed", idle.sum())
     results.is_simulated = np.any(simulated, axis=0)
-    return items.answer(results.columns([*POLICY, *RULE], bool(error_column(items))), log)
+    columns = results.columns([*POLICY, *RULE], bool(error_column(items)))
+    return Answer.of_items(items, columns, log)
 
 
 def backtest_answers(source: Any, settings: Settings, log: Log, watch: Watch) -> Iterator[Answer]:

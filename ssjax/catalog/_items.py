@@ -1,7 +1,6 @@
 """A catalog's rows as problems that are ready to solve."""
 
 import copy
-import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
@@ -13,10 +12,8 @@ from ssjax._status import MAX_LEVELS
 from ssjax.catalog._forecasting import UNSOLD, Models, histories, learnt, origins, say_forecast
 from ssjax.catalog._lead_times import LeadTimes
 from ssjax.catalog._limits import Limits
-from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Fit
-from ssjax.catalog.ordering import lead_time_demand
-from ssjax.catalog.reading import Part
+from ssjax.catalog.reading import Part, lead_time_demand
 from ssjax.demand import Demand, Forecast, Gamma, NegativeBinomial, Normal, Steady
 from ssjax.forecast import fit_demand, fit_table, has_sold
 from ssjax.stationary import Problem
@@ -132,8 +129,9 @@ class Items:
     def _is_tabulated(self) -> bool:
         return self.history is not None and self.fit.method in _TABLE_NAMES
 
-    def _demand_columns(self) -> dict[str, pl.Series]:
+    def demand_columns(self, log: Log) -> dict[str, pl.Series]:
         """The distribution of each row, and its parameters if they were fitted."""
+        log.count(UNSOLD, self.unsold.sum())
         name = _TABLE_NAMES[self.fit.method] if self._is_tabulated else self.fit.distribution
         names, choice = [name], np.zeros(self.mean.size, int)
         if self.error is not None:
@@ -165,19 +163,6 @@ class Items:
             "order_multiple": self.limits.pack_size,
             "unit_value": self.given.get("purchase_cost", needed=False),
         }
-
-    def answer(self, columns: dict[str, pl.Series], log: Log) -> Answer:
-        log.count(UNSOLD, self.unsold.sum())
-        answer = Answer.of(self.given, self._demand_columns() | columns, log)
-        return dataclasses.replace(
-            answer,
-            demand=self.mean,
-            purchase_cost=self.costs["purchase_cost"],
-            has_own_rows=self.part.has_own_rows,
-            items=self,
-            current=self.current,
-            suppliers=supply.names if (supply := self.part.supply) else None,
-        )
 
     def _from_moments(self, rows: np.ndarray) -> Demand:
         mean, added = self.mean[rows], self.lead_times.added_variance(self.mean)[rows]

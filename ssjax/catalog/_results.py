@@ -106,6 +106,18 @@ class Answer:
         keys = {field: given.matched[field] for field in _KEYS if field in given.matched}
         return cls(table, pl.DataFrame(), kept, keys).with_columns(added, log)
 
+    @classmethod
+    def of_items(cls, items: "Items", added: dict[str, pl.Series], log: Log) -> "Answer":
+        return dataclasses.replace(
+            cls.of(items.given, items.demand_columns(log) | added, log),
+            demand=items.mean,
+            purchase_cost=items.costs["purchase_cost"],
+            has_own_rows=items.part.has_own_rows,
+            items=items,
+            current=items.current,
+            suppliers=supply.names if (supply := items.part.supply) else None,
+        )
+
     def with_columns(self, added: dict[str, pl.Series], log: Log) -> "Answer":
         """With these added columns in place of any others. The user's own make way for them."""
         kept = dict(self.kept)

@@ -56,7 +56,8 @@ def _answer(items: Items, results: Results, goals: Goals, log: Log) -> Answer:
         write_min_max(items, results)
     if names := _recorded(items.given):
         results.values |= {name: own for name, own in items.for_orders().items() if name in names}
-    return items.answer(results.columns(with_pricing=bool(error_column(items))), log)
+    columns = results.columns(with_pricing=bool(error_column(items)))
+    return Answer.of_items(items, columns, log)
 
 
 def _results(items: Items, goals: Goals) -> Results:

@@ -5,7 +5,8 @@ from typing import Any
 
 from ssjax._columns import POLICY
 from ssjax._log import InputError
-from ssjax.catalog import Answer, OrderOptions, by_supplier, order_answers, order_list, with_saved
+from ssjax.catalog import Answer, OrderOptions, with_saved
+from ssjax.catalog.ordering import by_supplier, order_answers, order_list
 from ssjax.cli._delivery import Run, deliver, one_run, send, shown_columns, watching
 from ssjax.tables import has_row_limit, has_types, write_workbook
 

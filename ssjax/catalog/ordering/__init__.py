@@ -1,7 +1,6 @@
 """From policies and today's stock to today's orders. JAX is imported only to solve for policies."""
 
 from ssjax.catalog.ordering._listing import by_supplier, order_list
-from ssjax.catalog.ordering._risk import lead_time_demand
 from ssjax.catalog.ordering._task import order_answers
 
-__all__ = ["by_supplier", "lead_time_demand", "order_answers", "order_list"]
+__all__ = ["by_supplier", "order_answers", "order_list"]

@@ -3,20 +3,6 @@
 import numpy as np
 
 
-def lead_time_demand(
-    mean: np.ndarray,
-    variance: np.ndarray,
-    error: np.ndarray | float,
-    lead_time: np.ndarray,
-    lead_time_sd: np.ndarray | float,
-) -> dict[str, np.ndarray]:
-    """Its mean and deviation, from those of a period and the error that lasts."""
-    with np.errstate(all="ignore"):
-        spread = lead_time * variance + (lead_time * error) ** 2
-        spread += lead_time_sd**2 * (mean**2 + error**2)
-        return {"lead_time_demand": lead_time * mean, "lead_time_demand_sd": np.sqrt(spread)}
-
-
 def chance_above(
     position: np.ndarray, mean: np.ndarray, deviation: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:

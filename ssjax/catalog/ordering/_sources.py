@@ -10,9 +10,9 @@ from ssjax._log import Log
 from ssjax._status import Status
 from ssjax.catalog._results import Answer
 from ssjax.catalog.ordering._orders import Ordered
-from ssjax.catalog.ordering._risk import lead_time_demand
+from ssjax.catalog.ordering._policies import open_policies
 from ssjax.catalog.ordering._rule import Rules
-from ssjax.catalog.reading import Hints, Quantities, keys_of, open_policies
+from ssjax.catalog.reading import Hints, Quantities, keys_of, lead_time_demand
 from ssjax.tables import Table
 
 

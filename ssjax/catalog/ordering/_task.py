@@ -9,8 +9,9 @@ from ssjax.catalog._results import Answer
 from ssjax.catalog._settings import Settings, catalog_settings
 from ssjax.catalog.options import OrderOptions, is_given, with_saved
 from ssjax.catalog.ordering._orders import with_orders
+from ssjax.catalog.ordering._policies import holds_policies
 from ssjax.catalog.ordering._sources import from_policies, from_solving
-from ssjax.catalog.reading import STOCK, catalog_tables, holds_policies
+from ssjax.catalog.reading import STOCK, catalog_tables
 from ssjax.tables import Table, kept
 
 # These describe the file as it was first read, and not a result that was made from it.

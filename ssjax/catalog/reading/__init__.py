@@ -13,6 +13,7 @@ from ssjax.catalog.reading._added import (
     SLOPES,
     SMOOTHED,
     STATUSES,
+    earlier_results,
     working_columns,
 )
 from ssjax.catalog.reading._calendar import say_periods
@@ -26,13 +27,15 @@ from ssjax.catalog.reading._forecasts import (
 )
 from ssjax.catalog.reading._hints import Hints, Past, StockSource
 from ssjax.catalog.reading._keys import keys_of, named
+from ssjax.catalog.reading._lead_times import lead_time_demand
+from ssjax.catalog.reading._matching import candidates
 from ssjax.catalog.reading._notes import in_users_terms
 from ssjax.catalog.reading._opening import Tables, catalog_tables, open_catalog
 from ssjax.catalog.reading._quantities import Quantities
 from ssjax.catalog.reading._reading import DEMAND_FIELDS, Reading
+from ssjax.catalog.reading._sample import Sample
 from ssjax.catalog.reading._span import is_span, past_run
 from ssjax.catalog.reading.stock import Stock, Supply
-from ssjax.catalog.reading.stock.policies import holds_policies, open_policies
 from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT, PLAN, STOCK
 
 __all__ = [
@@ -60,20 +63,22 @@ __all__ = [
     "Past",
     "Quantities",
     "Reading",
+    "Sample",
     "Stock",
     "StockSource",
     "Supply",
     "Tables",
+    "candidates",
     "catalog_hints",
     "catalog_tables",
+    "earlier_results",
     "forecast_rows",
-    "holds_policies",
     "in_users_terms",
     "is_span",
     "keys_of",
+    "lead_time_demand",
     "named",
     "open_catalog",
-    "open_policies",
     "past_run",
     "read_forecast",
     "say_periods",

@@ -1,4 +1,7 @@
-"""The unit of each lead time: from its cell, a column of units, a flag or its header."""
+"""The unit of each lead time: from its cell, a column of units, a flag or its header.
+
+Also the demand over it, for solved policies and for those that are read from a file alike.
+"""
 
 from collections.abc import Callable
 
@@ -118,3 +121,17 @@ def unitless_doubt(
         f"column {quoted(name)} has no unit, and {why}: add --lead-time-unit day if it is in days, "
         f"or --lead-time-unit {period or 'period'}"
     )
+
+
+def lead_time_demand(
+    mean: np.ndarray,
+    variance: np.ndarray,
+    error: np.ndarray | float,
+    lead_time: np.ndarray,
+    lead_time_sd: np.ndarray | float,
+) -> dict[str, np.ndarray]:
+    """The mean and deviation of lead-time demand, from a period's and the error that lasts."""
+    with np.errstate(all="ignore"):
+        spread = lead_time * variance + (lead_time * error) ** 2
+        spread += lead_time_sd**2 * (mean**2 + error**2)
+        return {"lead_time_demand": lead_time * mean, "lead_time_demand_sd": np.sqrt(spread)}

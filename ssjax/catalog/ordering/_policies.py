@@ -4,14 +4,20 @@ import dataclasses
 
 from ssjax._columns import MEASURES, POLICY
 from ssjax._log import InputError, Log
-from ssjax.catalog.reading._added import ORDERED, RECORDED, earlier_results
-from ssjax.catalog.reading._catalog import CatalogReader
-from ssjax.catalog.reading._hints import Hints, Past
-from ssjax.catalog.reading._matching import candidates
-from ssjax.catalog.reading._opening import open_catalog
-from ssjax.catalog.reading._reading import DEMAND_FIELDS
-from ssjax.catalog.reading._sample import Sample
-from ssjax.catalog.reading.vocabulary import CATALOG, CURRENT
+from ssjax.catalog.reading import (
+    CATALOG,
+    CURRENT,
+    DEMAND_FIELDS,
+    ORDERED,
+    RECORDED,
+    CatalogReader,
+    Hints,
+    Past,
+    Sample,
+    candidates,
+    earlier_results,
+    open_catalog,
+)
 from ssjax.tables import Table
 
 _TIMED = ("lead_time", "lead_time_sd", "lead_time_unit", *DEMAND_FIELDS)
