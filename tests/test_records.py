@@ -9,6 +9,8 @@ import pytest
 
 import ssjax
 from ssjax import continuous, echelon, finite_horizon
+from ssjax._records import Inputs
+from ssjax._solvers import model_of, usual_solver
 
 GRID = ssjax.Problem(ssjax.Poisson(np.array([[6.0], [21.0], [-1.0]])), 1, 9, [16, 64])
 PLANS = finite_horizon.Problem(ssjax.Poisson([[20, 40, 60, 40], [5, 5, 5, 5]]), 1, 10, 100)
@@ -115,3 +117,27 @@ def test_other_models_are_swept(problem, solve, given):
 def test_items_stay_apart_when_their_only_difference_is_swept():
     table = ssjax.sweep(GRID[1], fixed_cost=[64])
     assert table.select("item", "order_up_to_level").rows() == [(0, 65), (1, 65)]
+
+
+def test_a_model_declares_its_usual_solver_in_its_own_package():
+    class Lot(Inputs):
+        rate: float
+
+    class Special(Lot):
+        pass
+
+    with pytest.raises(TypeError, match="or another model's, not Special"):
+        ssjax.sweep(Special(1.0), rate=[2])
+
+    @usual_solver(Lot, speed="rate")
+    def solve(problem, *, throw):
+        return ssjax.deterministic.wilson(problem.rate, 2, 1, throw=throw)
+
+    table = ssjax.sweep(Special(1.0), speed=[4, 9])
+    assert table["order_quantity"].to_list() == pytest.approx([4, 6])
+
+
+def test_every_kind_of_problem_has_a_usual_solver():
+    packages = [ssjax, *(getattr(ssjax, name) for name in ssjax._MODELS)]
+    kinds = {getattr(p, name) for p in packages for name in p.__all__ if name.endswith("Problem")}
+    assert [kind for kind in kinds if not model_of(object.__new__(kind))] == [ssjax.Problem]

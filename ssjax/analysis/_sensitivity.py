@@ -4,6 +4,7 @@ The optimal cost is the least of finitely many smooth policy costs. So, away fro
 policy, its derivatives are those of the optimal policy's cost with (s, S) held still.
 """
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -107,7 +108,10 @@ def _kernel(problem: Problem, window: int) -> Sensitivity:
 
 
 def _eager_kernel(problem: Problem, window: int) -> Sensitivity:
-    return _differentiated(SOLVE_EAGERLY, problem, window)
+    # The quicker tables have first derivatives only, and a derivative of this result is a second.
+    quick = jax.custom_jvp(lambda problem: _differentiated(SOLVE_EAGERLY, problem, window))
+    quick.defjvp(functools.partial(jax.jvp, functools.partial(_kernel, window=window)))
+    return quick(problem)
 
 
 SENSITIVITY = SOLVE._replace(kernel=_kernel, eager=SOLVE_EAGERLY._replace(kernel=_eager_kernel))

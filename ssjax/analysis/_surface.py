@@ -15,6 +15,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, series
 from ssjax.batching import Job, run, status_if
 from ssjax.numerics import indexes, running_sum, take
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import Problem, Tables, field_rules, require_problem, table_needs
 
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
@@ -182,6 +183,8 @@ def cost_surface(
                [   nan]])
     """
     require_problem(problem)
+    reorder_points = whole_levels("reorder_points", reorder_points)
+    order_up_to_levels = whole_levels("order_up_to_levels", order_up_to_levels)
     return run(_GRID, _Grid(problem, reorder_points, order_up_to_levels), window).unwrap(throw).cost
 
 

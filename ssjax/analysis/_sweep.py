@@ -1,7 +1,6 @@
 """Solves a product of parameter values, as a tidy table."""
 
 import math
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -20,28 +19,17 @@ from ssjax._records import (
     on_host,
     with_field,
 )
+from ssjax._solvers import model_of, usual_solver
 from ssjax._status import Status
 from ssjax.batching import Outcome, collecting
-from ssjax.stationary import Problem, solve_and_evaluate
+from ssjax.stationary import CustomProblem, Problem, solve, solve_and_evaluate
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-# What `sweep` calls for each kind of problem. Those packages lie above this one, so they are named.
-_SOLVERS = {
-    "stationary.CustomProblem": "solve",
-    "finite_horizon.Problem": "solve",
-    "mdp.MarkovProblem": "policy_iteration",
-    "continuous.Problem": "solve",
-    "continuous.DiscountedProblem": "solve_discounted",
-    "echelon.SerialProblem": "solve",
-    "echelon.FiniteProblem": "solve_finite",
-    "echelon.DistributionProblem": "rationing_heuristic",
-    "perishable.Problem": "solve",
-    "dual_sourcing.Problem": "solve",
-    "bayesian.Problem": "solve",
-}
+usual_solver(CustomProblem)(solve)  # a `Problem` has a table of its own, with its measures
+
 _TABLES = ("pmf", "period_cost", "transition_matrix", "terms")  # whose entries cannot all be alike
 
 
@@ -69,16 +57,20 @@ def sweep(
         >>> table.select("fixed_cost", "lead_time", "reorder_point", "order_up_to_level").rows()
         [(5.0, 0.0, 4, 10), (5.0, 1.0, 10, 18), (50.0, 0.0, 0, 25), (50.0, 1.0, 6, 31)]
     """
+    model = model_of(problem)
     if solver is None and not isinstance(problem, Problem):
-        solver = _usual_solver(problem)
+        if model is None:
+            kind = type(problem).__name__
+            raise TypeError(f"problem must be an ssjax.Problem or another model's, not {kind}")
+        solver = model.solve
     problem = on_host(problem)
     fields = {
         leaf.name.replace(".", "_"): leaf
         for leaf in leaves(problem)
         if not leaf.name.endswith(_TABLES)
     }
-    if "prior_shape" in fields:  # the name that its constructor takes
-        fields["shape"] = fields["prior_shape"]
+    if model:
+        fields |= {alias: fields[name] for alias, name in model.aliases.items()}
     values = {name.replace(".", "_"): given for name, given in values.items()}
     if unknown := values.keys() - fields.keys():
         raise ValueError(
@@ -112,16 +104,6 @@ def sweep(
 def _spread(leaf: Leaf, shape: Shape) -> Array:
     is_short = np.ndim(leaf.value) < leaf.axes
     return leaf.value if is_short else np.broadcast_to(leaf.value, shape + leaf.item_shape)
-
-
-def _usual_solver(problem: object) -> Callable[..., Any]:
-    for kind in type(problem).__mro__:
-        package = ".".join(kind.__module__.split(".")[:2])
-        if name := _SOLVERS.get(f"{package.removeprefix('ssjax.')}.{kind.__name__}"):
-            return getattr(sys.modules[package], name)
-    raise TypeError(
-        f"problem must be an ssjax.Problem or another model's, not {type(problem).__name__}"
-    )
 
 
 def _notes(failed: np.ndarray, outcome: Outcome | None) -> "pl.Series":

@@ -21,11 +21,13 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax.batching import SizedJob, run_sized
 from ssjax.demand import NegativeBinomial
 from ssjax.finite_horizon import best_offers, with_orders
 from ssjax.iteration import as_states, for_each_state
 from ssjax.numerics import clipped, first_true, indexes, pick, scan, shift
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import holding_rule, never_order_rule, require_problem
 
 _BEYOND = 1e-13
@@ -247,6 +249,7 @@ _SOLVE = SizedJob(
 )
 
 
+@usual_solver(Problem, shape="prior_shape")
 def solve(problem: Problem, *, initial_position: ArrayLike = 0, throw: bool = True) -> Solution:
     """The policy with the least expected total cost, by backward recursion on the demand so far.
 
@@ -268,4 +271,5 @@ def solve(problem: Problem, *, initial_position: ArrayLike = 0, throw: bool = Tr
         (array([1, 3, 6]), array([ 9, 16, 21]))
     """
     require_problem(problem, Problem, "a bayesian.Problem")
+    initial_position = whole_levels("initial_position", initial_position)
     return run_sized(_SOLVE, _Start(problem, initial_position)).unwrap(throw)

@@ -6,6 +6,7 @@ from ssjax._arrays import Floats, Ints
 from ssjax._records import Record, namespace
 from ssjax.batching import combined
 from ssjax.classical._heuristics import price
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import Problem, optimum_of, require_problem
 
 
@@ -58,7 +59,8 @@ def excess_cost(
         rule = rule.reorder_point, rule.order_up_to_level
     if not isinstance(rule, tuple | list) or len(rule) != 2:
         raise TypeError("rule must be a function, a policy, or a reorder point and a level")
-    policy = price(problem, rule[0], rule[1], window)
+    low, top = whole_levels("reorder_point", rule[0]), whole_levels("order_up_to_level", rule[1])
+    policy = price(problem, low, top, window)
     xp, cost = namespace(policy.result), policy.result.cost
     best = optimum_of(problem, window)
     optimal = xp.broadcast_to(best.result.cost, cost.shape)  # the levels may add batch axes

@@ -21,9 +21,11 @@ from ssjax import stationary
 from ssjax._arrays import Array, ArrayLike, Numbers, OptionalNumbers
 from ssjax._records import Inputs, numbers, on_host, series
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax.batching import Job, run
 from ssjax.demand import CompoundPoisson, Demand, Discrete, Exposure, Poisson, probability_rules
 from ssjax.numerics import convolve
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import (
     TABLE_PER_WINDOW,
     Cycle,
@@ -74,6 +76,7 @@ class _Policy(Inputs):
     order_up_to_level: Numbers
 
 
+@usual_solver(Problem)
 def solve(problem: Problem, *, window: int | None = None, throw: bool = True) -> Solution:
     """The policy that minimises (K λ + Σ u[j] G(S - j)) / Σ u[j], its cost per unit of time.
 
@@ -126,6 +129,8 @@ def evaluate(
         (107.923581, 0.3)
     """
     _require(problem)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
     policy = _Policy(problem, reorder_point, order_up_to_level)
     return run(_EVALUATE, policy, window).unwrap(throw)
 

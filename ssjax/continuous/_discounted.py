@@ -23,11 +23,13 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
 from ssjax.continuous._lag import DiscountedProblem, Lag, decay, field_rules, is_absent
 from ssjax.demand import Poisson
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick, square_root
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import (
     Solution,
     holding_rule,
@@ -76,6 +78,7 @@ class _Policy(Inputs):
     order_up_to_level: Numbers
 
 
+@usual_solver(DiscountedProblem)
 def solve_discounted(
     problem: DiscountedProblem, *, window: int | None = None, throw: bool = True
 ) -> Solution:
@@ -128,6 +131,8 @@ def evaluate_discounted(
         (3200.7369, 0.0354)
     """
     _require(problem)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
     policy = _Policy(problem, reorder_point, order_up_to_level)
     return run(_EVALUATE, policy, window).unwrap(throw)
 

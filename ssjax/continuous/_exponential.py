@@ -34,6 +34,7 @@ from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.continuous._random_lead_time import Stocking
 from ssjax.demand import NO_DEMAND_BELOW
 from ssjax.numerics import clipped, first_true, indexes, running_sum, scan
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import level_rules, never_order_rule, require_lost_sales_flag
 
 _MOST_LEVELS = 1e9  # summed over the policies that a search tries for one item
@@ -252,6 +253,8 @@ def exponential_lead_times(
     """
     require_lost_sales_flag(lost_sales)
     problem = Problem(demand_rate, holding_cost, stockout_cost, fixed_cost, lead_time=lead_time)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
     lost, top = bool(lost_sales), order_up_to_level
     if (reorder_point is None) != (top is None):
         raise ValueError("give both reorder_point and order_up_to_level, or neither")

@@ -27,6 +27,7 @@ from ssjax.batching import Job, run, status_if
 from ssjax.continuous._average import Problem, field_rules, optimum_rules
 from ssjax.demand import Exposure, Poisson
 from ssjax.numerics import FARTHEST, first_true, first_where, indexes, pick, scan
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import never_order_verdict, require_lost_sales_flag, tolerance
 
 _Pair = tuple[Array, Array]
@@ -92,6 +93,7 @@ def one_for_one(
     """
     require_lost_sales_flag(lost_sales)
     problem = Problem(demand_rate, holding_cost, stockout_cost, 0.0, lead_time=lead_time)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
     items = _Items(problem, order_up_to_level, lost_sales=bool(lost_sales))
     return run(_ONE_FOR_ONE, items, window).unwrap(throw)
 
@@ -129,6 +131,7 @@ def order_when_empty(
         (9, 9.1818)
     """
     problem = Problem(demand_rate, holding_cost, stockout_cost, fixed_cost, lead_time=lead_time)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
     return run(_WHEN_EMPTY, _Items(problem, order_up_to_level, lost_sales=True)).unwrap(throw)
 
 

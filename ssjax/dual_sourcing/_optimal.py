@@ -13,6 +13,7 @@ from jax import lax
 
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, setting
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Outcome, SizedJob, run_sized
 from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
@@ -220,6 +221,7 @@ def optimum_of(task: Task) -> Outcome:
     return run_sized(_SOLVE, task)
 
 
+@usual_solver(Problem)
 def solve(
     problem: Problem, *, tolerance: float = 1e-9, max_iterations: int = 100_000, throw: bool = True
 ) -> Optimum:

@@ -27,6 +27,7 @@ from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, numbers, series, setting
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import MAX_LEVELS
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demands, Exposure, convert_demand, demand_rules, duration_rules
@@ -111,6 +112,7 @@ class _Trial(Inputs):
     batch_periods: int = setting()
 
 
+@usual_solver(DistributionProblem)
 def rationing_heuristic(
     problem: DistributionProblem,
     *,

@@ -28,6 +28,7 @@ from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, leaves, numbers, series
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demands, convert_demand, demand_rules
@@ -35,6 +36,7 @@ from ssjax.echelon._serial import SerialSolution
 from ssjax.echelon._stage import ratio_rule
 from ssjax.finite_horizon import NEVER, after_demand, best_offers, with_orders
 from ssjax.numerics import first_true, indexes, pick, running_sum, scan
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import holding_rule, never_order_rule, require_problem
 
 _BELOW_ZERO = 4  # one level in this many of a window is negative
@@ -81,6 +83,7 @@ class _Start(Inputs):
     initial_stock: Numbers = series()
 
 
+@usual_solver(FiniteProblem)
 def solve_finite(
     problem: FiniteProblem,
     *,
@@ -111,6 +114,7 @@ def solve_finite(
         [7, 13]
     """
     require_problem(problem, FiniteProblem, "an echelon.FiniteProblem")
+    initial_stock = whole_levels("initial_stock", initial_stock)
     start = _Start(aligned(problem, "periods", "demand"), initial_stock)
     by_stage = "echelon_holding_cost", "lead_time", "purchase_cost", "initial_stock"
     return run(_SOLVE, aligned(start, "stages", *by_stage), window).unwrap(throw)

@@ -15,6 +15,7 @@ from ssjax.batching import Job, run, status_if
 from ssjax.echelon._serial import SerialProblem, Stage, field_rules, over_stages, stages_of
 from ssjax.echelon._stage import Curve
 from ssjax.numerics import indexes, scan
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import TABLE_PER_WINDOW, Cycle
 
 
@@ -107,6 +108,8 @@ def evaluate(
         >>> echelon.evaluate(problem, [[9, 15, 26], [9, 15, 30]]).cost.round(2)
         array([52.05, 56.59])
     """
+    base_stock_level = whole_levels("base_stock_level", base_stock_level)
+    reorder_point = whole_levels("reorder_point", reorder_point)
     items = _Levels(over_stages(problem), base_stock_level, reorder_point)
     items = aligned(items, "stages", "echelon_holding_cost", "lead_time", "base_stock_level")
     return run(_EVALUATE, items, window).unwrap(throw)

@@ -24,6 +24,7 @@ from ssjax._arrays import Array, Floats, Ints, Numbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, batch_shape, numbers, series
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Demand, Demands, convert_demand, demand_rules, duration_rules
@@ -91,6 +92,7 @@ class SerialSolution(Record):
     status: Ints
 
 
+@usual_solver(SerialProblem)
 def solve(
     problem: SerialProblem, *, window: int | None = None, throw: bool = True
 ) -> SerialSolution:

@@ -27,6 +27,7 @@ from ssjax.finite_horizon._problem import (
 from ssjax.finite_horizon._recursion import Curve, after_orders, look_ahead
 from ssjax.finite_horizon._solve import job
 from ssjax.numerics import scan
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import level_rules
 
 
@@ -167,5 +168,8 @@ def evaluate(
     """
     problem = with_limits(problem)
     lagged = sizing.is_lagged(problem)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
+    initial_position = whole_levels("initial_position", initial_position)
     plan = _Plan(problem, reorder_point, order_up_to_level, initial_position, lagged=lagged)
     return run(_EVALUATE, over_periods(plan), window).unwrap(throw)

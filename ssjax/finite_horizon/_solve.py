@@ -16,6 +16,7 @@ from ssjax import _rules as rules
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, series, setting
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Job, Outcome, run, status_if
 from ssjax.finite_horizon import _choices as choices
@@ -40,6 +41,7 @@ from ssjax.finite_horizon._recursion import (
     settled_below,
 )
 from ssjax.numerics import first_true, indexes, pick, scan, take
+from ssjax.numerics.levels import whole_levels
 
 # A spare unit must cost at least this share of the largest cost, or rounding would decide.
 _LEAST_SLOPE = 1e-10
@@ -262,6 +264,7 @@ def solve_outcome(
     return run(SOLVE, _Start(problem, initial_position, lagged=sizing.is_lagged(problem)), window)
 
 
+@usual_solver(Problem)
 def solve(
     problem: Problem,
     *,
@@ -293,6 +296,7 @@ def solve(
         >>> plan.reorder_point, plan.order_up_to_level, round(float(plan.cost), 4)
         (array([15, 28, 55, 28]), array([ 67,  49, 109,  49]), 332.1767)
     """
+    initial_position = whole_levels("initial_position", initial_position)
     return solve_outcome(problem, initial_position, window).unwrap(throw)
 
 
@@ -317,6 +321,7 @@ def tabulate(
         array([67, 52,  0])
     """
     problem = spread(problem)
+    positions = whole_levels("positions", positions)
     items = _Positions(problem, positions, lagged=sizing.is_lagged(problem))
     return run(_TABULATE, items, window).unwrap(throw)
 

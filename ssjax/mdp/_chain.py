@@ -9,6 +9,7 @@ and Π is the long-run average of P^n at α = 1. That holds for any h, whichever
 and whether or not the demand chain is periodic or irreducible.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import jax
@@ -26,6 +27,10 @@ from ssjax.stationary import Problem, period_cost, set_width, slopes
 
 _DOUBLINGS = 60  # Π sums 2 ** 60 powers of P
 _ROUNDING = 4e-15  # of the largest value in a transform
+_TIE = 1e-9  # costs this close, as a share, count as equal
+_STRIDE = 64  # derivatives with Markov demand reach a lead time of its square
+
+_Total = tuple[Array, Array]  # the probabilities of a total of demand, and its mean
 
 
 def _rows_scaled(matrix: Array) -> Array:
@@ -44,16 +49,48 @@ def _occupancy(transitions: Array, discount: Array) -> Array:
     return lax.fori_loop(0, _DOUBLINGS, double, start)[0]
 
 
-def _modulated_exposure(problem: MarkovProblem, transitions: Array, pmf: Array) -> Exposure:
+def long_run_occupancy(transitions: Array) -> Array:
+    """Π at α = 1."""
+    return _occupancy(transitions, jnp.ones(transitions.shape[:-2]))
+
+
+def _reversible_loop(
+    count: Array, step: Callable[[Array, _Total], _Total], start: _Total
+) -> _Total:
+    """`fori_loop` for `grad`, which needs a static length. It skips the steps past `count`.
+
+    Two nested loops, the inner one worked out again on the way back, store few of the steps.
+    """
+
+    def guarded(body: Callable[[Array, _Total], _Total], places: Array, total: _Total) -> _Total:
+        def one(total: _Total, done: Array) -> tuple[_Total, None]:
+            return lax.cond(done < count, body, lambda _, same: same, done, total), None
+
+        return lax.scan(jax.checkpoint(one), total, places)[0]
+
+    def stride(done: Array, total: _Total) -> _Total:
+        return guarded(step, done + jnp.arange(_STRIDE), total)
+
+    return guarded(stride, _STRIDE * jnp.arange(_STRIDE), start)
+
+
+def _modulated_exposure(
+    problem: MarkovProblem, transitions: Array, pmf: Array, is_reversible: bool
+) -> Exposure:
     """Demand over λ + 1 periods from each state, mixed over the paths of the chain."""
     mean = problem.demand.expectation()
 
-    def prepend(done: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
+    def prepend(done: Array, total: _Total) -> _Total:
         more = (done < problem.lead_time)[..., None]
         table = jnp.where(more[..., None], convolve(pmf, transitions @ total[0]), total[0])
         return table, jnp.where(more, mean + jnp.matvec(transitions, total[1]), total[1])
 
-    table, total = lax.fori_loop(0, problem.lead_time.max().astype(int), prepend, (pmf, mean))
+    longest = problem.lead_time.max().astype(int)
+    if is_reversible:
+        table, total = _reversible_loop(longest, prepend, (pmf, mean))
+        total *= jnp.where(problem.lead_time > _STRIDE**2, jnp.nan, 1.0)[..., None]
+    else:
+        table, total = lax.fori_loop(0, longest, prepend, (pmf, mean))
     return Exposure.from_table(jnp.zeros_like(mean), jnp.full_like(mean, jnp.inf), total, table)
 
 
@@ -86,12 +123,13 @@ class Chain(NamedTuple):
     absent: Array
 
     @classmethod
-    def of(cls, problem: Problem | MarkovProblem, window: int) -> Self:
+    def of(cls, problem: Problem | MarkovProblem, window: int, is_reversible: bool = False) -> Self:
+        """If `is_reversible`, `grad` can pass through, at some cost in speed."""
         stationary = busiest(problem)
         pmf = problem.demand.table(window)
         if isinstance(problem, MarkovProblem):
             transitions = _rows_scaled(problem.transition_matrix)
-            exposure = _modulated_exposure(problem, transitions, pmf)
+            exposure = _modulated_exposure(problem, transitions, pmf, is_reversible)
         else:
             exposure = exposure_over(
                 problem.demand, problem.lead_time, 1, window, problem.discount_factor
@@ -120,6 +158,11 @@ class Chain(NamedTuple):
         )
 
 
+def cost_of_keeping(chain: Chain, values: Array) -> Array:
+    """Of each position, without an order."""
+    return chain.costs + chain.discount_factor * convolve(chain.transitions @ values, chain.pmf)
+
+
 class Backup(NamedTuple):
     """One application of T to values that are zero at the bottom."""
 
@@ -129,7 +172,7 @@ class Backup(NamedTuple):
 
     @classmethod
     def of(cls, chain: Chain, values: Array) -> Self:
-        keep = chain.costs + chain.discount_factor * convolve(chain.transitions @ values, chain.pmf)
+        keep = cost_of_keeping(chain, values)
         best = jnp.minimum(keep, chain.fixed_cost + running_minimum_from_end(jnp.asarray(keep)))
         return cls(values, keep, best - values)
 
@@ -143,18 +186,31 @@ class Backup(NamedTuple):
         return jnp.ptp(self.residual, axis=-1).max(axis=-1) <= self.slack(tolerance)
 
 
+class Policy(NamedTuple):
+    """For each demand state, as places in the window."""
+
+    first: Array  # the lowest that orders nothing
+    top: Array  # S
+
+    @classmethod
+    def best(cls, chain: Chain, backup: Backup) -> Self:
+        keep = backup.keep
+        least = keep.min(axis=-1, keepdims=True) + backup.slack(_TIE)[:, None, None]
+        return cls(first_true(keep <= least + chain.fixed_cost), first_true(keep <= least))
+
+    def cost(self, chain: Chain, keep: Array) -> Array:
+        """Of each position, from the cost of each without an order."""
+        orders = indexes(keep.shape[-1]) < self.first[..., None]
+        return jnp.where(orders, chain.fixed_cost + pick(keep, self.top)[..., None], keep)
+
+
 def conclude(
     chain: Chain, backup: Backup, converged: Array, iterations: Array, cost: Array | None = None
 ) -> Solution:
     """The policy that is best against these values, with a last axis of demand states."""
-    keep, fixed, window = backup.keep, chain.fixed_cost, backup.keep.shape[-1]
-    tie = backup.slack(1e-9)[:, None, None]
-    least = keep.min(axis=-1, keepdims=True)
-    top = first_true(keep <= least + tie)
-    first = first_true(keep <= least + fixed + tie)
-
-    orders = indexes(window) < first[..., None]
-    followed = jnp.where(orders, fixed + pick(keep, top)[..., None], keep) - backup.values
+    keep, fixed, tie = backup.keep, chain.fixed_cost, backup.slack(_TIE)[:, None, None]
+    first, top = policy = Policy.best(chain, backup)
+    followed = policy.cost(chain, keep) - backup.values
     lower = jnp.matvec(chain.occupancy, backup.residual.min(axis=-1))
     upper = jnp.matvec(chain.occupancy, followed.max(axis=-1))
     cost = (lower + upper) / 2 if cost is None else cost

@@ -10,6 +10,7 @@ whose g is the cost per period. The policies on the way need not be (s, S).
 import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
+from ssjax._solvers import usual_solver
 from ssjax.mdp._chain import Backup, Chain
 from ssjax.mdp._matrices import backup_from, run_on_host, transition_matrix, unknowns_matrix
 from ssjax.mdp._problem import MarkovProblem, Solution, task_for
@@ -61,6 +62,7 @@ def _method(chain: Chain, tolerance: float, most: int) -> tuple[Backup, Array, A
     return backup, backup.converged(tolerance), np.array([steps]), None
 
 
+@usual_solver(MarkovProblem)
 def policy_iteration(
     problem: Problem | MarkovProblem,
     *,

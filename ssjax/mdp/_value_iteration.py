@@ -12,9 +12,10 @@ from jax import lax
 
 from ssjax._arrays import Array, ArrayLike
 from ssjax._records import expand
-from ssjax._status import MAX_LEVELS
+from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run
-from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
+from ssjax.mdp._chain import Backup, Chain, Policy, conclude, levels_needed, shaped_for
+from ssjax.mdp._derivatives import FixedPoint, differentiable_cost
 from ssjax.mdp._problem import (
     MarkovProblem,
     Solution,
@@ -30,6 +31,8 @@ _STEP = 2 / 3
 
 
 def _kernel(task: Task, window: int) -> Solution:
+    # Derivatives are taken at the fixed point, so none goes through the iteration.
+    problem, task = task.problem, lax.stop_gradient(task)
     chain = Chain.of(task.problem, window)
 
     def running(state: tuple[Backup, jax.Array]) -> Array:
@@ -45,9 +48,10 @@ def _kernel(task: Task, window: int) -> Solution:
 
     start = Backup.of(chain, jnp.zeros_like(chain.costs)), jnp.ones_like(chain.bottom)
     backup, steps = lax.while_loop(lambda state: running(state).any(), improve, start)
-    return shaped_for(
-        task.problem, conclude(chain, backup, backup.converged(task.tolerance), steps)
-    )
+    best = conclude(chain, backup, backup.converged(task.tolerance), steps)
+    is_solved = best.status == Status.SOLVED
+    found = FixedPoint(best.cost, backup.values, Policy.best(chain, backup), is_solved, _STEP)
+    return shaped_for(problem, best.replace(cost=differentiable_cost(problem, found)))
 
 
 _VALUE_ITERATION = Job(
@@ -72,14 +76,14 @@ def value_iteration(
     """The optimal policy, by applying the optimality equation until it holds (Scarf, 1963, §4).
 
     A step is one convolution and one running minimum. Steps grow with the periods between
-    orders, so `policy_iteration` is the better choice for slow movers.
+    orders, so `policy_iteration` is the better choice for slow movers. `cost` has derivatives by
+    the problem, which are taken at the fixed point and cost about one more solve.
 
     Args:
         problem: Stationary items, or items with Markov demand.
         tolerance: The error allowed in the cost, as a share of it.
         max_iterations: An item that needs more steps gets the status `NOT_CONVERGED`.
-        window: Leave it out in ordinary Python. Under `jit` or `vmap`, give a static count of
-            inventory levels.
+        window: As in `ssjax.solve`.
         throw: Whether a failed item raises `ValueError`, as in `ssjax.solve`.
 
     Returns:

@@ -10,6 +10,7 @@ from jax import lax
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import SizedJob, run_sized
 from ssjax.iteration import (
@@ -247,6 +248,7 @@ _LEVELS = SizedJob(
 )
 
 
+@usual_solver(Problem)
 def solve(
     problem: Problem, *, tolerance: float = 1e-9, max_iterations: int = 100_000, throw: bool = True
 ) -> Optimum:

@@ -20,6 +20,7 @@ from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import Job, run, status_if
 from ssjax.demand import Exposure, exposure_over, support_over
 from ssjax.numerics import convolve, running_sum, take
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary._evaluate import Policy, evaluate, policy_rules
 from ssjax.stationary._measures import Occupancy
 from ssjax.stationary._problem import Problem, require_problem
@@ -84,6 +85,9 @@ def distributions(
         array([0.5, 0.5, 0. ])
     """
     require_problem(problem)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
+    levels = whole_levels("levels", levels)
     if levels is None:
         if window is not None or is_traced((problem, reorder_point, order_up_to_level)):
             raise ValueError("with window, pass the levels too, such as levels=np.arange(-50, 100)")

@@ -12,6 +12,7 @@ from ssjax._rules import Rule
 from ssjax.batching import Job, Outcome, run
 from ssjax.demand import Exposure
 from ssjax.numerics import indexes
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import direct
 from ssjax.stationary._measures import (
     Evaluation,
@@ -78,6 +79,10 @@ def evaluate(
         (8.034112, 0.938203)
     """
     require_problem(problem)
+    reorder_point = whole_levels("reorder_point", reorder_point)
+    order_up_to_level = whole_levels("order_up_to_level", order_up_to_level)
+    initial_position = whole_levels("initial_position", initial_position)
+    pack_size = whole_levels("pack_size", pack_size)
     discounted = is_discounted(problem, window)
     policy = Policy(
         problem,

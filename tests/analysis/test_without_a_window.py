@@ -102,3 +102,13 @@ def test_other_models_pass_through_too():
 def test_a_second_derivative_asks_for_a_window():
     with pytest.raises(ValueError, match="window=256"):
         jax.hessian(optimal)(6.0, 64.0)
+
+
+def test_a_sensitivity_has_derivatives_too():
+    def slope(mean):
+        return ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(mean), 1, 9, 21))["fixed_cost"]
+
+    means, step = np.array([6.1, 300.0]), 1e-4
+    found = jax.grad(lambda means: slope(means).sum())(means)
+    expected = (slope(means + step) - slope(means - step)) / (2 * step)
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)

@@ -1,0 +1,33 @@
+"""Each model's usual solver, which the model declares, for calls that take any model's problem."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
+
+from ssjax._records import Inputs, Record
+
+_Solver = TypeVar("_Solver", bound=Callable[..., Record])
+
+
+class Model(NamedTuple):
+    solve: Callable[..., Record]  # it is given a problem and `throw=False`
+    aliases: Mapping[str, str]  # from a name that the constructor takes to its field's, if unlike
+
+
+_MODELS: dict[type, Model] = {}
+
+
+def usual_solver(kind: type[Inputs], /, **aliases: str) -> Callable[[_Solver], _Solver]:
+    """Marks the function that `ssjax.sweep` calls for this kind of problem and its subclasses.
+
+    A problem cannot exist before its package is imported, so the mark is always made in time.
+    """
+
+    def mark(solve: _Solver) -> _Solver:
+        _MODELS[kind] = Model(solve, aliases)
+        return solve
+
+    return mark
+
+
+def model_of(problem: object) -> Model | None:
+    return next((_MODELS[kind] for kind in type(problem).__mro__ if kind in _MODELS), None)
