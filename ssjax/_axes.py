@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ssjax._alignment import keeping_labels, labels_of
 from ssjax._arrays import Array
-from ssjax._dates import dates_of, is_dated
-from ssjax._labels import BY_POSITION, Axis, are_other_dimensions, few, have_same_order
 from ssjax._records import Leaf, leaves, map_leaves, namespace
+from ssjax.labels import (
+    BY_POSITION,
+    Axis,
+    are_other_dimensions,
+    dates_of,
+    few,
+    have_same_order,
+    is_dated,
+    keeping_labels,
+    labels_of,
+)
 
 _SQUARE = ("transition_matrix", "transport_cost")  # whose rows and columns are the same things
 

@@ -1,27 +1,11 @@
-"""What messages call a type, and which function solves each kind of problem."""
+"""What messages call a type or a function."""
 
 import sys
 from collections.abc import Callable
 
-# Those packages lie above this module, so they are named. Each is loaded if its problem exists.
-_SOLVERS = {
-    "ssjax.Problem": "solve",
-    "ssjax.CustomProblem": "solve",
-    "ssjax.finite_horizon.Problem": "solve",
-    "ssjax.mdp.MarkovProblem": "policy_iteration",
-    "ssjax.continuous.Problem": "solve",
-    "ssjax.continuous.DiscountedProblem": "solve_discounted",
-    "ssjax.echelon.SerialProblem": "solve",
-    "ssjax.echelon.FiniteProblem": "solve_finite",
-    "ssjax.echelon.DistributionProblem": "rationing_heuristic",
-    "ssjax.perishable.Problem": "solve",
-    "ssjax.dual_sourcing.Problem": "solve",
-    "ssjax.bayesian.Problem": "solve",
-}
 
-
-def public_name(kind: type) -> str:
-    """The shortest path that a class is imported by, such as "ssjax.continuous.Problem"."""
+def public_name(kind: Callable[..., object]) -> str:
+    """The shortest path that it is imported by, such as "ssjax.continuous.Problem"."""
     if kind.__module__ == "builtins":
         return kind.__name__
     parts = kind.__module__.split(".")
@@ -36,27 +20,3 @@ def kind_of(value: object) -> str:
     if isinstance(value, type):
         return f"the class {public_name(value)} itself"
     return public_name(type(value))
-
-
-def _solver_path(problem: object) -> str | None:
-    for name in map(public_name, type(problem).__mro__):
-        if name in _SOLVERS:
-            return f"{name.rpartition('.')[0]}.{_SOLVERS[name]}"
-    return None
-
-
-def usual_solver(problem: object) -> Callable[..., object]:
-    """The function that solves a problem of any model."""
-    if (path := _solver_path(problem)) is None:
-        raise TypeError(
-            f"problem must be an ssjax.Problem or another model's, not {kind_of(problem)}"
-        )
-    package, _, name = path.rpartition(".")
-    return getattr(sys.modules[package], name)
-
-
-def wrong_problem(problem: object, *wanted: type) -> TypeError:
-    """The error for a problem of none of the `wanted` kinds, with the function that takes it."""
-    kinds = " or ".join(f"an {public_name(kind)}" for kind in wanted)
-    advice = f": {path} takes that kind" if (path := _solver_path(problem)) else ""
-    return TypeError(f"problem must be {kinds}, not {kind_of(problem)}{advice}")

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax import _display
-from ssjax._alignment import (
+from ssjax._arrays import Array, ArrayLike
+from ssjax._names import kind_of
+from ssjax.labels import (
     HasLabels,
     Labels,
     align,
@@ -25,8 +27,6 @@ from ssjax._alignment import (
     set_labels,
     with_indexed_labels,
 )
-from ssjax._arrays import Array, ArrayLike
-from ssjax._names import kind_of
 
 if TYPE_CHECKING:
     import polars as pl
@@ -336,7 +336,7 @@ def leaves(record: Record, prefix: str = "", axes: int = 0) -> Iterator[Leaf]:
             yield Leaf(prefix + field.name, value, own_axes)
 
 
-def map_leaves(function: Callable[[Leaf], Array], record: Any) -> Any:
+def map_leaves(function: Callable[[Leaf], Array | jax.ShapeDtypeStruct], record: Any) -> Any:
     """A record of the same kind, holding `function` of each leaf."""
     mapped = [function(leaf) for leaf in leaves(record)]
     return jax.tree.unflatten(jax.tree.structure(record), mapped)

@@ -13,6 +13,8 @@ from scipy import stats
 
 import ssjax
 from ssjax import continuous, echelon, finite_horizon
+from ssjax._records import Inputs
+from ssjax._solvers import model_of, usual_solver
 
 GRID = ssjax.Problem(ssjax.Poisson(np.array([[6.0], [21.0], [-1.0]])), 1, 9, [16, 64])
 PLANS = finite_horizon.Problem(ssjax.Poisson([[20, 40, 60, 40], [5, 5, 5, 5]]), 1, 10, 100)
@@ -205,3 +207,27 @@ def test_traced_fields_are_equal_only_to_themselves():
 def test_a_wrong_type_is_named_by_its_public_path(call, message):
     with pytest.raises(TypeError, match=message):
         call()
+
+
+def test_a_model_declares_its_usual_solver_in_its_own_package():
+    class Lot(Inputs):
+        rate: float
+
+    class Special(Lot):
+        pass
+
+    with pytest.raises(TypeError, match=r"or another model's, not .*Special"):
+        ssjax.sweep(Special(1.0), rate=[2])
+
+    @usual_solver(Lot, speed="rate")
+    def solve(problem, *, throw):
+        return ssjax.deterministic.wilson(problem.rate, 2, 1, throw=throw)
+
+    table = ssjax.sweep(Special(1.0), speed=[4, 9])
+    assert table["order_quantity"].to_list() == pytest.approx([4, 6])
+
+
+def test_every_kind_of_problem_has_a_usual_solver():
+    packages = [ssjax, *(getattr(ssjax, name) for name in ssjax._MODELS)]
+    kinds = {getattr(p, name) for p in packages for name in p.__all__ if name.endswith("Problem")}
+    assert [kind for kind in kinds if not model_of(object.__new__(kind))] == []

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssjax._arrays import Array, ArrayLike
 from ssjax._columns import MEASURES, POLICY
-from ssjax._names import usual_solver
+from ssjax._names import kind_of
 from ssjax._records import (
     Inputs,
     Leaf,
@@ -20,6 +20,7 @@ from ssjax._records import (
     on_host,
     with_field,
 )
+from ssjax._solvers import model_of
 from ssjax._status import Status
 from ssjax.batching import Outcome, collecting
 from ssjax.stationary import Problem, solve_and_evaluate
@@ -55,16 +56,20 @@ def sweep(
         >>> table.select("fixed_cost", "lead_time", "reorder_point", "order_up_to_level").rows()
         [(5.0, 0.0, 4, 10), (5.0, 1.0, 10, 18), (50.0, 0.0, 0, 25), (50.0, 1.0, 6, 31)]
     """
+    model = model_of(problem)
     if solver is None and not isinstance(problem, Problem):
-        solver = usual_solver(problem)
+        if model is None:
+            kind = kind_of(problem)
+            raise TypeError(f"problem must be an ssjax.Problem or another model's, not {kind}")
+        solver = model.solve
     problem = on_host(problem)
     fields = {
         leaf.name.replace(".", "_"): leaf
         for leaf in leaves(problem)
         if not leaf.name.endswith(_TABLES)
     }
-    if "prior_shape" in fields:  # the name that its constructor takes
-        fields["shape"] = fields["prior_shape"]
+    if model:
+        fields |= {alias: fields[name] for alias, name in model.aliases.items()}
     values = {name.replace(".", "_"): given for name, given in values.items()}
     if unknown := values.keys() - fields.keys():
         raise ValueError(

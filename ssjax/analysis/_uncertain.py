@@ -15,7 +15,6 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax._alignment import in_order_of, is_labelled
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import (
     Inputs,
@@ -32,6 +31,7 @@ from ssjax._records import (
 from ssjax._rules import Rule, non_negative, raise_first
 from ssjax._status import Status
 from ssjax.batching import Job, blanked, run, status_if
+from ssjax.labels import in_order_of, is_labelled
 from ssjax.numerics import convolve, indexes
 from ssjax.stationary import (
     Problem,

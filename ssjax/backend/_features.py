@@ -15,7 +15,7 @@ import numpy as np
 
 _Feature = TypeVar("_Feature")
 
-Options = dict[str, str | int | bool]
+Options = dict[str, Any]  # JAX's own type leaves out the numbers
 # From NumPy arrays to NumPy arrays. Axes that `vmap` adds come first, and may have length one.
 HostFunction = Callable[..., Sequence[np.ndarray]]
 Shapes = tuple[jax.ShapeDtypeStruct, ...]

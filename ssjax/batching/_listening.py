@@ -3,7 +3,7 @@
 import contextlib
 import contextvars
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Protocol, SupportsInt
 
 
 class Listener(Protocol):
@@ -41,6 +41,6 @@ class Count:
         if self._listener:
             self._listener.expect(size)
 
-    def __call__(self, done: int) -> None:
+    def __call__(self, done: SupportsInt) -> None:
         if self._listener:
             self._listener.advance(int(done))

@@ -178,7 +178,8 @@ def _stored(whole: Result, rows: np.ndarray, part: Result) -> Result:
     def store(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
         if math.prod(part.shape[1:]) > math.prod(whole.shape[1:]):
             whole = np.pad(whole, [(0, 0), (0, part.shape[1] - whole.shape[1])])
-        whole[rows, *map(slice, part.shape[1:])] = part
+        place: tuple[np.ndarray | slice, ...] = rows, *(slice(size) for size in part.shape[1:])
+        whole[place] = part
         return whole
 
     return jax.tree.map(store, whole, part)

@@ -7,7 +7,7 @@ Items are independent, so each one's derivatives by its own fields are all that 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -24,7 +24,7 @@ from ssjax.batching._job import Items, Result
 class Jacobian(Record):
     result: Result
     # For each field of the items: (*batch, an item's real results end to end, *the field's axes).
-    by_field: list[Array]
+    by_field: Sequence[Array]
     status: Ints
 
 

@@ -102,6 +102,8 @@ class Job(BaseJob):
     def for_trace(self, with_jacobian: bool) -> "Job":
         if not with_jacobian:
             return self
+        if isinstance(self.kernel, WithJacobian):  # the quicker ways have first derivatives only
+            return self.replace(kernel=WithJacobian(self.kernel), eager=None, shortcut=None)
         return self.replace(
             kernel=WithJacobian(self.kernel),
             eager=self.eager and self.eager.for_trace(True),

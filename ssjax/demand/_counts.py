@@ -60,8 +60,9 @@ def _excess(mean: Array, variance: Array) -> Array:
     return xp.where(present, variance - mean, 0.0) / xp.where(present, mean, 1.0)
 
 
-def total_moments(demand: Counts, periods: Array | float) -> tuple[Array, Array]:
+def total_moments(demand: Demand, periods: Array | float) -> tuple[Array, Array]:
     """The mean and the dispersion of a total."""
+    assert isinstance(demand, Counts)
     mean = demand.expectation() * periods
     dispersion = jnp.broadcast_to(demand._dispersion(periods), mean.shape)
     return mean, dispersion + lax.stop_gradient(jnp.maximum(-dispersion, 0.0))  # rounding may dip

@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ssjax._alignment import labelled
 from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._records import Inputs, batch_shape, by_label, is_traced, namespace, series
 from ssjax._rules import Rule, count, enforce, non_negative
@@ -21,6 +20,7 @@ from ssjax.demand._exposure import Exposure
 from ssjax.demand._reviewed import Reviewed
 from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import Discrete, probability_rules
+from ssjax.labels import labelled
 from ssjax.numerics import first_true, indexes, scan, shift
 
 

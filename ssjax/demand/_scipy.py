@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import jax
 import numpy as np
 
-from ssjax._alignment import labelled
 from ssjax._arrays import Array, ArrayLike, Numbers
 from ssjax._names import kind_of
 from ssjax._records import by_label, namespace, series, setting
@@ -26,6 +25,7 @@ from ssjax.demand._scipy_objects import (
     parameters_of,
 )
 from ssjax.demand._tabulated import Discrete
+from ssjax.labels import labelled
 
 
 class Frozen(Protocol):

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record, setting
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Limit, Outcome, SizedJob, run
 from ssjax.dual_sourcing._problem import REDUCE, Problem, all_rules, landmarks, widened
@@ -29,6 +29,7 @@ from ssjax.iteration import (
     smallest_best,
     stopped_early,
 )
+from ssjax.labels import labelled, labels_of
 from ssjax.numerics import clipped, running_sum
 from ssjax.numerics.loops import choose
 from ssjax.stationary import require_problem
@@ -226,6 +227,7 @@ def optimum_of(task: Task) -> Outcome:
     return run(_SOLVE, task)
 
 
+@usual_solver(Problem)
 def solve(
     problem: Problem, *, tolerance: float = 1e-9, max_iterations: int = 100_000, throw: bool = True
 ) -> Optimum:

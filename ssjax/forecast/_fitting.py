@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from ssjax._alignment import labelled
 from ssjax._arrays import ArrayLike
 from ssjax._records import by_label
 from ssjax._rules import Rule, enforce
 from ssjax.demand import NO_DEMAND_BELOW, CompoundPoisson, Demand, Discrete, NegativeBinomial
 from ssjax.forecast._adaptive import Pool, moments, summarise
 from ssjax.forecast._history import read_history
+from ssjax.labels import labelled
 
 Method = Literal["adaptive", "moments", "empirical", "compound"]
 _MAX_TABLE_CELLS = 1 << 28

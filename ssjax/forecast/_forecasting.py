@@ -3,7 +3,6 @@
 import numpy as np
 
 from ssjax import _rules as rules
-from ssjax._alignment import labelled
 from ssjax._arrays import ArrayLike
 from ssjax._records import by_label
 from ssjax._rules import enforce
@@ -12,6 +11,7 @@ from ssjax.forecast._fitting import as_history
 from ssjax.forecast._history import read_history
 from ssjax.forecast._model import Model
 from ssjax.forecast._training import Histories, Sample
+from ssjax.labels import labelled
 
 
 def _for_each_item(values: ArrayLike, name: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 
 from ssjax._arrays import ArrayLike
-from ssjax._dates import are_evenly_spaced, dates_of, has_unclear_dates, is_dated, is_time
-from ssjax._labels import (
+from ssjax._records import as_numbers
+from ssjax.labels import (
     Axis,
     LabelledArray,
+    are_evenly_spaced,
     axes_of,
+    dates_of,
     every_axis,
     few,
+    has_unclear_dates,
+    is_dated,
     is_pandas,
+    is_time,
     is_xarray,
     to_match,
 )
-from ssjax._records import as_numbers
 
 _AS_THEY_ARE = "or pass a plain array with the periods on its last axis, oldest first"
 

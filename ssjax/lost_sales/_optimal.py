@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints, Numbers
 from ssjax._records import Inputs, Record, by_label, is_traced, on_host
 from ssjax._rules import Rule
@@ -13,6 +12,7 @@ from ssjax._status import MAX_LEVELS, Status
 from ssjax.batching import HostJob, run
 from ssjax.demand import Forecast, lead_time_moments
 from ssjax.iteration import Control, stopped_early, task_rules
+from ssjax.labels import labelled, labels_of
 from ssjax.lost_sales._item import Item, item_rules, require_lost_sales
 from ssjax.lost_sales._iteration import FEW_PAIRS, Terms, iterate, space
 from ssjax.lost_sales._states import ranks, state_count

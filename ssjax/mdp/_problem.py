@@ -20,6 +20,7 @@ from ssjax._arrays import Array, ArrayLike, Ints, Numbers
 from ssjax._axes import aligned
 from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
+from ssjax._solvers import wrong_problem
 from ssjax._status import Status
 from ssjax.demand import (
     Demands,
@@ -119,8 +120,7 @@ def task_for(
             raise ValueError("transition_matrix has 1 state, but demand has more")
         return Task(spread, tolerance, max_iterations)
     if not isinstance(problem, Problem):
-        kind = type(problem).__name__
-        raise TypeError(f"problem must be an ssjax.Problem or an mdp.MarkovProblem, not {kind}")
+        raise wrong_problem(problem, Problem, MarkovProblem)
     return Task(problem, tolerance, max_iterations)
 
 

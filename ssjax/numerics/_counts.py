@@ -26,7 +26,6 @@ _STIRLING_SHIFT = 10
 _FRACTION_PAIRS = 32
 
 
-
 def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
     total = coefficients[-1] * x + coefficients[-2]
     for coefficient in coefficients[-3::-1]:

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ssjax._alignment import labelled, labels_of
 from ssjax._arrays import Array, ArrayLike, Floats, Ints
 from ssjax._records import Record
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Limit, SizedJob, run
 from ssjax.iteration import (
@@ -26,6 +26,7 @@ from ssjax.iteration import (
     stopped_early,
     task_rules,
 )
+from ssjax.labels import labelled, labels_of
 from ssjax.numerics import clipped, scan
 from ssjax.perishable._problem import Problem, field_rules
 from ssjax.perishable._shelf import Run, Shelf, digits
@@ -252,6 +253,7 @@ _LEVELS = SizedJob(
 )
 
 
+@usual_solver(Problem)
 def solve(
     problem: Problem, *, tolerance: float = 1e-9, max_iterations: int = 100_000, throw: bool = True
 ) -> Optimum:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ssjax import finite_horizon
 from ssjax._arrays import ArrayLike, Ints
-from ssjax._names import wrong_problem
 from ssjax._records import Record, batch_shape, is_traced, on_host
 from ssjax._rules import count
 from ssjax._seeds import Seed, whole_seed
+from ssjax._solvers import wrong_problem
 from ssjax.batching import run
 from ssjax.demand import MAX_LEAD_TIME, Forecast, RandomLeadTime
 from ssjax.finite_horizon import over_periods, with_limits

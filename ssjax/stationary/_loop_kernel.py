@@ -5,7 +5,7 @@ then runs natively.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import jax
@@ -66,7 +66,7 @@ class _Memory(NamedTuple):
 
     search: Search
     usual: Renewal  # without discounting, for the measures of service
-    spectrum: Vector | None  # of u, if transforms are used
+    spectrum: Vector  # of u, if transforms are used
     totals: Vector  # their distributions, end to end
     keys: tuple[Real, Real]
     fixed_cost: Real
@@ -74,7 +74,7 @@ class _Memory(NamedTuple):
 
     @classmethod
     def empty(cls, capacity: int, twists: Twists | None) -> Self:
-        nan, spectrum = jnp.float64(jnp.nan), twists and jnp.zeros_like(twists.plain)
+        nan, spectrum = jnp.float64(jnp.nan), jnp.zeros_like(twists.plain if twists else 0j)
         cycles = Search.empty(capacity), Renewal.empty(capacity)
         return cls(*cycles, spectrum, jnp.zeros(15), (nan, nan), nan, jnp.int64(0))
 
@@ -89,6 +89,11 @@ class _Item(NamedTuple):
     goal: Goal
     cost: Real
     is_proved: Flag
+
+
+def problem_of(demand: Forecast, row: Sequence[Real], lost_sales: bool) -> Problem:
+    holding, stockout, fixed, purchase, lead_time, discount = row[3:9]
+    return Problem(demand, holding, stockout, fixed, purchase, lead_time, discount, lost_sales)
 
 
 def _rough_length(cycle: Renewal, discount: Real) -> tuple[Real, Callable[[Index], Real]]:
@@ -111,7 +116,7 @@ def _prepared(
     """With the tables that this row cannot take over, and a first guess at its cost."""
     is_absent = Forecast(*row[:3]).is_absent()
     demand = Forecast(*(jnp.where(is_absent, 0.0, field) for field in row[:3]))
-    problem, search = Problem(demand, *row[3:9], lost_sales=lost_sales), memory.search
+    problem, search = problem_of(demand, row, lost_sales), memory.search
     is_solving = (orders.is_given == 0) & ~is_absent
     new_cycle, new_levels = (new != old for new, old in zip(row[11:], memory.keys, strict=True))
 

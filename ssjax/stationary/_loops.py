@@ -126,7 +126,7 @@ class Loops(Method):
 
     def grown(self, batch: Batch, rows: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         fields = self._fields(rows)
-        problem = Problem(Forecast(*fields[:3]), *fields[3:9], lost_sales=self._lost_sales)
+        problem = loop.problem_of(Forecast(*fields[:3]), fields, self._lost_sales)
         if self._is_given:
             lowest, highest = problem.demand.support(problem.lead_time + 1)
             width, walk = fields[10] - fields[9], np.minimum(fields[10], highest) - lowest
@@ -172,12 +172,12 @@ class Loops(Method):
         status = status.astype(np.int32)
         if self._is_given:
             status[status == Status.NEVER_WORTH_ORDERING] = Status.SOLVED  # if so asked
-            return Evaluation(*values[loop.MEASURES], status)
+            return Evaluation(*[*values[loop.MEASURES], status])
         best = Solution(low.astype(np.int64), top.astype(np.int64), cost, status)
         if self._depth == loop.POLICY_ONLY:
             return best
         if self._depth == loop.MEASURED:
-            return Priced(best, Evaluation(*values[loop.MEASURES], status), status)
+            return Priced(best, Evaluation(*[*values[loop.MEASURES], status]), status)
         by_mean, by_variance, by_error, *others = values[loop.GRADIENT, :, None]
         by_mean = by_mean + by_variance if self._demand_fields == 1 else by_mean
         return Jacobian(

@@ -20,9 +20,9 @@ import numpy as np
 
 from ssjax import _rules as rules
 from ssjax._arrays import Array, Floats, Ints, Numbers
-from ssjax._names import wrong_problem
 from ssjax._records import Inputs, Record, namespace, numbers, series, setting
 from ssjax._rules import Rule
+from ssjax._solvers import wrong_problem
 from ssjax._status import Status
 from ssjax.batching import status_if
 from ssjax.demand import (

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from ssjax._rules import Rule
+from ssjax._solvers import usual_solver
 from ssjax._status import Status
 from ssjax.batching import Batch, Job, Outcome, run, status_if
 from ssjax.numerics import clipped, first_true, indexes, take
@@ -29,6 +30,8 @@ from ssjax.stationary._sizing import skipping_needs, solve_needs
 from ssjax.stationary._tables import Cycle, Tables
 
 
+@usual_solver(Problem)
+@usual_solver(CustomProblem)
 def solve(
     problem: Problem | CustomProblem, *, window: int | None = None, throw: bool = True
 ) -> Solution:

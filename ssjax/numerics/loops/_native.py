@@ -9,12 +9,13 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
+from ssjax._arrays import Array
 from ssjax.backend import native_call
 
-Real: TypeAlias = Float[jax.Array, ""]
-Index: TypeAlias = Int[jax.Array, ""]
-Flag: TypeAlias = Bool[jax.Array, ""]
-Vector: TypeAlias = Float[jax.Array, " size"]
+Real: TypeAlias = Float[Array, ""]
+Index: TypeAlias = Int[Array, ""]
+Flag: TypeAlias = Bool[Array, ""]
+Vector: TypeAlias = Float[Array, " size"]
 Place: TypeAlias = Index | int
 
 BLOCK = 32  # outputs of a convolution that are summed side by side

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from ssjax._arrays import Array
-from ssjax._labels import (
+from ssjax.labels._axes import (
     BY_POSITION,
     Axes,
     Axis,

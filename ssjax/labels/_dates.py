@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ssjax._labels import Axis
+from ssjax.labels._axes import Axis
 
 _TIME_NAME = re.compile(r"(time|timestamp|datetime|date|day|week|month|quarter|year|period)s?|ds")
 # Two centuries only, since a part number such as 1042-07 is no month.
