@@ -27,12 +27,11 @@ from ssjax.demand._lead_time import lead_time_rules as lead_time_rules
 from ssjax.demand._lead_time import longest_likely as longest_likely
 from ssjax.demand._lead_time import moments_over as moments_over
 from ssjax.demand._lead_time import support_over as support_over
-from ssjax.demand._mixed import Mixture, ZeroInflated
+from ssjax.demand._mixed import Demands as Demands
+from ssjax.demand._mixed import Mixture, ZeroInflated, as_demand
+from ssjax.demand._mixed import convert_demand as convert_demand
 from ssjax.demand._reviewed import Reviewed as Reviewed
 from ssjax.demand._rounded import Gamma, Normal
-from ssjax.demand._scipy import Demands as Demands
-from ssjax.demand._scipy import as_demand
-from ssjax.demand._scipy import convert_demand as convert_demand
 from ssjax.demand._steady import Steady
 from ssjax.demand._tabulated import CompoundPoisson, Discrete
 from ssjax.demand._tabulated import probability_rules as probability_rules

@@ -1,13 +1,80 @@
-"""Demand that follows one law in some periods and another in the rest, by chance."""
+"""Demand made from other distributions: mixtures, and `as_demand`.
+
+They share a module as each needs the other: SciPy has mixtures too, and ours may hold SciPy's.
+"""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ssjax._arrays import Array, Numbers
 from ssjax._records import namespace
 from ssjax._rules import Rule, share
 from ssjax.demand._base import Demand
-from ssjax.demand._scipy import Demands, convert_demand
+from ssjax.demand._scipy import Frozen, from_scipy
+from ssjax.demand._scipy_objects import RandomVariable
 from ssjax.numerics import indexes
+
+
+def as_demand(distribution: Demand | Frozen | RandomVariable) -> Demand:
+    """A `Demand` from a `scipy.stats` distribution. Every problem calls it by itself.
+
+    A continuous law is rounded to whole units, and negative values of any law become zero. No tail
+    is cut off: costs rest on the exact mean, and a law without one is invalid.
+
+    Poisson, binomial, negative binomial, normal, gamma and exponential laws become ssjax's own
+    families, with their derivatives and their parts of a period. For any other, SciPy is called
+    for each table. That is slower, and gives no derivative by the law's parameters.
+
+    Args:
+        distribution: A frozen one such as `scipy.stats.lognorm(0.5, scale=[10, 20])`, whose array
+            parameters are a batch of items. Or one of the newer objects, such as
+            `scipy.stats.truncate(scipy.stats.Normal(mu=5, sigma=4), lb=0)`. A `Demand` is
+            returned as it is.
+
+    Returns:
+        The demand of one period.
+
+    Examples:
+        >>> import scipy.stats, ssjax
+        >>> ssjax.as_demand(scipy.stats.uniform(0, 2)).probabilities(4)
+        array([0.25, 0.5 , 0.25, 0.  ])
+    """
+    if isinstance(distribution, Demand):
+        return distribution
+    from scipy import stats
+
+    if isinstance(distribution, stats.Mixture):
+        return _mixture(distribution.components, distribution.weights)
+    return from_scipy(distribution)
+
+
+def _mixture(components: list[RandomVariable], weights: np.ndarray) -> Demand:
+    """Rounding a mixture is mixing its rounded components. Halving keeps the nesting shallow."""
+    if not (half := len(components) // 2):
+        return as_demand(components[0])
+    first = _mixture(components[:half], weights[:half])
+    second = _mixture(components[half:], weights[half:])
+    return Mixture(first, second, min(weights[half:].sum() / (weights.sum() or 1.0), 1.0))
+
+
+def convert_demand(record: object, field: str = "demand") -> None:
+    """For `__post_init__`: make a field a `Demand`, or raise."""
+    vars(record)[field] = as_demand(vars(record)[field])
+
+
+if TYPE_CHECKING:
+
+    class Demands:
+        """A field that also takes a SciPy distribution, and reads back as a `Demand`."""
+
+        def __get__(self, record: object, owner: object = None) -> Demand: ...
+
+        def __set__(self, record: object, value: Demand | Frozen | RandomVariable) -> None: ...
+
+else:
+    Demands = Demand | Frozen | RandomVariable
 
 
 def _inner_rules(name: str, demand: Demand) -> Iterator[Rule]:

@@ -1,7 +1,7 @@
 """Demand from SciPy's distributions."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import jax
 import numpy as np
@@ -19,7 +19,6 @@ from ssjax.demand._rounded import Gamma, Normal
 from ssjax.demand._scipy_objects import (
     Family,
     Parameters,
-    RandomVariable,
     as_classic,
     is_random_variable,
     parameters_of,
@@ -113,37 +112,8 @@ def _listed(values: np.ndarray, chances: np.ndarray) -> Discrete:
     return Discrete(np.bincount(np.maximum(values, 0).astype(int), chances))
 
 
-def as_demand(distribution: Demand | Frozen | RandomVariable) -> Demand:
-    """A `Demand` from a `scipy.stats` distribution. Every problem calls it by itself.
-
-    A continuous law is rounded to whole units, and negative values of any law become zero. No tail
-    is cut off: costs rest on the exact mean, and a law without one is invalid.
-
-    Poisson, binomial, negative binomial, normal, gamma and exponential laws become ssjax's own
-    families, with their derivatives and their parts of a period. For any other, SciPy is called
-    for each table. That is slower, and gives no derivative by the law's parameters.
-
-    Args:
-        distribution: A frozen one such as `scipy.stats.lognorm(0.5, scale=[10, 20])`, whose array
-            parameters are a batch of items. Or one of the newer objects, such as
-            `scipy.stats.truncate(scipy.stats.Normal(mu=5, sigma=4), lb=0)`. A `Demand` is
-            returned as it is.
-
-    Returns:
-        The demand of one period.
-
-    Examples:
-        >>> import scipy.stats, ssjax
-        >>> ssjax.as_demand(scipy.stats.uniform(0, 2)).probabilities(4)
-        array([0.25, 0.5 , 0.25, 0.  ])
-    """
-    if isinstance(distribution, Demand):
-        return distribution
-    from scipy import stats
-
-    given: Any = distribution
-    if isinstance(given, stats.Mixture):
-        return _mixture(given.components, given.weights)
+def from_scipy(given: Any) -> Demand:
+    """`as_demand` for anything but a mixture."""
     if is_random_variable(given):
         generator, values = Family.of(given), parameters_of(given)
     else:
@@ -205,32 +175,3 @@ def _tabulated(generator: Any, values: list[np.ndarray]) -> SciPyDemand:
     rows, back = np.unique(parameters.reshape(-1, len(values)), axis=0, return_inverse=True)
     terms = np.column_stack([rows, *sums.summary(generator, rows)])
     return SciPyDemand(terms[back.reshape(parameters.shape[:-1])], law=generator)
-
-
-def _mixture(components: list[RandomVariable], weights: np.ndarray) -> Demand:
-    """Rounding a mixture is mixing its rounded components. Halving keeps the nesting shallow."""
-    from ssjax.demand._mixed import Mixture  # which converts its own fields with this module
-
-    if not (half := len(components) // 2):
-        return as_demand(components[0])
-    first = _mixture(components[:half], weights[:half])
-    second = _mixture(components[half:], weights[half:])
-    return Mixture(first, second, min(weights[half:].sum() / (weights.sum() or 1.0), 1.0))
-
-
-def convert_demand(record: object, field: str = "demand") -> None:
-    """For `__post_init__`: make a field a `Demand`, or raise."""
-    vars(record)[field] = as_demand(vars(record)[field])
-
-
-if TYPE_CHECKING:
-
-    class Demands:
-        """A field that also takes a SciPy distribution, and reads back as a `Demand`."""
-
-        def __get__(self, record: object, owner: object = None) -> Demand: ...
-
-        def __set__(self, record: object, value: Demand | Frozen | RandomVariable) -> None: ...
-
-else:
-    Demands = Demand | Frozen | RandomVariable

@@ -115,7 +115,7 @@ def _walk_item(tables: _Tables, row: Any, window: int, strip: _Strip, best: Best
             own = _Walk(*(at(field, index) for field in walk))
             return lax.cond(at(walks, index), lambda: finish(low + index, own, best), lambda: best)
 
-        return steps(0, BLOCK * walks.any(), lane, best)
+        return steps(0, BLOCK * jnp.any(walks), lane, best)
 
     return steps(start, window, block, best, BLOCK)
 

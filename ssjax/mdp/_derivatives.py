@@ -43,7 +43,7 @@ def _series(system: Callable[[Array], Array], right: Array) -> Array:
 
     def is_running(state: tuple[Array, Array, Array]) -> Array:
         total, term, count = state
-        last, size = (abs(part).max(axis=(-2, -1)) for part in (term, total))
+        last, size = (jnp.abs(part).max(axis=(-2, -1)) for part in (term, total))
         return jnp.any(last > _TOLERANCE * size) & (count < _MOST_TERMS)
 
     def add_term(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -51,7 +51,8 @@ def _series(system: Callable[[Array], Array], right: Array) -> Array:
         term = term - system(term)
         return total + term, term, count + 1
 
-    return lax.while_loop(is_running, add_term, (right, right, jnp.array(0)))[0]
+    start: tuple[Array, Array, Array] = right, right, jnp.array(0)
+    return lax.while_loop(is_running, add_term, start)[0]
 
 
 def _averaged(chain: Chain, gains: Array) -> Array:

@@ -266,14 +266,15 @@ def _results(
     return memory, twice, jnp.concatenate([head, rest])
 
 
+_Progress = tuple[_Memory, tuple[Vector, Vector], jax.Array]  # with spare arrays, and the results
+
+
 def _each_row(lost_sales: bool, window: int, rows: jax.Array, task: jax.Array) -> jax.Array:
     orders, capacity = Orders(*task), window or CAPACITY
     twists = Twists.of(window) if window else None
     stage = natively if twists else lambda function: function
 
-    def step(
-        index: Index, state: tuple[_Memory, tuple[Vector, Vector], jax.Array]
-    ) -> tuple[_Memory, tuple[Vector, Vector], jax.Array]:
+    def step(index: Index, state: _Progress) -> _Progress:
         memory, spare, results = state
         row = [*lax.dynamic_index_in_dim(rows, index, 1, False, allow_negative_indices=False)]
         memory, item = stage(functools.partial(_prepared, lost_sales))(memory, row, orders)
@@ -301,7 +302,11 @@ def _each_row(lost_sales: bool, window: int, rows: jax.Array, task: jax.Array) -
         return memory, (once, twice), store(results, values, index, 1)
 
     spare = jnp.zeros(capacity + 2 * PAD), jnp.zeros(capacity + 2 * PAD)
-    start = _Memory.empty(capacity, twists), spare, jnp.zeros((GRADIENT.stop, rows.shape[1]))
+    start: _Progress = (
+        _Memory.empty(capacity, twists),
+        spare,
+        jnp.zeros((GRADIENT.stop, rows.shape[1])),
+    )
     return steps(0, orders.rows, step, start)[2]
 
 

@@ -113,7 +113,8 @@ class Search(NamedTuple):
             costs = now.cost_of(top, goal, _LANES)
             return jnp.where((costs < least) & (top + jnp.arange(_LANES) < now.reach), costs, least)
 
-        cost = steps(now.first, now.reach, lower, jnp.full(_LANES, jnp.inf), _LANES).min()
+        none: Vector = jnp.full(_LANES, jnp.inf)
+        cost = jnp.min(steps(now.first, now.reach, lower, none, _LANES))
         # Once g is a policy's cost it only falls, which is what ends the search.
         ceiling = jnp.where(self.is_guess, goal.ceiling, self.excess)
         excess = jnp.maximum(jnp.minimum(cost, ceiling), 0.0)

@@ -110,7 +110,9 @@ class Renewal(NamedTuple):
             return with_terms(block, lax.optimization_barrier(jnp.stack(terms)), jumps, -index)
 
         def first_block(visits: Vector) -> Vector:
-            block = jnp.where(self.known > 0, span(visits, PAD, BLOCK), jnp.arange(BLOCK) == 0)
+            block: Vector = jnp.where(
+                self.known > 0, span(visits, PAD, BLOCK), jnp.arange(BLOCK) == 0
+            )
             return put(
                 visits, PAD, steps(self.known, jnp.minimum(end, BLOCK), spread, block, STRIDE)
             )
