@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test suite quick lint docs notebooks benchmark
+.PHONY: demo test suite coverage quick lint docs notebooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/ssjax solve examples/synthetic_catalog.csv
@@ -15,6 +15,13 @@ test: $(VENV)/.installed-test
 suite: export GLIBC_TUNABLES ?= glibc.malloc.hugetlb=1:glibc.malloc.trim_threshold=1000000000:glibc.malloc.mmap_threshold=33554432:glibc.malloc.top_pad=67108864
 suite: $(VENV)/.installed-test
 	$(BIN)/pytest -rs -n 2 --dist loadfile $(ARGS)
+
+# It fails if a solver has a line or a branch that no test runs.
+coverage: $(VENV)/.installed-test
+	$(MAKE) --no-print-directory suite ARGS="--cov $(ARGS)"
+	$(BIN)/coverage report --fail-under=100 --omit='$(NOT_SOLVERS)'
+
+NOT_SOLVERS := ssjax/_*,ssjax/backend/*,ssjax/batching/*,ssjax/catalog/*,ssjax/cli/*,ssjax/forecast/*,ssjax/labels/*,ssjax/plot/*,ssjax/report/*,ssjax/tables/*
 
 # How files are read, and the core's known answers: the tests that compile little.
 QUICK := $(addprefix tests/tables/test_,dates.py numbers.py opening.py timeline.py words.py) \
