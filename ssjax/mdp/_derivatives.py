@@ -27,6 +27,8 @@ from ssjax.stationary import Problem
 _TOLERANCE = 1e-14  # of a term of the series, as a share of its sum
 _MOST_TERMS = 1_000_000
 
+_Sum = tuple[Array, Array, jax.Array]  # the total, the last term and the count of terms
+
 
 class FixedPoint(NamedTuple):
     """What an iteration found. None of it has a derivative."""
@@ -41,12 +43,12 @@ class FixedPoint(NamedTuple):
 def _series(system: Callable[[Array], Array], right: Array) -> Array:
     """The x with `system(x) = right`, as the sum of (1 - system)ⁿ right, item by item."""
 
-    def is_running(state: tuple[Array, Array, Array]) -> Array:
+    def is_running(state: _Sum) -> Array:
         total, term, count = state
-        last, size = (abs(part).max(axis=(-2, -1)) for part in (term, total))
+        last, size = (jnp.abs(part).max(axis=(-2, -1)) for part in (term, total))
         return jnp.any(last > _TOLERANCE * size) & (count < _MOST_TERMS)
 
-    def add_term(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def add_term(state: _Sum) -> _Sum:
         total, term, count = state
         term = term - system(term)
         return total + term, term, count + 1

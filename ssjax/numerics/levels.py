@@ -27,7 +27,7 @@ def _refuse(
     return _unchanged(name, levels[0]), changes[0]
 
 
-_unchanged.defjvp(_refuse, symbolic_zeros=True)
+_unchanged.defjvp(_refuse, symbolic_zeros=True)  # type: ignore[arg-type]
 
 
 def whole_levels(name: str, levels: _Levels) -> _Levels:
