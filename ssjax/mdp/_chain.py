@@ -88,7 +88,9 @@ def _modulated_exposure(
     longest = problem.lead_time.max().astype(int)
     if is_reversible:
         table, total = _reversible_loop(longest, prepend, (pmf, mean))
-        total *= jnp.where(problem.lead_time > _STRIDE**2, jnp.nan, 1.0)[..., None]
+        # Past the loop's length the total is cut short, and NaN is better than a wrong derivative.
+        spoilt = jnp.where(problem.lead_time > _STRIDE**2, jnp.nan, 1.0)[..., None]
+        table, total = table * spoilt[..., None], total * spoilt
     else:
         table, total = lax.fori_loop(0, longest, prepend, (pmf, mean))
     return Exposure.from_table(jnp.zeros_like(mean), jnp.full_like(mean, jnp.inf), total, table)
