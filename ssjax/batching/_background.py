@@ -79,7 +79,7 @@ def _relay() -> None:
                 process.stdin.write(request)
                 process.stdin.flush()
                 arrive(pickle.load(process.stdout))
-    except Exception:  # calls go on as they are
+    except Exception:  # calls then compile for themselves
         _has_stopped, _thread = True, None
 
 

@@ -22,11 +22,10 @@ while not (_background._thread or _background._has_stopped):
 SETTLED = """
 settle()
 later = call()
-assert len(compiled) == waited
 np.testing.assert_array_equal(later.reorder_point, first.reorder_point)
 np.testing.assert_array_equal(later.order_up_to_level, first.order_up_to_level)
 np.testing.assert_allclose(later.cost, first.cost, rtol=1e-12)
-print(*sorted(styles()))
+print(*sorted(styles()), len(compiled) - waited)
 """
 LEAVING = """
 import atexit
@@ -44,13 +43,13 @@ def run(script, cache):
 
 
 def test_a_tuned_program_arrives_with_the_same_policies_and_is_kept(tmp_path):
-    assert run(START + SETTLED, tmp_path).stdout.split() == ["cheap", "tuned"]
+    assert run(START + SETTLED, tmp_path).stdout.split() == ["cheap", "tuned", "0"]
     assert list(tmp_path.glob("*_tuned_*.program"))
 
 
-def test_calls_go_on_as_they_are_if_the_other_process_fails():
+def test_a_call_compiles_for_itself_if_the_other_process_fails():
     broken = "from ssjax.batching import _background; _background._START = 'raise SystemExit'"
-    assert run(broken + START + SETTLED, "off").stdout.split() == ["cheap"]
+    assert run(broken + START + SETTLED, "off").stdout.split() == ["cheap", "tuned", "1"]
 
 
 def test_a_process_ends_without_waiting_for_the_compiler():

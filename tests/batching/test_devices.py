@@ -158,7 +158,7 @@ def test_every_kernel_lowers_for_cuda(monkeypatch, accelerator):
     def lower(family, recipe, device):
         _, call, arguments = recipe
         assert jax.export.export(jax.jit(call), platforms=["cuda"])(*arguments).mlir_module()
-        seen.add(getattr(call.args[0], "kernel", call.args[0]))
+        seen.add(call.args[0])
         raise Lowered
 
     monkeypatch.setattr(_programs.Family, "program", lower)
@@ -169,4 +169,4 @@ def test_every_kernel_lowers_for_cuda(monkeypatch, accelerator):
     modules = [importlib.import_module(name) for name in names if "__main__" not in name]
     jobs = [job for module in modules for job in vars(module).values() if isinstance(job, Job)]
     missed = {(job.eager or job).kernel for job in jobs} - seen
-    assert not sorted(f"{kernel.__module__}.{kernel.__name__}" for kernel in missed)
+    assert not missed
