@@ -300,6 +300,8 @@ def is_traced(tree: Any) -> bool:
 
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is JAX's and `numpy` otherwise, so one formula serves both."""
+    if len(trees) == 1 and isinstance(trees[0], np.ndarray | np.generic):  # the usual case, quickly
+        return np
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
@@ -315,25 +317,23 @@ class Leaf(NamedTuple):
 
     @property
     def batch_shape(self) -> Shape:
-        return np.shape(self.value)[: max(np.ndim(self.value) - self.axes, 0)]
+        shape = self.value.shape if isinstance(self.value, np.generic) else np.shape(self.value)
+        return shape[: -self.axes] if self.axes else shape
 
     @property
     def item_shape(self) -> Shape:
-        return np.shape(self.value)[max(np.ndim(self.value) - self.axes, 0) :]
+        return np.shape(self.value)[-self.axes :] if self.axes else ()
 
 
 def leaves(record: Record, prefix: str = "", axes: int = 0) -> Iterator[Leaf]:
     """The arrays of a record in pytree order, under the names that a caller knows."""
-    for field in dataclasses.fields(record):  # type: ignore[arg-type]
-        value = getattr(record, field.name)
-        if field.metadata.get("static") or value is None:
-            continue
-        own_axes = axes + field.metadata.get("axes", 0)
-        if isinstance(value, Record):
-            inner = prefix if field.name == "problem" else f"{prefix}{field.name}."
-            yield from leaves(value, inner, own_axes)
-        else:
-            yield Leaf(prefix + field.name, value, own_axes)
+    for name, more in array_fields(record).items():
+        if isinstance(value := getattr(record, name), Record):
+            yield from leaves(
+                value, prefix if name == "problem" else f"{prefix}{name}.", axes + more
+            )
+        elif value is not None:
+            yield Leaf(prefix + name, value, axes + more)
 
 
 def map_leaves(function: Callable[[Leaf], Array | jax.ShapeDtypeStruct], record: Any) -> Any:
@@ -421,7 +421,7 @@ def batch_shape(record: Record) -> Shape:
                     f"{other.name} with shape {np.shape(other.value)}"
                 )
         seen[own] = leaf
-    return np.broadcast_shapes(*seen)
+    return next(iter(seen)) if len(seen) == 1 else np.broadcast_shapes(*seen)
 
 
 def broadcast(record: Any, shape: Shape) -> Any:

@@ -74,7 +74,7 @@ class Rule(NamedTuple):
 
 
 def finite(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
-    holds = namespace(value).abs(value) < LARGEST_NUMBER
+    holds = abs(value) < LARGEST_NUMBER
     yield Rule(field, value, holds, "must be a finite number", axes=axes)
 
 
@@ -108,6 +108,7 @@ def per_item(rule: Rule) -> Array | bool:
 
 def statuses(rules: list[Rule], shape: Shape) -> Array:
     """The status from the first rule that each item breaks, or SOLVED."""
+    rules = [rule for rule in rules if rule.holds is not np.True_]  # as for a single number
     xp = namespace([rule.holds for rule in rules])
     status = xp.zeros(shape, np.int32)
     for rule in reversed(rules):

@@ -10,7 +10,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -76,15 +76,36 @@ def target() -> Target:
     return on_cpu()._replace(is_stand_in=True)
 
 
+# Each is a setting's name, the value that ssjax needs, and the context manager that gives it.
+_Setting = tuple[str, object, Callable[[Any], contextlib.AbstractContextManager[object]]]
+_FOR_TRACING: list[_Setting] = [
+    ("jax_numpy_rank_promotion", "allow", jax.numpy_rank_promotion),
+    ("jax_numpy_dtype_promotion", "standard", jax.numpy_dtype_promotion),
+    ("jax_transfer_guard_host_to_device", None, jax.transfer_guard_host_to_device),
+    ("jax_transfer_guard_device_to_host", None, jax.transfer_guard_device_to_host),
+    ("jax_transfer_guard_device_to_device", None, jax.transfer_guard_device_to_device),
+    ("jax_disable_jit", False, jax.disable_jit),
+]
+# NaN marks a failed item, and infinity a policy that is not allowed.
+_FOR_RUNNING: list[_Setting] = [
+    ("jax_debug_nans", False, jax.debug_nans),
+    ("jax_debug_infs", False, jax.debug_infs),
+]
+
+
+def _entered(settings: list[_Setting]) -> contextlib.ExitStack:
+    """Only those that differ are set, as that takes a noticeable part of a small call."""
+    stack = contextlib.ExitStack()
+    for name, value, manager in settings:
+        if getattr(jax.config, name, NotImplemented) != value:
+            stack.enter_context(manager("allow" if value is None else value))
+    return stack
+
+
 @contextlib.contextmanager
 def lenient() -> Iterator[None]:
     """For tracing our code, which broadcasts and mixes types as NumPy does."""
-    with (
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.transfer_guard("allow"),
-        jax.disable_jit(False),
-    ):
+    with _entered(_FOR_TRACING):
         yield
 
 
@@ -94,16 +115,9 @@ def isolated(
 ) -> Iterator[None]:
     """For work from NumPy arrays to NumPy arrays, which no setting of the caller's should sway."""
     where = where or target()
-    token = _CURRENT.set(where)
+    token, device = _CURRENT.set(where), device or where.devices[0]
     try:
-        with (
-            lenient(),
-            jax.enable_x64(x64),
-            jax.default_device(device or where.devices[0]),
-            # NaN marks a failed item, and infinity a policy that is not allowed.
-            jax.debug_nans(False),
-            jax.debug_infs(False),
-        ):
+        with _entered(_FOR_TRACING + _FOR_RUNNING), jax.enable_x64(x64), jax.default_device(device):
             yield
     finally:
         _CURRENT.reset(token)

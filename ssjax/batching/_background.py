@@ -21,6 +21,7 @@ from ssjax.backend import isolated, serializer, target
 from ssjax.batching import _disk_cache
 
 VARIABLE = "SSJAX_BACKGROUND"
+_NICENESS = 4
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from ssjax.batching import _background as b; b.serve()"
 )
@@ -96,6 +97,8 @@ def _stop() -> None:
 
 def serve() -> None:
     """The child's side. It ends with its input, and so also if its parent is killed."""
+    if hasattr(os, "nice"):  # the calls come first, but even a loop of them leaves it a share
+        os.nice(_NICENESS)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing that is printed is taken for a reply
     reply = _disk_cache.running_code()

@@ -15,6 +15,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ssjax._arrays import ArrayLike
 from ssjax._interrupt import INTERRUPTED
 from ssjax._records import batch_shape, is_traced, on_host
 from ssjax._rules import Rule, statuses
@@ -30,22 +31,27 @@ from ssjax.batching._job import (
     Result,
     Sizes,
     blanked,
-    reshaped,
 )
 from ssjax.batching._listening import Count
 from ssjax.batching._plan import cores
 from ssjax.batching._traced import keeping_sharding, through_host
 from ssjax.batching._windows import Job
 
+# NumPy compares with plain numbers far sooner than with the members of an enumeration.
+_SOLVED, _NO_DEMAND, _TOO_SMALL, _TOO_LARGE = map(
+    int, (Status.SOLVED, Status.NO_DEMAND, Status.WINDOW_TOO_SMALL, Status.TOO_LARGE)
+)
+
 
 def run(job: BaseJob, items: Items, window: int | None = None) -> Outcome:
     """Apply `job` to a record of items. The result has their batch shape."""
-    where, traced = target(), is_traced(items)
+    where, (fields, structure) = target(), jax.tree.flatten(items)
+    traced = any(isinstance(field, jax.core.Tracer) for field in fields)
     if isinstance(job, Job) and job.stays_on_device(window, traced) and not where.is_stand_in:
         with lenient():
             return _on_device(job, items, job.checked(window))
     if not traced:
-        return without_mesh(lambda: _eagerly(job, items, where))
+        return without_mesh(lambda: _eagerly(job, fields, structure, where))
 
     def work(items: Items, with_jacobian: bool) -> Result:
         return run(job.for_trace(with_jacobian), items).result
@@ -72,22 +78,26 @@ def _on_device(job: Job, items: Items, window: int) -> Outcome:
     )
 
 
-def _eagerly(job: BaseJob, items: Items, where: Target) -> Outcome:
+def _eagerly(job: BaseJob, fields: list[ArrayLike], structure: Any, where: Target) -> Outcome:
     with isolated(where), np.errstate(all="ignore"):
-        batch = Batch(on_host(items), batch_shape(items), where)
-        rules, method = list(job.rules(batch.items)), job.method(batch)
+        # Single numbers become NumPy's scalars, whose arithmetic is ten times as quick.
+        items = structure.unflatten([np.asarray(field, np.float64)[()] for field in fields])
+        batch = Batch(items, batch_shape(items), where)
+        rules, method = list(job.rules(items)), job.method(batch)
         status = np.array(statuses(rules, batch.shape)).reshape(-1)
         result, needs, largest = _until_proved(method, batch, status)
         if result is None:
-            result = _allocated(job.example(batch.items), status.size)
+            result = _allocated(job.example(items), status.size)
+        # One item's fields are views of a whole chunk, which must not be kept for their sake.
+        kept = np.array if status.size == 1 else np.asarray
+        result = jax.tree.map(lambda x: kept(x).reshape(batch.shape + x.shape[1:]), result)
         status = status.reshape(batch.shape)
-        result = reshaped(result, batch.shape).replace(status=status)
-        if not (status > Status.NO_DEMAND).any():
+        if not (status > _NO_DEMAND).any():
             return Outcome(result, [], largest)
 
         limit = method.limit(batch, needs.reshape(*batch.shape, needs.shape[-1]))
         limit = limit._replace(holds=status != Status.TOO_LARGE)
-        rules += [*job.verdicts(batch.items, result), limit]
+        rules += [*job.verdicts(items, result.replace(status=status)), limit]
         is_kept = (status == Status.NOT_CONVERGED) & method.keeps_unconverged
         result = blanked(result, np.where(is_kept, Status.SOLVED, status))
         return Outcome(result.replace(status=status), rules, largest)
@@ -98,28 +108,24 @@ def _until_proved(
 ) -> tuple[Result, np.ndarray, int]:
     """The flat results, each row's last needs, and the largest size. `status` is filled in."""
     report, result, largest = Count(status.size), None, 0
-    rows, first = method.first_sizes(batch, np.flatnonzero(status == Status.SOLVED))
-    needs = np.zeros((status.size, first.shape[-1]))
-    needs[rows] = first
+    rows, wanted = method.first_sizes(batch, np.flatnonzero(status == _SOLVED))
+    needs = np.zeros((status.size, wanted.shape[-1]))
     report(status.size - rows.size)
     while rows.size:
-        fits = np.broadcast_to(method.limit(batch, needs[rows]).holds, rows.shape)
-        status[rows[~fits]] = Status.TOO_LARGE
-        report(rows.size - np.count_nonzero(fits))
-        if not (rows := rows[fits]).size:
-            break
-        needs[rows] = sizes = method.rounded(batch, needs[rows])
+        if not (fits := np.asarray(method.limit(batch, wanted).holds)).all():
+            status[rows[~fits]], needs[rows] = _TOO_LARGE, wanted
+            report(rows.size - np.count_nonzero(fits))
+            rows, wanted = rows[fits], wanted[fits]
+            continue
+        needs[rows] = sizes = method.rounded(batch, wanted)
         largest = max(largest, int(sizes.max(initial=0)))
         for done, (part, asked) in _in_parallel(_chunks(method, batch, rows, sizes), batch.target):
-            result = _stored(
-                _allocated(part, status.size) if result is None else result, done, part
-            )
-            status[done] = part.status
+            result, status[done] = _stored(result, done, part, status.size), part.status
             if asked is not None:
                 needs[done] = asked
-            report(np.count_nonzero(part.status != Status.WINDOW_TOO_SMALL))
-        if (rows := rows[status[rows] == Status.WINDOW_TOO_SMALL]).size:
-            needs[rows] = method.grown(batch, rows, needs[rows])
+            report(np.count_nonzero(part.status != _TOO_SMALL))
+        if (rows := rows[status[rows] == _TOO_SMALL]).size:
+            wanted = method.grown(batch, rows, needs[rows])
     return result, needs, largest
 
 
@@ -128,6 +134,9 @@ _Chunk = tuple[np.ndarray, Callable[[np.ndarray, jax.Device], Any]]
 
 def _groups(rows: np.ndarray, sizes: np.ndarray) -> Iterator[tuple[Sizes, np.ndarray]]:
     while rows.size:  # there are few sizes, so this is quicker than sorting
+        if (sizes == sizes[0]).all():
+            yield tuple(map(int, sizes[0])), rows
+            return
         same = (sizes == sizes[0]).all(axis=1)
         yield tuple(map(int, sizes[0])), rows[same]
         rows, sizes = rows[~same], sizes[~same]
@@ -172,7 +181,7 @@ def _allocated(example: Result, count: int) -> Result:
     return jax.tree.map(lambda field: np.zeros((count, *field.shape[1:]), field.dtype), example)
 
 
-def _stored(whole: Result, rows: np.ndarray, part: Result) -> Result:
+def _stored(whole: Result, rows: np.ndarray, part: Result, count: int) -> Result:
     """`whole` with `part` in these rows. Tables of different lengths are padded with zeros."""
 
     def store(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
@@ -182,4 +191,6 @@ def _stored(whole: Result, rows: np.ndarray, part: Result) -> Result:
         whole[place] = part
         return whole
 
-    return jax.tree.map(store, whole, part)
+    if whole is None and count == 1:
+        return part
+    return jax.tree.map(store, _allocated(part, count) if whole is None else whole, part)

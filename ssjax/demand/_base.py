@@ -318,7 +318,7 @@ def convolution_power(table: Array, periods: Array) -> Array:
 def demand_rules(demand: Demand, axes: int = 0) -> Iterator[Rule]:
     """The rules of a problem's `demand`, of which `axes` trailing axes are periods or states."""
     for rule in demand.rules():
-        yield rule._replace(field=f"demand.{rule.field}", axes=rule.axes + axes)
+        yield Rule(f"demand.{rule.field}", *rule[1:5], rule.axes + axes, rule.advice)
     if type(demand).total_table is Demand.total_table:
         # The default adds up whole periods from zero, and would misplace any other total.
         suits = (demand.support(MAX_LEAD_TIME + 1.0)[0] == 0) & (not demand.splits_in_time)

@@ -9,6 +9,7 @@ program depends on them, and a record that JAX rebuilds has none.
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -88,7 +89,12 @@ def keeping_labels(record: object, rebuilt: Any) -> Any:
 
 def array_fields(record: Any) -> dict[str, int]:
     """How many trailing axes belong to one item, for each field that is not a setting."""
-    fields = (field for field in dataclasses.fields(record) if not field.metadata.get("static"))
+    return _array_fields(type(record))
+
+
+@functools.cache
+def _array_fields(kind: Any) -> dict[str, int]:
+    fields = (field for field in dataclasses.fields(kind) if not field.metadata.get("static"))
     return {field.name: field.metadata.get("axes", 0) for field in fields}
 
 

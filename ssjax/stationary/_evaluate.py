@@ -14,7 +14,7 @@ from ssjax.demand import Exposure
 from ssjax.numerics import indexes
 from ssjax.numerics.levels import whole_levels
 from ssjax.stationary._loop_kernel import MEASURED
-from ssjax.stationary._loops import Loops
+from ssjax.stationary._loops import Loops, has_loops
 from ssjax.stationary._measures import (
     Evaluation,
     Occupancy,
@@ -223,11 +223,10 @@ def _kernel(policy: Policy, window: int) -> Evaluation:
 
 def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
     policy: Policy = batch.items
-    if with_jacobian or policy.initial_position is not None or policy.pack_size is not None:
+    is_plain = not with_jacobian and policy.initial_position is None and policy.pack_size is None
+    if not (is_plain and has_loops(policy.problem)):
         return None
-    return Loops.of(
-        batch, policy.problem, MEASURED, (policy.reorder_point, policy.order_up_to_level)
-    )
+    return Loops(batch, policy.problem, MEASURED, (policy.reorder_point, policy.order_up_to_level))
 
 
 EVALUATE = Job(_kernel, policy_rules, policy_needs, shortcut=_loops)

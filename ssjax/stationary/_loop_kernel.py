@@ -4,6 +4,7 @@ Long sums are direct, or by transforms if there is a window. Only what lies betw
 then runs natively.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
@@ -47,6 +48,7 @@ INPUTS = 13
 # Its results are a `Solution`, the measures of an `Evaluation`, and the derivatives by those nine.
 SOLUTION, MEASURES, GRADIENT = slice(0, 4), slice(4, 14), slice(14, 23)
 
+_COST_FIELDS = [field.name for field in dataclasses.fields(Problem)][1:-1]  # type: ignore[arg-type]
 _PERIOD, _EXPOSURE, _LEAD_TIME = range(3)  # the totals of demand that a row uses
 _GUESSES = 3
 _SMALL_STEP = 0.25  # a rise in the cost by this share of its excess needs no new guess
@@ -91,9 +93,14 @@ class _Item(NamedTuple):
     is_proved: Flag
 
 
+def cost_fields(problem: Problem) -> list[Real]:
+    """Those that follow demand's in a row."""
+    return [getattr(problem, name) for name in _COST_FIELDS]
+
+
 def problem_of(demand: Forecast, row: Sequence[Real], lost_sales: bool) -> Problem:
-    holding, stockout, fixed, purchase, lead_time, discount = row[3:9]
-    return Problem(demand, holding, stockout, fixed, purchase, lead_time, discount, lost_sales)
+    costs = dict(zip(_COST_FIELDS, row[3:9], strict=True))
+    return Problem(demand, **costs, lost_sales=lost_sales)
 
 
 def _rough_length(cycle: Renewal, discount: Real) -> tuple[Real, Callable[[Index], Real]]:

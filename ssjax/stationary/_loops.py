@@ -12,12 +12,14 @@ A row's sizes are the levels that it may use, and its window, which is 0 for sum
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
 from ssjax._arrays import Array
+from ssjax._records import Shape
 from ssjax._rules import Rule
 from ssjax._status import MAX_LEVELS, Status
 from ssjax.backend import native_call, target
@@ -47,6 +49,8 @@ _ROWS_BY_SUMS, _ROWS_BY_TRANSFORMS = 2056, 24  # not a power of two, which would
 _LEVELS_PER_CHUNK = 1 << 18
 _MARGIN = 1.15  # on an estimate of levels, as to try again takes longer than spare ones do
 _HARDER_TO_COMPILE = 2.5  # than the usual kernel
+_ZERO: Any = np.float64(0)
+_NO_TREE = jax.tree.structure(0)
 
 
 def has_loops(problem: Problem) -> bool:
@@ -55,12 +59,20 @@ def has_loops(problem: Problem) -> bool:
     return is_counted and is_fixed and target().is_cpu and native_call() is not None
 
 
+@functools.cache
 def _recipe(lost_sales: bool, window: int) -> Recipe:
     rows = jax.ShapeDtypeStruct(
-        (loop.INPUTS, _ROWS_BY_TRANSFORMS if window else _ROWS_BY_SUMS), float
+        (loop.INPUTS, _ROWS_BY_TRANSFORMS if window else _ROWS_BY_SUMS), np.float64
     )
     call = functools.partial(loop.kernel, lost_sales, window)
     return Recipe(Variant(window, "loops"), call, (rows, jax.ShapeDtypeStruct((4,), np.int64)))
+
+
+def _aligned(shape: Shape) -> np.ndarray:
+    """An empty array that starts at a multiple of 64 bytes. XLA reads such a one where it lies, and
+    copies any other on a thread of its own, which then runs the program too."""
+    spare = np.empty(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: spare.size - 8].reshape(shape)
 
 
 def _plan(needs: np.ndarray, calls: float, ready: set[int]) -> np.ndarray:
@@ -78,51 +90,46 @@ def _plan(needs: np.ndarray, calls: float, ready: set[int]) -> np.ndarray:
     return min(map(with_sums_below, limits), key=lambda plan: plan[0])[1]
 
 
+def _keys(problem: Problem, shape: Shape) -> list[Array]:
+    """For u and for G, a number for each combination of the fields that it depends on.
+
+    Only their shapes say what is shared, so a flat list is taken as it comes.
+    """
+    if not shape:
+        return [_ZERO, _ZERO]
+    demand, discount = vars(problem.demand).values(), problem.discount_factor
+    costs = [problem.holding_cost, problem.stockout_cost, problem.lead_time]
+    costs += [problem.purchase_cost, discount] if problem.purchase_cost.any() else []
+    shapes = (np.broadcast(*demand, *others).shape for others in ([discount], costs))
+    return [np.arange(float(math.prod(shape))).reshape(shape) for shape in shapes]
+
+
 class Loops(Method):
     """The loops at work on one batch, which has `levels` if its policies are given."""
 
     def __init__(
-        self, batch: Batch, problem: Problem, depth: int, levels: tuple[Array, Array] | None
+        self, batch: Batch, problem: Problem, depth: int, levels: Sequence[Array] = ()
     ) -> None:
         demand = [*vars(problem.demand).values()]
-        self._demand_fields, self._depth, self._is_given = len(demand), depth, levels is not None
+        self._demand_fields, self._depth, self._is_given = len(demand), depth, bool(levels)
+        self._lost_sales, self._keys = bool(problem.lost_sales), _keys(problem, batch.shape)
+        self._programs = family(loop.kernel, _NO_TREE, self._lost_sales)
         # As a `Forecast`: a Poisson mean is the variance too, and only a forecast has an error.
-        fields = [*demand, *[demand[0], np.zeros(())][len(demand) - 1 :]]
-        fields += [*jax.tree.leaves(problem)[len(demand) :], *(levels or np.zeros(2))]
-        self._lost_sales = bool(problem.lost_sales)
-        self._programs = family(loop.kernel, jax.tree.structure(0), self._lost_sales)
-
-        def key(*fields: Array) -> np.ndarray:
-            """A number for each combination of these. Only shapes say what is shared."""
-            shape = np.broadcast(np.empty((1,) * len(batch.shape)), *fields).shape
-            return np.arange(float(math.prod(shape))).reshape(shape)
-
-        costs = problem.holding_cost, problem.stockout_cost, problem.lead_time
-        interest = (problem.purchase_cost, problem.discount_factor) * int(
-            problem.purchase_cost.any()
-        )
-        self._keys = key(*demand, problem.discount_factor), key(*demand, *costs, *interest)
+        fields = [*demand, *[demand[0], _ZERO][len(demand) - 1 :], *loop.cost_fields(problem)]
         self._columns = [
-            (field if field.size == 1 else np.broadcast_to(field, batch.shape)).reshape(-1)
-            for field in (*fields, *self._keys)
+            np.broadcast_to(field, batch.shape).reshape(-1) if field.ndim else field
+            for field in (*fields, *(levels or (_ZERO, _ZERO)), *self._keys)
         ]
 
-    @classmethod
-    def of(
-        cls, batch: Batch, problem: Problem, depth: int, levels: tuple[Array, Array] | None = None
-    ) -> "Loops | None":
-        return cls(batch, problem, depth, levels) if has_loops(problem) else None
-
-    def _fields(self, rows: np.ndarray) -> list[np.ndarray]:
-        return [column if column.size == 1 else column[rows] for column in self._columns]
+    def _fields(self, rows: np.ndarray) -> list[Array]:
+        return [column[rows] if column.ndim else column for column in self._columns]
 
     def first_sizes(self, batch: Batch, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows that share their tables go side by side, with K rising."""
-        if any(key.size < rows.size for key in self._keys):
-            fields = self._fields(rows)
-            by_rank = (np.broadcast_to(fields[index], rows.shape) for index in (5, -1, -2))
-            rows = rows[np.lexsort(list(by_rank))]
-        return rows, np.broadcast_to([_SMALL, 0], (rows.size, 2))
+        if min(key.size for key in self._keys) < rows.size:
+            order = (self._columns[index] for index in (5, -1, -2))
+            rows = rows[np.lexsort([column[rows] for column in order if column.ndim] or [rows])]
+        return rows, np.array([[_SMALL, 0]]).repeat(rows.size, axis=0)
 
     def grown(self, batch: Batch, rows: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         fields = self._fields(rows)
@@ -154,9 +161,9 @@ class Loops(Method):
         recipe = _recipe(self._lost_sales, window)
 
         def run(rows: np.ndarray, device: jax.Device) -> tuple[Any, None]:
-            inputs = np.empty(recipe.arguments[0].shape)
-            for column, values in zip(inputs, self._fields(rows), strict=True):
-                column[: rows.size] = values
+            inputs = _aligned(recipe.arguments[0].shape)
+            for index, values in enumerate(self._fields(rows)):
+                inputs[index, : rows.size] = values
             orders = np.array([rows.size, self._is_given, self._depth, most], np.int64)
             found = self._programs.program(recipe, device)(inputs, orders)
             return self._record(np.asarray(found)[:, : rows.size]), None

@@ -5,7 +5,7 @@ from ssjax._status import MAX_LEVELS
 from ssjax.batching import Batch, Job, Outcome, run
 from ssjax.stationary._evaluate import Policy, is_discounted, price
 from ssjax.stationary._loop_kernel import MEASURED
-from ssjax.stationary._loops import Loops
+from ssjax.stationary._loops import Loops, has_loops
 from ssjax.stationary._measures import Priced
 from ssjax.stationary._problem import (
     Problem,
@@ -32,7 +32,8 @@ def _priced_kernel(items: _Unsolved, window: int) -> Priced:
 
 
 def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
-    return None if with_jacobian else Loops.of(batch, batch.items.problem, MEASURED)
+    problem = batch.items.problem
+    return Loops(batch, problem, MEASURED) if has_loops(problem) and not with_jacobian else None
 
 
 _SOLVE_AND_EVALUATE = Job(

@@ -12,7 +12,7 @@ from ssjax._status import Status
 from ssjax.batching import Batch, Job, Outcome, run, status_if
 from ssjax.numerics import clipped, first_true, indexes, take
 from ssjax.stationary._loop_kernel import POLICY_ONLY, WITH_GRADIENT
-from ssjax.stationary._loops import Loops
+from ssjax.stationary._loops import Loops, has_loops
 from ssjax.stationary._problem import (
     CustomProblem,
     Problem,
@@ -85,7 +85,8 @@ def _eager_kernel(problem: Problem, window: int) -> Solution:
 
 
 def _loops(batch: Batch, with_jacobian: bool = False) -> Loops | None:
-    return Loops.of(batch, batch.items, WITH_GRADIENT if with_jacobian else POLICY_ONLY)
+    depth = WITH_GRADIENT if with_jacobian else POLICY_ONLY
+    return Loops(batch, batch.items, depth) if has_loops(batch.items) else None
 
 
 def never_order_verdict(problem: Any, result: Any) -> Iterator[Rule]:

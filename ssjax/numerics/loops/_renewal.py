@@ -103,6 +103,8 @@ class Renewal(NamedTuple):
         cycle = self._with_jumps(whole)
         jumps, end = cycle.jumps, jnp.where(size > BLOCK, whole, (size + STRIDE - 1) & -STRIDE)
 
+        longest = jnp.minimum(self.demand.highest, end).astype(jnp.int64)  # of the jumps
+
         def spread(index: Index, block: Vector) -> Vector:
             terms, short = [*span(block, index, STRIDE)], [*span(jumps, PAD, STRIDE)]
             for earlier, later in itertools.combinations(range(STRIDE), 2):
@@ -120,7 +122,9 @@ class Renewal(NamedTuple):
         def later_block(start: Index, visits: Vector) -> Vector:
             # What lands in the block from before it then moves on within it, as the first did.
             zeros = jnp.zeros(BLOCK)
-            landed = block_sums(zeros, start, visits, (PAD, start), jumps)
+            landed = block_sums(
+                zeros, start, visits, (jnp.maximum(PAD, start - longest), start), jumps
+            )
             return put(visits, start, block_sums(zeros, 0, landed, (0, BLOCK), visits))
 
         visits = when(self.known < jnp.minimum(end, BLOCK), first_block, self.visits)
