@@ -7,6 +7,7 @@ No other module may import an experimental or private part of JAX.
 import functools
 import importlib
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -30,7 +31,9 @@ def _probed(find: Callable[[], _Feature]) -> Callable[[], _Feature | None]:
     @functools.wraps(find)
     def probe() -> _Feature | None:
         try:
-            return find()
+            # The verdict is kept, so no trace, mesh or setting of the caller's thread may sway it.
+            with ThreadPoolExecutor(1) as pool:
+                return pool.submit(jax.disable_jit(False)(find)).result()
         except Exception:  # a change in JAX can show as an error of any kind
             return None
 

@@ -84,6 +84,11 @@ class BaseJob(Method):
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    @property
+    def for_second_derivatives(self) -> str:
+        """Advice to a caller who asks a call through the host for them."""
+        return "take differences of its gradient"
+
     def method(self, batch: Batch) -> Method:
         """The quickest way to this job's results."""
         return self

@@ -33,7 +33,11 @@ STYLES = {
     "tuned": _TUNED,
     "cheap": _TUNED | {"xla_backend_optimization_level": 0},
     # Work that is moved out of a loop would be done even where the loop has no turn at all.
-    "loops": _TUNED | {_PASSES: f"{_SPLITTING},while-loop-invariant-code-motion"},
+    "loops": _TUNED
+    | {
+        _PASSES: f"{_SPLITTING},while-loop-invariant-code-motion",
+        "xla_cpu_copy_insertion_use_region_analysis": True,  # which copies less between turns
+    },
 }
 # Settings of JAX that change what a function is traced to.
 _TRACING = (

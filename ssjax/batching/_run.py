@@ -59,7 +59,7 @@ def run(job: BaseJob, items: Items, window: int | None = None) -> Outcome:
     with lenient():
         if isinstance(job, HostJob):
             items = job.without_derivatives(items)
-        call = functools.partial(through_host, example=job.example(items), work=work)
+        call = functools.partial(through_host, job=job, work=work)
         return Outcome(keeping_sharding(call, items), None, 0)
 
 

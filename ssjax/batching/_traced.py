@@ -18,7 +18,7 @@ from ssjax._arrays import Array, Ints
 from ssjax._records import Record, Shape, batch_shape, expand, is_traced, leaves, on_host
 from ssjax._status import Status
 from ssjax.backend import from_host, lenient
-from ssjax.batching._job import Items, Result
+from ssjax.batching._job import BaseJob, Items, Result
 
 
 class Jacobian(Record):
@@ -70,28 +70,22 @@ def keeping_sharding(function: Callable[[Items], Result], items: Items) -> Resul
     return function(items)
 
 
-def _refusing_derivatives(function: Callable[..., Any]) -> Callable[..., Any]:
+def _refusing_derivatives(function: Callable[..., Any], advice: str) -> Callable[..., Any]:
     def refuse(*_: object) -> Any:
-        raise ValueError(
-            "second derivatives need the call to stay on the device. If it takes a window, add "
-            "that count of inventory levels, such as window=256 (window_for finds one)"
-        )
+        raise ValueError(f"a call that goes to the host has first derivatives only: {advice}")
 
     guarded = jax.custom_jvp(function)
     guarded.defjvp(refuse)
     return guarded
 
 
-def through_host(items: Items, example: Result, work: Callable[[Items, bool], Result]) -> Result:
-    """`work(items, False)`, whose derivatives come from `work(items, True)`, a `Jacobian`.
-
-    `example` has the shapes and types of the result for a batch of one item.
-    """
+def through_host(items: Items, job: BaseJob, work: Callable[[Items, bool], Result]) -> Result:
+    """`work(items, False)`, whose derivatives come from `work(items, True)`, a `Jacobian`."""
     shape, fields, structure = batch_shape(items), [*leaves(items)], jax.tree.structure(items)
     traced = [index for index, leaf in enumerate(fields) if is_traced(leaf.value)]
     # Only these are kept for the host, which must hold no tracer. They keep all their digits.
     known = [None if is_traced(leaf.value) else on_host(leaf.value) for leaf in fields]
-    real = jax.dtypes.canonicalize_dtype(float)
+    real, example = jax.dtypes.canonicalize_dtype(float), job.example(items)
 
     def typed(axes: Shape, kind: np.dtype) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(shape + axes, jax.dtypes.canonicalize_dtype(kind))
@@ -125,7 +119,8 @@ def through_host(items: Items, example: Result, work: Callable[[Items, bool], Re
     @result.defjvp
     @lenient()  # JAX calls this later, under the caller's settings
     def _(values: tuple[Array, ...], steps: tuple[Array, ...]) -> tuple[Result, Result]:
-        found, by_field = _refusing_derivatives(functools.partial(call, True))(*values)
+        guarded = _refusing_derivatives(functools.partial(call, True), job.for_second_derivatives)
+        found, by_field = guarded(*values)
         change: Any = sum(
             (x * jnp.expand_dims(step, len(shape))).sum(tuple(range(len(shape) + 1, x.ndim)))
             for x, step in zip(by_field, steps, strict=True)

@@ -110,6 +110,12 @@ class Job(BaseJob):
             shortcut=self.shortcut and functools.partial(self.shortcut, with_jacobian=True),
         )
 
+    @property
+    def for_second_derivatives(self) -> str:
+        if not self.needs:
+            return 'add the line jax.config.update("jax_enable_x64", True) to keep it on the device'
+        return "give it a window, if it takes one, such as window=256 (window_for finds one)"
+
     def stays_on_device(self, window: int | None, is_traced: bool) -> bool:
         has_float64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
         return window is not None or (is_traced and has_float64 and not self.needs)

@@ -26,6 +26,7 @@ from ssjax.limits._frame import Frame, frame_needs, share_below, walled
 from ssjax.limits._item_limits import Limited, fill_verdicts, room_rules, search_within, value_rules
 from ssjax.limits._patching import patched
 from ssjax.numerics import indexes
+from ssjax.numerics.levels import whole_levels
 from ssjax.stationary import (
     Policy,
     Priced,
@@ -47,7 +48,7 @@ from ssjax.stationary import (
     solve_and_evaluate,
 )
 
-_MANY = 500
+_MANY = 500  # items, from which a plain solve of them all is tried first
 
 
 class ConstrainedSolution(Record):
@@ -115,7 +116,7 @@ def solve_constrained(
         (4, 14, 0.9521)
     """
     require_problem(problem)
-    limits = fill_rate, min_order, pack_size, max_level
+    limits = fill_rate, min_order, whole_levels("pack_size", pack_size), max_level
     outcome = solve_within(problem, *limits, window, min_reorder_point=min_reorder_point)
     found = outcome.unwrap(throw)
     best = found.solution

@@ -17,6 +17,7 @@ STAGED = echelon.FiniteProblem(Poisson([4, 6]), [1, 0.5], 9, lead_time=[1, 1])
 POLICY = {"reorder_point": 4.0, "order_up_to_level": 10.0}
 CALLS = [
     (ssjax.evaluate, (ITEM,), POLICY | {"initial_position": 3.0, "pack_size": 1.0}),
+    (ssjax.solve_constrained, (ITEM,), {"pack_size": 2.0}),
     (ssjax.distributions, (ITEM,), POLICY | {"levels": [5.0]}),
     (ssjax.cost_surface, (ITEM,), {"reorder_points": [4.0], "order_up_to_levels": [9.0, 10.0]}),
     (continuous.evaluate, (WATCHED,), POLICY),

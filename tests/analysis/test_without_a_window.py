@@ -112,3 +112,18 @@ def test_a_sensitivity_has_derivatives_too():
     found = jax.grad(lambda means: slope(means).sum())(means)
     expected = (slope(means + step) - slope(means - step)) / (2 * step)
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)
+
+
+def test_a_call_that_takes_no_window_is_not_told_to_give_one():
+    def milk(waste_cost):
+        return ssjax.perishable.solve(
+            ssjax.perishable.Problem(ssjax.Poisson(2), 1, 5, waste_cost, 2)
+        ).cost
+
+    def lot(rate):
+        return ssjax.deterministic.wilson(rate, 25, 4).cost
+
+    for call, advice in (milk, "take differences"), (lot, "jax_enable_x64"):
+        with pytest.raises(ValueError, match=advice) as error:
+            jax.jit(jax.hessian(call))(7.0)
+        assert "window" not in str(error.value)
