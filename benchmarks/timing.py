@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from ssjax.batching import settle
+from ssjax.compiling import settle
 
 ROUNDS = 5
 

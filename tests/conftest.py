@@ -9,8 +9,8 @@ import jax
 import pytest
 from hypothesis import settings
 
-from ssjax.batching import _programs
 from ssjax.cli import main
+from ssjax.compiling import _programs
 
 os.environ["MPLBACKEND"] = "agg"
 

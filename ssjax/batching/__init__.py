@@ -1,6 +1,5 @@
 """Runs a kernel over a batch, with checks, sizes, groups, chunks, threads and devices."""
 
-from ssjax.batching._background import settle
 from ssjax.batching._items import HostJob, Limit, SizedJob
 from ssjax.batching._job import (
     Batch,
@@ -14,9 +13,7 @@ from ssjax.batching._job import (
     reshaped,
     status_if,
 )
-from ssjax.batching._listening import listening
 from ssjax.batching._plan import LEVELS_PER_COMPILATION, choose_windows, cores
-from ssjax.batching._programs import Recipe, Variant, family, kept_jit, may_loop
 from ssjax.batching._progress import progress
 from ssjax.batching._run import run
 from ssjax.batching._traced import Jacobian
@@ -33,24 +30,17 @@ __all__ = [
     "Method",
     "Needs",
     "Outcome",
-    "Recipe",
     "SizedJob",
     "Sizes",
-    "Variant",
     "blanked",
     "choose_windows",
     "collecting",
     "combined",
     "cores",
-    "family",
-    "kept_jit",
     "levels_limit",
-    "listening",
-    "may_loop",
     "progress",
     "reshaped",
     "run",
-    "settle",
     "status_if",
     "widened",
 ]

@@ -13,13 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ssjax._caller import listening
 from ssjax._records import is_traced, leaves, select
 from ssjax._rules import Rule
 from ssjax._status import Status
 from ssjax.batching._job import BaseJob, Batch, Chunks, Items, Result, Sizes
-from ssjax.batching._listening import listening
-from ssjax.batching._programs import Recipe, Variant, family
 from ssjax.batching._traced import Jacobian, real_fields
+from ssjax.compiling import Recipe, Variant, family
 
 _PER_CHUNK, _FEW_CELLS = 8, 1 << 16  # small items go to a program so many at once
 

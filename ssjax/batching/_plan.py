@@ -22,8 +22,6 @@ SIZES = np.array(
 _COMMON = frozenset(256 << 2 * k for k in range(8))
 CPU_BLOCK = 1 << 14  # levels, which fit a core's cache
 LEVELS_PER_COMPILATION = 3e7
-_MORE_TO_COME = 20  # times the work so far
-_MOST_CALLS = 300
 _CHEAP_TO_COMPILE = 0.45  # the share of the usual time that a cheap compilation takes
 
 
@@ -37,11 +35,6 @@ def items_per_block(window: int, block_levels: float) -> int:
     # XLA takes Fourier transforms four at a time, so a block holds a multiple of four items, even
     # if that overflows the cache. Only the very largest windows run alone.
     return max(4 if window <= 4 * block_levels else 1, int(block_levels) // window // 4 * 4)
-
-
-def expected_calls(earlier_work: float, work: float) -> float:
-    """How many calls like this one are to share the cost of compiling."""
-    return min(1 + _MORE_TO_COME * earlier_work / max(work, 1.0), _MOST_CALLS)
 
 
 def is_worth_tuning(levels_saved: float, has_cheap: bool) -> bool:

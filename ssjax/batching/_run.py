@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from ssjax._arrays import ArrayLike
-from ssjax._interrupt import INTERRUPTED
+from ssjax._caller import INTERRUPTED, Count
 from ssjax._records import batch_shape, is_traced, on_host
 from ssjax._rules import Rule, statuses
 from ssjax._status import Status
@@ -32,7 +32,6 @@ from ssjax.batching._job import (
     Sizes,
     blanked,
 )
-from ssjax.batching._listening import Count
 from ssjax.batching._plan import cores
 from ssjax.batching._traced import keeping_sharding, through_host
 from ssjax.batching._windows import Job
@@ -134,10 +133,9 @@ _Chunk = tuple[np.ndarray, Callable[[np.ndarray, jax.Device], Any]]
 
 def _groups(rows: np.ndarray, sizes: np.ndarray) -> Iterator[tuple[Sizes, np.ndarray]]:
     while rows.size:  # there are few sizes, so this is quicker than sorting
-        if (sizes == sizes[0]).all():
-            yield tuple(map(int, sizes[0])), rows
-            return
-        same = (sizes == sizes[0]).all(axis=1)
+        same = np.ones(rows.size, bool)
+        for column in sizes.T:
+            same &= column == column[0]
         yield tuple(map(int, sizes[0])), rows[same]
         rows, sizes = rows[~same], sizes[~same]
 

@@ -43,8 +43,8 @@ from ssjax.batching._job import (
     reshaped,
 )
 from ssjax.batching._plan import CPU_BLOCK, choose_windows, is_worth_tuning, items_per_block
-from ssjax.batching._programs import Family, Recipe, Variant, family
 from ssjax.batching._traced import WithJacobian
+from ssjax.compiling import Family, Recipe, Variant, family
 
 Kernel = Callable[[Items, int], Result]
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # orders are worked out from solved policies without JAX
 @contextlib.contextmanager
 def one_run() -> Iterator[ProgressBar]:
     """Shows progress on a terminal."""
-    from ssjax.batching import listening
+    from ssjax._caller import listening
 
     bar = ProgressBar()
     with bar.showing(), listening(bar):

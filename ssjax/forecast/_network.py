@@ -14,7 +14,7 @@ import numpy as np
 
 from ssjax._arrays import Array
 from ssjax._records import namespace
-from ssjax.batching import kept_jit
+from ssjax.compiling import kept_jit
 from ssjax.numerics import scan
 
 _CHANCES = np.array([0.1, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.975, 0.99], np.float32)

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.batching import may_loop
+from ssjax.compiling import may_loop
 from ssjax.limits._frame import FILL_TOLERANCE, Frame, split_excess
 from ssjax.limits._staircase import Limits, Sweep
 from ssjax.limits._strips import search_in_strips

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ssjax._arrays import Array
-from ssjax.batching import kept_jit
+from ssjax.compiling import kept_jit
 from ssjax.iteration import Control, Values, converge, smallest_best
 from ssjax.lost_sales._states import all_lists, ranks, state_count
 from ssjax.numerics import scan
@@ -96,7 +96,7 @@ def _sweep(values: Array, terms: Terms, space: Space, lead: int, choose: Any) ->
     return jnp.concatenate(found)
 
 
-@functools.partial(kept_jit, static=("lead",))
+@kept_jit
 def iterate(terms: Terms, space: Space, control: Control, lead: int) -> tuple[Values, Array]:
     """Bounds on the cost per period from the empty state, and each state's best order."""
     levels = terms.period_cost.size

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from ssjax._arrays import Array
-from ssjax.batching import kept_jit
+from ssjax.compiling import kept_jit
 from ssjax.lost_sales._paths import WARM_UP, Paths
 from ssjax.lost_sales._policies import Rates, order_at
 from ssjax.numerics import scan
@@ -24,7 +24,7 @@ class _State(NamedTuple):
     sums: tuple[Array, ...]
 
 
-@functools.partial(kept_jit, static=("memory", "is_packed"), x64=False)
+@functools.partial(kept_jit, x64=False)
 def _totals(paths: Paths, policies: Array, memory: int, is_packed: bool) -> tuple[Array, ...]:
     """Units left and lost, and orders. A policy by itself has its periods with a stockout too."""
     (periods, runs), (low, top, cap) = paths.demand.shape, policies.T

@@ -15,7 +15,8 @@ from ssjax._arrays import Array
 from ssjax._records import on_host, select
 from ssjax._rules import Rule
 from ssjax._status import Status
-from ssjax.batching import HostJob, Limit, kept_jit
+from ssjax.batching import HostJob, Limit
+from ssjax.compiling import kept_jit
 from ssjax.mdp._chain import Backup, Chain, conclude, levels_needed, shaped_for
 from ssjax.mdp._problem import Solution, Task, state_count, task_rules, task_verdicts
 
@@ -27,7 +28,7 @@ _SMALLER = "use value_iteration, or count the item in larger units"
 _Found = tuple[Backup, Array, Array, Array | None]
 Method = Callable[[Chain, float, int], _Found]
 
-_chain_of = kept_jit(Chain.of, static=("window",))
+_chain_of = kept_jit(Chain.of)
 _conclude = kept_jit(conclude)
 backup_of = kept_jit(Backup.of)
 

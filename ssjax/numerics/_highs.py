@@ -19,7 +19,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ssjax._interrupt import INTERRUPTED
+from ssjax._caller import INTERRUPTED
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssjax._caller import listening
 from ssjax._columns import POLICY
 from ssjax._records import select
-from ssjax.batching import listening
 from ssjax.catalog import Answer
 from ssjax.limits import JointSearch
 from ssjax.report._html import counted

@@ -29,15 +29,13 @@ from ssjax.batching import (
     Chunks,
     Jacobian,
     Method,
-    Recipe,
     Sizes,
-    Variant,
     choose_windows,
     cores,
-    family,
     levels_limit,
     widened,
 )
+from ssjax.compiling import Recipe, Variant, family
 from ssjax.demand import Forecast, NegativeBinomial, Poisson, RandomLeadTime
 from ssjax.stationary import _loop_kernel as loop
 from ssjax.stationary._measures import Evaluation, Priced
@@ -46,7 +44,6 @@ from ssjax.stationary._sizing import widths
 
 _SMALL = 1024  # levels, at about which sums and transforms take equally long
 _ROWS_BY_SUMS, _ROWS_BY_TRANSFORMS = 2056, 24  # not a power of two, which would thrash the cache
-_LEVELS_PER_CHUNK = 1 << 18
 _MARGIN = 1.15  # on an estimate of levels, as to try again takes longer than spare ones do
 _HARDER_TO_COMPILE = 2.5  # than the usual kernel
 _ZERO: Any = np.float64(0)
@@ -129,7 +126,7 @@ class Loops(Method):
         if min(key.size for key in self._keys) < rows.size:
             order = (self._columns[index] for index in (5, -1, -2))
             rows = rows[np.lexsort([column[rows] for column in order if column.ndim] or [rows])]
-        return rows, np.array([[_SMALL, 0]]).repeat(rows.size, axis=0)
+        return rows, np.array([[_SMALL, 0]], np.int16).repeat(rows.size, axis=0)
 
     def grown(self, batch: Batch, rows: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         fields = self._fields(rows)
@@ -172,7 +169,8 @@ class Loops(Method):
         if most == _SMALL:  # as many chunks for each core, unless they are not worth a thread
             turns = math.ceil(count / (longest * cores())) * cores()
             return Chunks(max(math.ceil(count / turns), 256), run)
-        return Chunks(min(longest, math.ceil(min(_LEVELS_PER_CHUNK / most, count / cores()))), run)
+        # These differ more in their work, so each core gets several chunks.
+        return Chunks(min(math.ceil(count / (8 * cores())), longest), run)
 
     def _record(self, values: np.ndarray) -> Solution | Evaluation | Priced | Jacobian:
         low, top, cost, status = values[loop.SOLUTION]

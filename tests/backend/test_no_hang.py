@@ -71,13 +71,13 @@ def double_precision_on_one_thread():
     np.testing.assert_array_equal(found[-1], costs(means.astype(float) + 1e-9))
 
 def a_chosen_device():
-    from ssjax.batching import _programs
+    from ssjax.compiling import _programs
     with jax.default_device(device := jax.devices()[2]):
         assert ssjax.deterministic.wilson(200, 25, 4).order_quantity == 50
     assert list(_programs._PROGRAMS)[-1][-1] == device
 
 def never_on_an_accelerator():
-    from ssjax.batching import _programs
+    from ssjax.compiling import _programs
     before, usual = set(_programs._PROGRAMS), jax.default_backend
     jax.default_backend = lambda: "gpu"
     lots = jax.jit(lambda rate: ssjax.deterministic.wilson(rate, 25, 4).order_quantity)

@@ -12,7 +12,8 @@ import ssjax
 from ssjax import classical, continuous, deterministic, echelon, finite_horizon, mdp
 from ssjax.analysis import _ranges
 from ssjax.analysis._uncertain import _UNCERTAIN, _Draws
-from ssjax.batching import Job, _programs, _run
+from ssjax.batching import Job, _run
+from ssjax.compiling import _programs
 from ssjax.limits._item_limits import Limited
 from ssjax.limits._listing import LEVELS, _Asked
 from ssjax.simulation import Schedule, replay
@@ -27,7 +28,7 @@ problem = ssjax.Problem(ssjax.NegativeBinomial(mean, 2 * mean), 1, 9, 8)
 """
 ON_FOUR_DEVICES = """
 import sys, jax
-from ssjax.batching import _programs
+from ssjax.compiling import _programs
 usual, jax.default_backend = jax.default_backend, lambda: "gpu"
 from ssjax.batching import _windows
 _windows._ACCELERATOR_BLOCK = 1 << 16  # so that there are chunks for every device

@@ -3,7 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 
 import ssjax
-from ssjax.batching import listening, run
+from ssjax._caller import listening
+from ssjax.batching import run
 from ssjax.batching._plan import choose_windows
 from ssjax.stationary._solve import SOLVE
 

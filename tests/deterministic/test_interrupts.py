@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from ssjax import deterministic
-from ssjax._interrupt import INTERRUPTED
+from ssjax._caller import INTERRUPTED
 from ssjax.numerics import _highs
 from ssjax.numerics.programs import Program
 

@@ -6,7 +6,7 @@ from processes import python
 
 START = """
 import os, sys, time, numpy as np, jax.stages, ssjax
-from ssjax.batching import _background, _programs, settle
+from ssjax.compiling import _background, _programs, settle
 compiled, usual = [], _programs.Recipe.compiled
 _programs.Recipe.compiled = lambda recipe, device: compiled.append(recipe) or usual(recipe, device)
 problem = ssjax.continuous.Problem(np.linspace(1, 9, 300), 20, 150, 100, lead_time=2)
@@ -48,7 +48,7 @@ def test_a_tuned_program_arrives_with_the_same_policies_and_is_kept(tmp_path):
 
 
 def test_a_call_compiles_for_itself_if_the_other_process_fails():
-    broken = "from ssjax.batching import _background; _background._START = 'raise SystemExit'"
+    broken = "from ssjax.compiling import _background; _background._START = 'raise SystemExit'"
     assert run(broken + START + SETTLED, "off").stdout.split() == ["cheap", "tuned", "1"]
 
 
@@ -59,7 +59,7 @@ def test_a_process_ends_without_waiting_for_the_compiler():
 
 @pytest.mark.parametrize("how", ["variable", "executable"])
 def test_there_is_no_other_process_where_none_is_wanted_or_possible(how, monkeypatch):
-    from ssjax.batching import _background
+    from ssjax.compiling import _background
 
     monkeypatch.setenv("SSJAX_BACKGROUND", "on")
     assert _background.works()

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import pytest
 
 import ssjax
-from ssjax.batching import _disk_cache, _programs, _progress
+from ssjax.compiling import _disk_cache, _notice, _programs
 
 from processes import python
 
 SCRIPT = """
 import ssjax
-from ssjax.batching._programs import Recipe
+from ssjax.compiling._programs import Recipe
 compiled, usual = [], Recipe.compiled
 Recipe.compiled = lambda *given: compiled.append(1) or usual(*given)
 print(ssjax.deterministic.wagner_whitin([90, 120, 80, 70], 500, 2).cost, bool(compiled))
@@ -109,12 +109,12 @@ def test_a_users_family_is_never_kept_since_its_code_can_change():
 
 @pytest.mark.parametrize("is_watched", [True, False])
 def test_a_long_compilation_is_announced_once_to_anyone_watching(is_watched, monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "PATIENCE", 0.0)
-    monkeypatch.setattr(_progress, "_last_notice", -1e9)
+    monkeypatch.setattr(_notice, "PATIENCE", 0.0)
+    monkeypatch.setattr(_notice, "_last_notice", -1e9)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_watched)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     for _ in range(2):
-        with _progress.announced():
+        with _notice.announced():
             time.sleep(0.3)
     assert capsys.readouterr().err.count("ssjax is compiling") == is_watched
 

@@ -1,12 +1,18 @@
-"""Who hears of a long call: the command's progress bar, or `ssjax.progress`."""
+"""Whoever waits for a long call: they may hear of its progress, and may interrupt it."""
 
 import contextlib
 import contextvars
+import threading
 from collections.abc import Iterator
 from typing import Protocol, SupportsInt
 
+# How work on another thread learns of Ctrl-C, which Python raises only on the main one.
+INTERRUPTED = contextvars.ContextVar[threading.Event | None]("ssjax_interrupted", default=None)
+
 
 class Listener(Protocol):
+    """The command's progress bar, or `ssjax.progress`."""
+
     def expect(self, count: int) -> None:
         """A batch of this many items begins."""
 

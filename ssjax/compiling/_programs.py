@@ -12,11 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 
-from ssjax._records import is_traced
-from ssjax.backend import Target, compiler_options, isolated, native_call, target
-from ssjax.batching import _background, _disk_cache
-from ssjax.batching._plan import expected_calls
-from ssjax.batching._progress import announced
+from ssjax.backend import Target, compiler_options, isolated, native_call, target, without_mesh
+from ssjax.compiling import _background, _disk_cache
+from ssjax.compiling._notice import announced
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -47,6 +45,8 @@ _TRACING = (
     "jax_default_matmul_precision",
     "jax_random_seed_offset",
 )
+_MORE_TO_COME = 20  # times the work so far
+_MOST_CALLS = 300
 _LOCKS: dict[Hashable, threading.Lock] = {}
 _PROGRAMS: dict[Hashable, jax.stages.Compiled] = {}
 _IS_OURS = contextvars.ContextVar("ssjax_is_compiling", default=False)
@@ -119,7 +119,8 @@ class Family:
 
     def foresee(self, work: float, where: Target) -> float:
         """How many calls like this one to compile for in the background, if any."""
-        calls, self._work = expected_calls(self._work, work), self._work + work
+        calls = min(1 + _MORE_TO_COME * self._work / max(work, 1.0), _MOST_CALLS)
+        self._work += work
         return calls if calls > 1 and self.has_background(where) else 0
 
     def _path(self, variant: Variant, device: jax.Device) -> Path | None:
@@ -174,21 +175,22 @@ def family(function: Callable[..., Any], structure: Any, description: Hashable) 
         return _family(function, structure, (description, kind), settings)
 
 
-def kept_jit(function: _Function, static: tuple[str, ...] = (), x64: bool = True) -> _Function:
+def kept_jit(function: _Function, x64: bool = True) -> _Function:
     """`jax.jit` for a host's loop: it gives NumPy arrays, and is kept between processes.
 
-    Static arguments are given by their names.
+    Arguments that are given by name are static.
     """
 
-    @functools.wraps(function)
-    def call(*arguments: Any, **settings: Any) -> Any:
-        if is_traced(arguments):
-            return function(*arguments, **settings)
+    def run(arguments: tuple[Any, ...], settings: dict[str, Hashable]) -> Any:
         with isolated(x64=x64):
             arrays, structure = jax.tree.flatten(arguments)
             types = tuple(map(jax.typeof, arrays))
             programs = family(function, structure, (types, tuple(settings.items())))
             recipe = Recipe(Variant(0, "plain"), functools.partial(function, **settings), arguments)
             return jax.device_get(programs.program(recipe, target().devices[0])(*arguments))
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **settings: Hashable) -> Any:
+        return without_mesh(lambda: run(arguments, settings))
 
     return call  # type: ignore[return-value]

@@ -18,13 +18,11 @@ from pathlib import Path
 import jax
 
 from ssjax.backend import isolated, serializer, target
-from ssjax.batching import _disk_cache
+from ssjax.compiling import _disk_cache
 
 VARIABLE = "SSJAX_BACKGROUND"
 _NICENESS = 4
-_START = (
-    "import sys; sys.path[:] = sys.argv[1:]; from ssjax.batching import _background as b; b.serve()"
-)
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _REQUESTS = collections.deque[tuple[bytes, Callable[[bytes], None]]]()
 _LOCK = threading.Lock()
 _thread: threading.Thread | None = None
@@ -58,13 +56,19 @@ def _relay() -> None:
     global _thread, _process, _has_stopped
     # The child keeps off any accelerator, and off JAX's own cache, whose programs cannot be sent.
     settings = {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    command, pipe = [sys.executable, "-c", _START, *map(str, sys.path)], subprocess.PIPE
+    command = [sys.executable, "-c", _START, *map(str, sys.path)]
     try:
         with _LOCK:
             if _has_stopped:
                 raise InterruptedError
+            # A session of its own spares it the Ctrl-C that is meant for one call.
             process = _process = subprocess.Popen(
-                command, -1, None, pipe, pipe, subprocess.DEVNULL, env=os.environ | settings
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | settings,
+                start_new_session=True,
             )
         with process, contextlib.ExitStack() as cleanup:
             cleanup.callback(process.kill)
