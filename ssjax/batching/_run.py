@@ -189,6 +189,6 @@ def _stored(whole: Result, rows: np.ndarray, part: Result, count: int) -> Result
         whole[place] = part
         return whole
 
-    if whole is None and count == 1:
+    if count == 1:
         return part
     return jax.tree.map(store, _allocated(part, count) if whole is None else whole, part)

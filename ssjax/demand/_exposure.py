@@ -1,5 +1,6 @@
 """Demand over several periods, and what it leaves of a stock level."""
 
+import math
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -18,6 +19,10 @@ from ssjax.numerics import (
     sum_above,
     take,
 )
+
+# Where the table turns from one loss to the other. Means are often whole, and XLA may round one
+# differently in two places, which would then disagree. An irrational offset keeps clear of that.
+_PAST_MEAN = 1 / math.pi
 
 
 class Exposure(NamedTuple):
@@ -74,14 +79,14 @@ class Exposure(NamedTuple):
         # probabilities at k alone. A running sum of the cdf would miss levels that were skipped.
         k, m = start.level[..., None] + indexes(size), mean[..., None]
         shared, gap = (m + k * dispersion[..., None]) * pmf, k + 1 - m
-        loss = shared + gap * jnp.where(gap > 0, cdf - 1, cdf)
+        loss = shared + gap * jnp.where(gap > _PAST_MEAN, cdf - 1, cdf)
         return cls(start.level, highest, mean, pmf, cdf, loss, start.level > lowest.level)
 
     @classmethod
     def from_table(cls, lowest: Array, highest: Array, mean: Array, pmf: Array) -> Self:
         cdf = running_sum(pmf)
         gap = lowest[..., None] + 1 + indexes(pmf.shape[-1]) - mean[..., None]
-        loss = running_sum(cdf) - jnp.where(gap > 0, gap, 0.0)
+        loss = running_sum(cdf) - jnp.where(gap > _PAST_MEAN, gap, 0.0)
         return cls(lowest, highest, mean, pmf, cdf, loss, jnp.zeros_like(lowest, bool))
 
     def with_far_tail(self, wanted: Array, counts: tuple[Array, Array] | None = None) -> Self:
@@ -104,7 +109,7 @@ class Exposure(NamedTuple):
                 tail = count_tail(last, probability, *counts, 1 - fixed.cdf[..., -1])
                 shortage = (mean + last * dispersion) * probability - (last + 1 - mean) * tail
             exact = sum_above(sum_above(fixed.pmf) + tail[..., None]) + shortage[..., None]
-            is_far = wanted[..., None] & (levels + 1 > fixed.mean[..., None])
+            is_far = wanted[..., None] & (levels + 1 - fixed.mean[..., None] > _PAST_MEAN)
             return jnp.where(is_far, exact - fixed.smaller_loss, 0.0)
 
         change = lax.cond(jnp.any(wanted), correction, lambda: jnp.zeros_like(levels))
@@ -125,9 +130,8 @@ class Exposure(NamedTuple):
 
     def _both(self, levels: Array, smaller: Array) -> tuple[Array, Array]:
         gap = levels - self.mean[..., None]
-        is_above = (gap > 0) & (levels > self.lowest[..., None])
         is_past = levels - 1 > self.highest[..., None]
-        smaller, is_above = jnp.where(is_past, 0.0, smaller), is_above | is_past
+        smaller, is_above = jnp.where(is_past, 0.0, smaller), (gap > _PAST_MEAN) | is_past
         return smaller + jnp.where(is_above, gap, 0.0), smaller - jnp.where(is_above, 0.0, gap)
 
     def losses(self, levels: Array) -> tuple[Array, Array]:

@@ -49,6 +49,7 @@ def sharded(kind):
     close(jax.jit(costs)(spread), cost)
     with jax.set_mesh(mesh):
         close(costs(spread), cost)
+        close(ssjax.Poisson(3.0).probabilities(4), stats.poisson(3).pmf(range(4)))
         close(jax.jit(jax.vmap(costs))(spread), cost)
         close(gradient(spread), slope)
         for call in map(jax.jit, (gradient, by_shard)):

@@ -22,6 +22,12 @@ def test_a_single_run_compiles_fewer_sizes():
     assert once <= 2 < often
 
 
+def test_one_item_alone_is_retried_too():
+    job = SOLVE.replace(needs=lambda problem: 1, eager=None, shortcut=None)
+    problem = ssjax.Problem(ssjax.Poisson(5000.0), 1, 9, 900)
+    assert run(job, problem).result.order_up_to_level == ssjax.solve(problem).order_up_to_level
+
+
 def test_a_low_estimate_is_retried_and_progress_counts_each_item_once():
     problem = ssjax.Problem(ssjax.Poisson([21.0, -1.0, 5000.0]), 1, 9, [64, 64, 900])
     counts, totals = [], []

@@ -107,6 +107,12 @@ def test_a_large_catalog_is_searched_only_where_a_limit_binds_and_gives_the_same
             np.testing.assert_allclose(whole[name][half], expected, 1e-10, 1e-12, err_msg=name)
 
 
+def test_a_floor_that_binds_nowhere_needs_no_second_search(monkeypatch):
+    monkeypatch.delattr("ssjax.limits._constrained.solve_limited")
+    best = ssjax.solve_constrained(ssjax.Problem(ssjax.Poisson(21), 1, 9, 64), min_reorder_point=15)
+    assert (best.reorder_point, best.order_up_to_level) == (15, 65)
+
+
 def test_limits_that_do_not_bind_give_the_plain_optimum():
     (pmfs, *fields), _, _ = random_items(False)
     problem = ssjax.Problem(ssjax.Discrete(pmfs), *fields)

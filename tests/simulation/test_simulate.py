@@ -120,7 +120,8 @@ def test_a_table_that_stops_short_of_a_draw_is_made_again(monkeypatch):
     usual = ssjax.simulate(problem, 4, 10, paths=True).paths.demand
     monkeypatch.setattr(_stationary, "_likely_width", lambda *_: 1)
     monkeypatch.setattr(
-        "ssjax.batching._run.choose_windows", lambda needs, *_: np.where(needs < 256, 256, 16384)
+        "ssjax.batching._windows.choose_windows",
+        lambda needs, *_: np.where(needs < 256, 256, 16384),
     )
     assert usual.max() > 256
     np.testing.assert_array_equal(ssjax.simulate(problem, 4, 10, paths=True).paths.demand, usual)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ssjax
+from ssjax.compiling import Family
 from ssjax.numerics import count_lowest, count_scores, count_start
 from ssjax.stationary import _loops
 
@@ -70,6 +71,23 @@ def test_sums_and_transforms_agree_on_large_items(monkeypatch):
         found.append(answers(problem))
     assert sizes[0] >= 4
     assert_close(*found)
+
+
+def test_a_later_call_asks_the_background_for_transforms_and_goes_on_with_sums(monkeypatch):
+    asked, windows, usual = [], set(), Family.program
+
+    def program(family, recipe, device):
+        windows.add(recipe.variant.window)
+        return usual(family, recipe, device)
+
+    monkeypatch.setattr(Family, "windows", lambda family, with_asked=False: {0})
+    monkeypatch.setattr(Family, "foresee", lambda *_: 10_000)
+    monkeypatch.setattr(Family, "compile_later", lambda _, recipe, where: asked.append(recipe))
+    monkeypatch.setattr(Family, "program", program)
+    best = ssjax.solve(ssjax.Problem(ssjax.Poisson(np.linspace(50, 51, 8)), 1, 9, 3e5))
+    assert windows == {0}
+    widest = (best.order_up_to_level - best.reorder_point).max()
+    assert max(recipe.variant.window for recipe in asked) > widest > 5000
 
 
 def test_a_sweep_in_any_order_is_the_flat_list():

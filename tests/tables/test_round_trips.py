@@ -120,6 +120,7 @@ for rows, limit in [(1, 100), (1, 3000), (30_000, 50_000)]:
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a device that is always full")
 def test_a_full_disk_during_a_workbook_adds_nothing_to_its_error(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.delenv("COVERAGE_PROCESS_CONFIG", raising=False)  # which could not write either
     command = [sys.executable, "-B", "-X", "dev", "-c", FULL_DISK, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.stderr, done.stdout.count("\n")) == ("", 4)
