@@ -23,7 +23,7 @@ from ssjax._records import Inputs, Record
 from ssjax._rules import Rule, non_negative
 from ssjax._status import Status
 from ssjax.batching import Job, run, status_if
-from ssjax.numerics import convolve, indexes
+from ssjax.numerics import convolve, indexes, take
 from ssjax.stationary import (
     Problem,
     Tables,
@@ -65,8 +65,10 @@ def _kernel(items: _Warmed, window: int) -> SoftPolicy:
     best, start, index = optimum(tables), tables.cheapest_start(), indexes(window)
     levels, fixed_cost = start[..., None] + index, tables.fixed_cost[..., None]
     excess = tables.period_costs_from(start) - best.cost[..., None]
-    falling = index <= jnp.argmin(excess, axis=-1)[..., None]
-    left = jnp.where(falling, excess, jnp.min(excess, axis=-1, keepdims=True))
+    # The derivative of `min` looks for an equal entry, and is NaN if XLA has worked the entries out
+    # again with other rounding. An index needs no such search.
+    bottom = jnp.argmin(excess, axis=-1)[..., None]
+    left = jnp.where(index <= bottom, excess, take(excess, bottom))
     too_low = jnp.where(left > 0, left, 0.0)
     allowed = (levels > 0) | (not problem.lost_sales)
 
