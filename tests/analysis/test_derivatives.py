@@ -150,3 +150,9 @@ def test_the_gradient_of_a_problem_is_a_problem(x64):
     gradient = jax.grad(lambda problem: ssjax.solve(problem, window=128).cost)(problem)
     assert isinstance(gradient, ssjax.Problem)
     assert gradient.demand.mean == pytest.approx(float(ssjax.sensitivity(problem)["demand.mean"]))
+
+
+def test_a_sensitivity_is_as_long_as_its_list_of_fields():
+    found = ssjax.sensitivity(ssjax.Problem(ssjax.Poisson(21.0), 1.0, 9.0, 64.0))
+    assert "fixed_cost" in found
+    assert len(found) == len(set(found))
