@@ -77,3 +77,19 @@ def test_labels_that_scipy_keeps_are_lined_up():
     demand = stats.Normal(mu=pd.Series(MU, ["bolt", "nut"]), sigma=2)
     problem = ssjax.Problem(demand, pd.Series([3, 1], ["nut", "bolt"]), 9, 64)
     assert problem.holding_cost.tolist() == [1, 3]
+
+
+def test_a_discrete_one_without_a_twin_is_tabulated():
+    class Own(stats.Binomial):
+        pass
+
+    demand = ssjax.as_demand(Own(n=5, p=0.25))
+    assert repr(demand) == "as_demand(Own)"
+    expected = stats.binom(5, 0.25).pmf(np.arange(8))
+    np.testing.assert_allclose(demand.probabilities(8), expected, atol=1e-14)
+    assert demand.mean == pytest.approx(1.25, rel=1e-12)
+
+
+def test_a_histogram_needs_no_freezing():
+    demand = ssjax.as_demand(stats.rv_histogram(([1, 3], [0.5, 1.5, 2.5])))
+    np.testing.assert_allclose(demand.probabilities(4), [0, 0.25, 0.75, 0], atol=1e-14)
