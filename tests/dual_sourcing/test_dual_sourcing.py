@@ -99,3 +99,10 @@ def test_failures_are_named():
         assert found.status.tolist() == [Status.NO_DEMAND, 2, 2] and found.cost[0] == 0
     with pytest.raises(ValueError, match="beyond the states"):
         dual_sourcing.solve(UNIFORM.replace(lead_time=2)).order(0, [500])
+
+
+@pytest.mark.parametrize("in_transit", [[1, 1], [-1]])
+def test_deliveries_that_cannot_be_in_transit_are_refused(in_transit):
+    problem = dual_sourcing.Problem(ssjax.Discrete([0.2] * 5), 5, 495, 10, lead_time=2)
+    with pytest.raises(ValueError, match=r"in_transit needs 1 deliveries .* none negative"):
+        dual_sourcing.solve(problem).order(1, in_transit)

@@ -99,3 +99,12 @@ def test_one_outlet_with_demand_is_a_series():
 def test_messages_name_the_cause(changes, message):
     with pytest.raises(ValueError, match=message):
         echelon.rationing_heuristic(PROBLEM.replace(**changes))
+
+
+@pytest.mark.parametrize("periods", [1, 1000.5, 10**9])
+def test_the_simulated_periods_are_a_count_within_limits(periods):
+    problem = echelon.DistributionProblem(
+        ssjax.Poisson([2, 3]), 1, 9, 1, warehouse_holding_cost=1, warehouse_lead_time=2
+    )
+    with pytest.raises(ValueError, match=f"periods must be a static whole .* but is {periods}"):
+        echelon.rationing_heuristic(problem, periods=periods)

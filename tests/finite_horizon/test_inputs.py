@@ -99,3 +99,8 @@ def test_a_traced_problem_with_a_lead_time_and_a_bad_item(x64):
     assert (eager.reorder_point[1, 2:] == fh.NEVER).all()
     assert eager.cost[2] == pytest.approx(10 * (20 + 60 + 120 + 160))
     assert np.isnan(eager.cost[3])
+
+
+def test_a_period_cost_cannot_be_a_function():
+    with pytest.raises(TypeError, match="period_cost must be a table"):
+        fh.Problem(ssjax.Poisson([2, 3]), 1, 9, 5, period_cost=abs)

@@ -153,3 +153,9 @@ def test_under_a_trace_a_window_is_proved_or_refused(x64):
     np.testing.assert_allclose(found.cost[0], mdp.value_iteration(SEASONAL).cost, rtol=1e-9)
     with pytest.raises(ValueError, match="cannot be traced"):
         jax.jit(mdp.policy_iteration)(problem)
+
+
+def test_another_models_problem_is_sent_to_its_solver():
+    problem = ssjax.CustomProblem(ssjax.Poisson(2.0), [4, 1, 0, 1, 4], 1.0)
+    with pytest.raises(TypeError, match=r"MarkovProblem, not .*ssjax\.solve takes that kind"):
+        mdp.value_iteration(problem)

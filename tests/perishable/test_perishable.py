@@ -147,3 +147,21 @@ def test_failures_are_named_and_an_early_stop_keeps_its_bound():
     assert found.status.tolist() == [0, Status.NO_DEMAND, Status.INVALID, Status.TOO_LARGE]
     with pytest.raises(ValueError, match="stock needs 2 entries"):
         found.order([1])
+
+
+def test_the_order_of_issue_is_one_flag():
+    with pytest.raises(TypeError, match="oldest_first must be True or False"):
+        perishable.Problem(ssjax.Poisson(1), 1, 5, 7, 2, oldest_first=[True, False])
+
+
+def test_a_forecast_with_a_persistent_error_is_refused():
+    demand = ssjax.Forecast(1.0, 2.0, persistent_error=0.5)
+    with pytest.raises(ValueError, match=r"persistent_error must be 0.*independent periods"):
+        perishable.solve(perishable.Problem(demand, 1, 5, 7, 2))
+
+
+def test_stock_that_no_order_could_leave_is_refused():
+    best = perishable.solve(perishable.Problem(ssjax.Poisson(1), 1, 5, 7, 2, max_order=3))
+    for stock in (-1, 4):
+        with pytest.raises(ValueError, match="stock and in_transit must be from 0 to 3"):
+            best.order([stock])

@@ -84,3 +84,28 @@ def test_an_empty_batch_gives_empty_arrays():
 def test_bad_policies(s, S, message):
     with pytest.raises(ValueError, match=message):
         ssjax.evaluate(GOOD, s, S)
+
+
+def test_a_period_cost_is_a_table_and_lost_sales_one_flag():
+    with pytest.raises(TypeError, match="period_cost must be a table"):
+        ssjax.CustomProblem(GOOD.demand, abs, 64)
+    with pytest.raises(TypeError, match="lost_sales must be True or False"):
+        GOOD.replace(lost_sales=[True, False])
+
+
+def test_packs_do_not_go_with_an_initial_position():
+    with pytest.raises(ValueError, match="pack_size must be 1 with an initial_position"):
+        ssjax.evaluate(GOOD, 10, 20, pack_size=5, initial_position=3)
+
+
+def test_distributions_ask_for_levels_that_they_cannot_choose():
+    with pytest.raises(ValueError, match="with window, pass the levels too"):
+        ssjax.distributions(GOOD, 15, 65, window=128)
+    with pytest.raises(ValueError, match=r"the items span more than .* levels: pass levels"):
+        ssjax.distributions(GOOD, [15, 10**8], [65, 10**8 + 50])
+
+
+def test_distributions_of_bad_policies_alone_are_nan():
+    found = ssjax.distributions(GOOD, [65, 70], 65, throw=False)
+    assert found.status.tolist() == [Status.INVALID] * 2
+    np.testing.assert_array_equal(found.net_stock, [[np.nan], [np.nan]])
