@@ -111,8 +111,10 @@ def closed(search: PriceSearch, found: Narrowed) -> tuple[Probe, float]:
     # A part of a catalog proves nothing, so it gets less effort.
     cells, pairs = (effort // rows.size // (1 if is_all else 8) for effort in (_CELLS, _PAIRS))
     pairs *= max((_FEW // rows.size) ** 2, 1)
+    depth = 0.0
     for share in _DEPTHS:
-        cost = search.total(best.cost)
+        if (cost := search.total(best.cost)) <= found.bound + depth + tie:
+            break
         depth = min(share * gap, cost - found.bound)
         thresholds = found.prover.least[rows] + depth
         is_whole = tabled.cover(thresholds) and is_all
@@ -129,6 +131,4 @@ def closed(search: PriceSearch, found: Narrowed) -> tuple[Probe, float]:
             bound = max(bound, min(others + mix.bound, found.bound + depth))
         if mix.options is not None:
             best = _moved(search.sharers, best, rows, tabled.items, options, mix.options)
-        if search.total(best.cost) <= found.bound + depth + tie:
-            break
     return best, bound
