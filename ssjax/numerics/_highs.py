@@ -101,7 +101,7 @@ class _Process:
 
 # Threads share this without a lock, since each step on a list is atomic.
 _IDLE: list[_Process] = []
-if hasattr(os, "register_at_fork"):
+if hasattr(os, "register_at_fork"):  # pragma: no branch (only Windows has none)
     os.register_at_fork(after_in_child=_IDLE.clear)
 
 

@@ -11,7 +11,7 @@ import sys
 import threading
 
 
-def _read_calls(calls: queue.SimpleQueue) -> None:
+def _read_calls(calls: queue.SimpleQueue) -> None:  # pragma: no cover (the child is killed)
     try:
         while True:
             calls.put(pickle.load(sys.stdin.buffer))
@@ -20,7 +20,7 @@ def _read_calls(calls: queue.SimpleQueue) -> None:
         os._exit(0)
 
 
-def _serve() -> None:
+def _serve() -> None:  # pragma: no cover (the child is killed)
     # A terminal sends Ctrl-C to both processes, and the parent may choose to carry on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # HiGHS sometimes prints, which must not get among the results.
@@ -34,5 +34,5 @@ def _serve() -> None:
         results.flush()
 
 
-if __name__ == "__main__":
+if __name__ == "__main__":  # pragma: no cover (the child is killed)
     _serve()
