@@ -7,6 +7,7 @@ import pytest
 
 import ssjax
 from ssjax import Poisson, bayesian, classical, continuous, echelon, finite_horizon
+from ssjax.numerics import levels
 
 ITEM = ssjax.Problem(Poisson(6.0), 1.0, 4.0, 5.0)
 WATCHED = continuous.Problem(2.0, 1, 9, 20, lead_time=1)
@@ -65,3 +66,11 @@ def test_levels_that_are_held_fixed_or_come_from_solve_leave_other_derivatives_a
     found = jax.grad(wrap(cost))(ITEM, jnp.array(4.0))
     for name in ("demand_mean", "stockout_cost", "fixed_cost"):
         assert found[name] == pytest.approx(2 * ssjax.sensitivity(ITEM)[name], rel=1e-5)
+
+
+def test_the_rule_passes_a_level_that_is_marked_as_constant():
+    # JAX may skip a rule whose changes are all zero, but does not promise to.
+    level = jnp.array(4.0)
+    zero = jax.custom_derivatives.SymbolicZero(jax.eval_shape(lambda: level))
+    found, change = levels._refuse("reorder_point", (level,), (zero,))
+    assert found == 4 and change is zero

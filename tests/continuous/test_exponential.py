@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from ssjax import Status, continuous
+from ssjax.continuous import _exponential
 
 
 def plain(rate, h, p, K, lead, s, S, lost):
@@ -82,3 +83,15 @@ def test_failures_are_named():
     assert found.status.tolist() == [0, Status.NEVER_WORTH_ORDERING, 2, Status.TOO_LARGE, 1]
     with pytest.raises(ValueError, match=r"at most 1,000,000,000, but is .*larger units"):
         continuous.exponential_lead_times(1e7, 1, 10, 8, 1)
+
+
+@pytest.mark.parametrize("name", ["reorder_point", "order_up_to_level"])
+def test_half_a_policy_is_refused(name):
+    with pytest.raises(ValueError, match="give both reorder_point and order_up_to_level"):
+        continuous.exponential_lead_times(1.5, 20, 150, 100, 2, **{name: 4})
+
+
+def test_no_optimum_is_claimed_if_a_candidate_is_too_large_to_price(monkeypatch):
+    monkeypatch.setattr(_exponential, "_candidates", lambda *_: (np.array([4, 5e6]), np.zeros(2)))
+    found = continuous.exponential_lead_times(1.5, 20, 150, 100, 2, throw=False)
+    assert found.status == Status.TOO_LARGE

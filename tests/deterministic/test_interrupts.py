@@ -107,3 +107,34 @@ def test_without_a_python_to_start_the_program_is_solved_here(monkeypatch, tmp_p
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     _highs._retire_all()
     assert deterministic.smooth_plan([2, 4, 9], 1, 5).cost == pytest.approx(32)
+
+
+class Fatal:
+    """A solver that works here, but ends the process that unpickles it."""
+
+    def __call__(self, options):
+        return os.getpid(), options
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_call_whose_process_dies_is_made_here():
+    _highs._retire_all()
+    before = set(psutil.Process().children())
+    found = _highs.run_highs(Fatal(), {"time_limit": 9}, 0, is_apart=True)
+    assert found == (os.getpid(), {"time_limit": 9})
+    assert set(psutil.Process().children()) <= before
+
+
+def test_an_idle_process_is_ended_at_exit():
+    child = psutil.Process(_highs._in_another_process(os.getpid))
+    assert child.ppid() == os.getpid()
+    _highs._retire_all()
+    assert has_ended(child)
+
+
+def test_a_frozen_application_is_not_started_again(monkeypatch):
+    _highs._retire_all()
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    assert _highs._in_another_process(os.getpid) is None

@@ -123,3 +123,14 @@ def test_with_dear_transport_and_a_full_warehouse_each_outlet_is_a_newsvendor():
     alone = ssjax.classical.newsvendor(ssjax.Problem(demand, 1, 9, 0))
     np.testing.assert_array_equal(found.level, alone.order_up_to_level)
     np.testing.assert_allclose(found.cost, alone.cost.sum(axis=1))
+
+
+def test_outlets_with_too_many_levels_are_refused():
+    with pytest.raises(ValueError, match="number of variables must be at most 500,000"):
+        echelon.transship(ssjax.Poisson([3e5, 3e5]), [600_000, 0], 1, 9, 2)
+
+
+@pytest.mark.parametrize("routes", [np.ones(2), np.ones((2, 3))])
+def test_routes_of_the_wrong_shape_are_refused(routes):
+    with pytest.raises(ValueError, match=r"one number, or end in the shape \(2, 2\)"):
+        echelon.transship(ssjax.Poisson([5, 5]), [16, 0], 1, 9, routes)

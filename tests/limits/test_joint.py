@@ -1,8 +1,13 @@
+import types
+
 import numpy as np
 import pytest
 
 import ssjax
-from ssjax.limits import _closing, _prices
+from ssjax._records import flattened, on_host
+from ssjax.limits import _closing, _listing, _prices
+from ssjax.limits._item_limits import Limited
+from ssjax.limits._sharers import Sharers
 
 import reference
 from reference import Item
@@ -244,6 +249,7 @@ def test_a_bad_item_is_left_out_of_the_totals():
         ({}, {"fill_rate": 1.0}, "fill_rate must be one number from 0 to below 1"),
         ({}, {"fill_rate": 0.9, "item_fill_rate": 90}, "item_fill_rate must be from 0 to 1"),
         ({}, {"fill_rate": 0.9, "min_reorder_point": np.nan}, "min_reorder_point must be a number"),
+        ({}, {"stock_value": 0}, "the cap on stock value must be positive"),
         ({"purchase_cost": 0}, {"stock_value": 9}, "purchase_cost"),
         ({"discount_factor": 0.9}, {"fill_rate": 0.9}, "discount_factor must be 1"),
     ],
@@ -251,3 +257,72 @@ def test_a_bad_item_is_left_out_of_the_totals():
 def test_unusable_calls_are_refused(changes, limits, message):
     with pytest.raises(ValueError, match=message):
         ssjax.solve_jointly(catalog().replace(**changes), **limits)
+
+
+def test_a_curve_without_points_is_refused():
+    with pytest.raises(ValueError, match="fill_rates must not be empty"):
+        ssjax.service_curve(catalog(), [])
+
+
+def pair():
+    """Two small items, and all their policies."""
+    means = [2.0, 6.0]
+    every = [Policies(Item(reference.counts(mean), 1, 1, 5, lead=1), {}) for mean in means]
+    return ssjax.Problem(ssjax.Poisson(means), 1, 1, 5, lead_time=1), every
+
+
+@pytest.mark.parametrize(
+    ("module", "settings"),
+    [
+        (_prices, {"_MOST_STEPS": 0}),
+        (_prices, {"_HOPEFUL_GROWTHS": 0}),
+        (_prices, {"_SAMPLED_FROM": 2, "_SAMPLE": 1, "_SLOPE_SPAN": 1.0}),
+        (_closing, {"TIE": -1e-11}),
+    ],
+    ids=["a rough price", "a doubted limit", "a flat sample", "a policy that beats itself"],
+)
+def test_the_optimum_of_a_pair_survives(monkeypatch, module, settings):
+    for name, value in settings.items():
+        monkeypatch.setattr(module, name, value)
+    problem, every = pair()
+    check(ssjax.solve_jointly(problem, fill_rate=0.9), every, fill_rate=0.9)
+
+
+def test_a_search_of_a_pair_comes_down_from_too_high_a_price():
+    problem, every = pair()
+    search = _prices.PriceSearch(Sharers([flattened(on_host(Limited.of(problem)))], False))
+    search.start(100.0)
+    best, bound = _closing.closed(search, search.narrowed(0.9))
+    assert (best.cost.sum(), bound) == pytest.approx((optimum(every, 0.9),) * 2, rel=1e-9)
+    free = sum(own.frontier(False)[-1, 0] for own in every)
+    # The second price lies between two with the same policies.
+    assert [search.usage_at(price) for price in (2e-9, 1e-9)] == pytest.approx([free] * 2)
+
+
+def test_a_pair_is_refused_when_the_price_may_grow_no_more(monkeypatch):
+    monkeypatch.setattr(_prices, "_MOST_GROWTHS", 0)
+    with pytest.raises(ValueError, match="no policies were found that meet so tight a limit"):
+        ssjax.solve_jointly(pair()[0], fill_rate=0.9)
+
+
+def test_a_pair_is_refused_when_a_price_makes_an_item_too_large(monkeypatch):
+    solve = Sharers.solve
+
+    def outgrown(sharers, price):
+        (outcome,) = solve(sharers, price)
+        status = np.where(price > 0, ssjax.Status.TOO_LARGE, outcome.result.status)
+        return [types.SimpleNamespace(result=outcome.result.replace(status=status))]
+
+    monkeypatch.setattr(Sharers, "solve", outgrown)
+    search = _prices.PriceSearch(Sharers([flattened(on_host(Limited.of(pair()[0])))], False))
+    with pytest.raises(ValueError, match="so tight that an item needs too many levels"):
+        search.narrowed(0.9)
+
+
+def test_a_window_does_not_hold_a_pair_whose_backlog_may_run_below_it():
+    problem, every = pair()
+    items = _listing.Item.each(flattened(on_host(Limited.of(problem))), 64, False)
+    for item, own in zip(items, every, strict=True):
+        below = own.cost[own.allowed & (LEVELS[:, None] < item._levels.start)].min()
+        assert item.holds(0.0, own.cost[own.allowed].min())
+        assert not item.holds(0.0, below)

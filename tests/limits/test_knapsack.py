@@ -3,6 +3,7 @@ import functools
 import numpy as np
 import pytest
 
+from ssjax.limits import _knapsack
 from ssjax.limits._knapsack import Frontier, cheapest_mix, undominated
 
 
@@ -25,3 +26,29 @@ def test_a_mix_and_its_bound_enclose_the_best_of_all_mixes(pairs):
             assert cost[tuple(mix.options)] == pytest.approx(mix.cost)
         if pairs > 30:
             assert mix.bound == mix.cost
+
+
+@pytest.mark.parametrize("most_rounded", [0, 8])
+def test_passes_of_growing_effort_find_the_best_mix_or_prove_none(monkeypatch, most_rounded):
+    monkeypatch.setattr(_knapsack, "_QUICK_PAIRS", 1)
+    monkeypatch.setattr(_knapsack, "_MOST_ROUNDED", most_rounded)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        usages = np.sort(rng.integers(0, 3, (4, 6)) + 0.05 * rng.random((4, 6)))
+        frontiers = [Frontier(own, 3 - own) for own in usages]
+        usage, cost = (functools.reduce(np.add.outer, own) for own in zip(*frontiers, strict=True))
+        room = rng.uniform(usage.min(), usage.max())
+        least = cost[usage <= room].min()
+        mix = cheapest_mix(frontiers, room, least + 1, 10**6)
+        assert mix.bound == mix.cost == pytest.approx(least, abs=1e-12)
+        assert usage[tuple(mix.options)] <= room
+        ceiling = least - 1e-6
+        assert cheapest_mix(frontiers, room, ceiling, 10**6) == (None, ceiling, ceiling)
+
+
+def test_a_ceiling_that_only_blends_can_beat_is_proved():
+    usages = np.array([[3.0, 5, 6], [0, 2, 3], [0, 6, 9]])
+    costs = np.array([[5.0, 4, 2], [6, 4, 2], [8, 5, 0]])
+    usage, cost = (functools.reduce(np.add.outer, own) for own in (usages, costs))
+    least = cost[usage <= 14].min()
+    assert cheapest_mix(list(map(Frontier, usages, costs)), 14, least, 1000) == (None, least, least)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -62,3 +63,9 @@ def test_unusable_calls_are_refused(changes, fee, message):
         ssjax.best_review_interval(
             ssjax.Problem(ssjax.Poisson(10), 1, 9, 64).replace(**changes), fee
         )
+
+
+def test_a_traced_search_is_refused():
+    problem = ssjax.Problem(ssjax.Poisson(10), 1, 9, 64)
+    with pytest.raises(ValueError, match="call it outside jit and grad"):
+        jax.jit(lambda fee: ssjax.best_review_interval(problem, fee).cost)(10.0)

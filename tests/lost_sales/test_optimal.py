@@ -105,3 +105,21 @@ def test_costs_of_zero():
     assert lost_sales.optimal(item(0, 5, 2)).cost == 0
     certain = lost_sales.optimal(item(9, 0, 2, ssjax.Discrete([0, 0, 1])))
     assert (certain.cost, certain.order(2, [2])) == (pytest.approx(0, abs=1e-9), 2)
+
+
+def test_an_order_for_an_impossible_state_is_refused():
+    best = lost_sales.optimal(item(4, 0, [1, 2]))
+    with pytest.raises(ValueError, match="needs 1 deliveries on its last axis, not 2"):
+        best.order(3, [1, 1])
+    for stock, due in ((-1, 0), (2, 0.5)):
+        with pytest.raises(ValueError, match="whole numbers that are not negative"):
+            best.order(stock, [due])
+    with pytest.raises(ValueError, match="later than the lead time"):
+        best.order(0, [1])
+
+
+def test_an_item_without_demand_orders_nothing():
+    best = lost_sales.optimal(item(4, 0, 2, ssjax.Poisson([0, 5])))
+    assert best.status.tolist() == [ssjax.Status.NO_DEMAND, ssjax.Status.SOLVED]
+    assert best.cost == pytest.approx([0, ZIPKIN[5, 4][1]], abs=1.1e-6)
+    assert best.order(0, [4])[0] == 0

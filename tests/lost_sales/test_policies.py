@@ -3,7 +3,7 @@ import pytest
 
 import ssjax
 from ssjax import lost_sales
-from ssjax.lost_sales import _pricing
+from ssjax.lost_sales import _chains, _pricing, _search
 
 
 def item(p, K, lead, demand=None, **others):
@@ -194,3 +194,46 @@ def test_a_floor_of_zero_rules_out_never_ordering(lead):
     )
     assert best.reorder_point[:3].tolist() == [-1, -1, 0]
     assert best.status.tolist() == [0, 0, 0, ssjax.Status.INFEASIBLE]
+
+
+KNOWN_COST = 11.618149693  # of (17, 23), the best policy for item(14, 5, 2)
+
+
+def test_a_chain_that_does_not_settle_gives_way_to_paths(monkeypatch):
+    monkeypatch.setattr(_chains, "_SOLVED_DIRECTLY", 0)
+    monkeypatch.setattr(_chains, "_MOST_STEPS", 1)
+    found = lost_sales.evaluate(item(14, 5, 2), 17, 23)
+    assert not found.is_exact
+    assert abs(found.cost - KNOWN_COST) < 4 * found.standard_error < 0.2
+
+
+def test_a_random_lead_time_with_one_value_is_priced_as_fixed():
+    found = lost_sales.evaluate(item(14, 5, ssjax.RandomLeadTime([0, 0, 1, 0])), 17, 23)
+    assert found.is_exact
+    assert found.cost == pytest.approx(KNOWN_COST, abs=5e-9)
+
+
+def test_paths_of_a_tabulated_slow_mover_agree_with_its_renewal_cycle(monkeypatch):
+    monkeypatch.setattr(_pricing, "_EFFORT", 0)
+    found = lost_sales.evaluate(item(14, 5, 1, ssjax.Discrete([0.98, 0.02])), 0, 1)
+    # A period without stock, then 50 on average until the sale, of which 49 end with the unit.
+    cost = (5 + 14 * 0.02 + 49) / 51
+    assert not found.is_exact
+    assert abs(found.cost - cost) < 4 * found.standard_error < 0.01
+
+
+def test_a_search_that_runs_out_of_rounds_keeps_its_progress(monkeypatch):
+    def descended():
+        trials = _search._Trials(
+            lambda policies: abs(policies[:, :2] - [17, 23]).sum(axis=1), _search.Limits(), 1
+        )
+        return trials.descend(np.array([5, 11, 11]), _search._NEAR, np.ones(3))[:2].tolist()
+
+    assert descended() == [17, 23]
+    monkeypatch.setattr(_search, "_MOST_ROUNDS", 1)
+    assert descended() == [6, 12]
+
+
+def test_a_policy_with_too_many_levels_is_refused():
+    with pytest.raises(ValueError, match="needs more than 4,194,304 inventory levels"):
+        lost_sales.evaluate(item(14, 5, 2), 17, 5_000_000)
