@@ -326,3 +326,11 @@ def test_a_window_does_not_hold_a_pair_whose_backlog_may_run_below_it():
         below = own.cost[own.allowed & (LEVELS[:, None] < item._levels.start)].min()
         assert item.holds(0.0, own.cost[own.allowed].min())
         assert not item.holds(0.0, below)
+
+
+def test_a_pair_is_proved_at_whichever_depth_closes_its_gap(monkeypatch):
+    problem, every = pair()
+    for depths in (_closing._DEPTHS, (1.0, np.nan)):  # nothing is tried after a proof
+        monkeypatch.setattr(_closing, "_DEPTHS", depths)
+        for target in (0.8, 0.9, 0.95):
+            check(ssjax.solve_jointly(problem, fill_rate=target), every, fill_rate=target)
