@@ -74,7 +74,7 @@ class Rule(NamedTuple):
 
 
 def finite(field: str, value: Array, axes: int = 0) -> Iterator[Rule]:
-    holds = abs(value) < LARGEST_NUMBER
+    holds = namespace(value).abs(value) < LARGEST_NUMBER
     yield Rule(field, value, holds, "must be a finite number", axes=axes)
 
 

@@ -93,15 +93,8 @@ def _is_accepted(*options: tuple[str, str | int | bool]) -> bool:
     return True
 
 
-def _is_helpful(option: str) -> bool:
-    """This one saves 5 to 9% of the loops' time on JAX 0.10. Version 0.12 accepts it too, but then
-    runs them 200 times as slowly, which no probe would show."""
-    return option != "xla_cpu_copy_insertion_use_region_analysis" or jax.__version_info__ < (0, 11)
-
-
 def compiler_options(wanted: Options) -> Options:
     """Those of these options for a CPU that this version of XLA has. None changes a result."""
-    wanted = {name: wanted[name] for name in wanted if _is_helpful(name)}
     if not wanted or _is_accepted(*wanted.items()):
         return wanted
     return dict(filter(_is_accepted, wanted.items()))

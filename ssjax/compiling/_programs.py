@@ -26,16 +26,14 @@ _TUNED: dict[str, str | int | bool] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_use_fusion_emitters": False,  # the older emitter compiles these a third faster
 }
-STYLES = {
+STYLES: dict[str, dict[str, str | int | bool]] = {
     "plain": {},
     "tuned": _TUNED,
     "cheap": _TUNED | {"xla_backend_optimization_level": 0},
     # Work that is moved out of a loop would be done even where the loop has no turn at all.
-    "loops": _TUNED
-    | {
-        _PASSES: f"{_SPLITTING},while-loop-invariant-code-motion",
-        "xla_cpu_copy_insertion_use_region_analysis": True,  # which copies less between turns
-    },
+    # Leave `xla_cpu_copy_insertion_use_region_analysis` off: it saves 5 to 9% on JAX 0.10, but on
+    # 0.12 the loops then run 200 times as slowly, and have given a wrong answer.
+    "loops": _TUNED | {_PASSES: f"{_SPLITTING},while-loop-invariant-code-motion"},
 }
 # Settings of JAX that change what a function is traced to.
 _TRACING = (

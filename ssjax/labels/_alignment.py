@@ -89,7 +89,8 @@ def keeping_labels(record: object, rebuilt: Any) -> Any:
 
 def array_fields(record: Any) -> dict[str, int]:
     """How many trailing axes belong to one item, for each field that is not a setting."""
-    return _array_fields(type(record))
+    kind: Any = type(record)
+    return _array_fields(kind)
 
 
 @functools.cache

@@ -27,7 +27,7 @@ from ssjax.stationary import Problem
 _TOLERANCE = 1e-14  # of a term of the series, as a share of its sum
 _MOST_TERMS = 1_000_000
 
-_Sum = tuple[Array, Array, jax.Array]  # the total, the last term and the count of terms
+_Sum = tuple[Array, Array, Array]  # the total, the last term and the count of terms
 
 
 class FixedPoint(NamedTuple):
@@ -53,7 +53,7 @@ def _series(system: Callable[[Array], Array], right: Array) -> Array:
         term = term - system(term)
         return total + term, term, count + 1
 
-    start: tuple[Array, Array, Array] = right, right, jnp.array(0)
+    start: _Sum = right, right, jnp.array(0)
     return lax.while_loop(is_running, add_term, start)[0]
 
 

@@ -69,11 +69,6 @@ def test_only_the_option_that_is_gone_is_left_out():
         jax.jit(lambda: ()).lower().compile(wanted)
 
 
-def test_an_option_that_slows_later_versions_is_left_out_there(monkeypatch):
-    monkeypatch.setattr(jax, "__version_info__", (0, 12, 1))
-    assert not _features.compiler_options({"xla_cpu_copy_insertion_use_region_analysis": True})
-
-
 def test_no_other_module_names_an_experimental_or_private_part_of_jax():
     unstable = re.compile(r"jax\.(experimental|_src|extend|interpreters)|jaxlib\.[a-z]")
     sources = Path(ssjax.__file__).parent.rglob("*.py")
