@@ -24,7 +24,7 @@ from ssjax._records import (
 from ssjax._rules import Rule, enforce, non_negative
 from ssjax._seeds import Seed, is_key, whole_seed
 from ssjax._status import MAX_LEVELS
-from ssjax.backend import isolated
+from ssjax.backend import isolated, lenient
 from ssjax.demand._inverting import inverted, summed_variance
 from ssjax.numerics import from_circle, shift, to_circle, whole_power
 
@@ -103,7 +103,8 @@ class Demand(Inputs):
             raise ValueError(f"size must be from 1 to {MAX_LEVELS}, but is {size}")
         total = _Total(self, periods)
         if is_traced(total):
-            return _probabilities(broadcast(total, batch_shape(total)), size)
+            with lenient():
+                return _probabilities(broadcast(total, batch_shape(total)), size)
         with isolated():
             return np.maximum(np.asarray(_probabilities(_checked(total), size)), 0.0)
 
@@ -295,7 +296,8 @@ class Demand(Inputs):
 
     def _worked_out(self, function: Callable[[Any], Array]) -> Array:
         if is_traced(self):
-            return function(broadcast(self, batch_shape(self)))
+            with lenient():
+                return function(broadcast(self, batch_shape(self)))
         with isolated(), jax.ensure_compile_time_eval():
             return np.asarray(function(broadcast(on_host(self), batch_shape(self))))
 

@@ -19,7 +19,7 @@ scan: Callable[..., tuple[Any, Any]] = lax.scan
 
 def indexes(size: int) -> jax.Array:
     """0, 1, ..., size - 1 as floats, which is how kernels count levels."""
-    return lax.iota(jnp.float64, size)
+    return lax.iota(jax.dtypes.canonicalize_dtype(float), size)
 
 
 def running_sum(values: Array) -> Array:

@@ -57,6 +57,13 @@ def test_gradients_under_each_setting(name, window, x64):
     np.testing.assert_allclose(slope, BY_FIXED_COST, atol=5e-4)
 
 
+@pytest.mark.filterwarnings("error")
+def test_traced_probabilities_under_strict_promotion():
+    with SETTINGS["rank_promotion"](), SETTINGS["dtype_promotion"]():
+        found = jax.jit(lambda demand: demand.probabilities(3))(ssjax.Poisson([1.0, 2.0]))
+    np.testing.assert_allclose(found * np.exp([[1], [2]]), [[1, 1, 0.5], [1, 2, 2]], rtol=1e-5)
+
+
 @pytest.mark.parametrize("platform", ["tpu", "METAL"])
 def test_a_device_without_float64_gives_way_to_the_cpu_and_says_so_once(platform, monkeypatch, x64):
     _devices._has_float64.cache_clear()
