@@ -22,6 +22,7 @@ def main():
         return np.array([r_q_poisson_exact(1.0, *item) for item in sample])
 
     best, (points, quantities, costs) = continuous.solve(problem), peer().T
+    medians(lambda: continuous.solve(problem))  # until its programs have settled
     ours, theirs = medians(lambda: continuous.solve(problem), peer, rounds=3)
     same = best.reorder_point[:SAMPLE] == points
     same &= best.order_up_to_level[:SAMPLE] == points + quantities

@@ -82,9 +82,9 @@ def _eagerly(job: BaseJob, fields: list[ArrayLike], structure: Any, where: Targe
         # Single numbers become NumPy's scalars, whose arithmetic is ten times as quick.
         items = structure.unflatten([np.asarray(field, np.float64)[()] for field in fields])
         batch = Batch(items, batch_shape(items), where)
-        rules, method = list(job.rules(items)), job.method(batch)
-        status = np.array(statuses(rules, batch.shape)).reshape(-1)
-        result, needs, largest = _until_proved(method, batch, status)
+        # The rules are not kept meanwhile, as each holds an array. Only a failure needs them again.
+        status = np.array(statuses(list(job.rules(items)), batch.shape)).reshape(-1)
+        result, needs, largest = _until_proved(method := job.method(batch), batch, status)
         if result is None:
             result = _allocated(job.example(items), status.size)
         # One item's fields are views of a whole chunk, which must not be kept for their sake.
@@ -96,7 +96,7 @@ def _eagerly(job: BaseJob, fields: list[ArrayLike], structure: Any, where: Targe
 
         limit = method.limit(batch, needs.reshape(*batch.shape, needs.shape[-1]))
         limit = limit._replace(holds=status != Status.TOO_LARGE)
-        rules += [*job.verdicts(items, result.replace(status=status)), limit]
+        rules = [*job.rules(items), *job.verdicts(items, result.replace(status=status)), limit]
         is_kept = (status == Status.NOT_CONVERGED) & method.keeps_unconverged
         result = blanked(result, np.where(is_kept, Status.SOLVED, status))
         return Outcome(result.replace(status=status), rules, largest)
@@ -105,10 +105,10 @@ def _eagerly(job: BaseJob, fields: list[ArrayLike], structure: Any, where: Targe
 def _until_proved(
     method: Method, batch: Batch, status: np.ndarray
 ) -> tuple[Result, np.ndarray, int]:
-    """The flat results, each row's last needs, and the largest size. `status` is filled in."""
+    """Fills in `status`. Gives flat results, what too large a row needs, and the largest size."""
     report, result, largest = Count(status.size), None, 0
     rows, wanted = method.first_sizes(batch, np.flatnonzero(status == _SOLVED))
-    needs = np.zeros((status.size, wanted.shape[-1]))
+    needs = np.zeros((status.size, wanted.shape[-1]))  # takes no memory where it is not written to
     report(status.size - rows.size)
     while rows.size:
         if not (fits := np.asarray(method.limit(batch, wanted).holds)).all():
@@ -116,15 +116,16 @@ def _until_proved(
             report(rows.size - np.count_nonzero(fits))
             rows, wanted = rows[fits], wanted[fits]
             continue
-        needs[rows] = sizes = method.rounded(batch, wanted)
+        sizes, asked = method.rounded(batch, wanted), False
         largest = max(largest, int(sizes.max(initial=0)))
-        for done, (part, asked) in _in_parallel(_chunks(method, batch, rows, sizes), batch.target):
+        for done, (part, more) in _in_parallel(_chunks(method, batch, rows, sizes), batch.target):
             result, status[done] = _stored(result, done, part, status.size), part.status
-            if asked is not None:
-                needs[done] = asked
+            if more is not None:
+                needs[done], asked = more, True
             report(np.count_nonzero(part.status != _TOO_SMALL))
-        if (rows := rows[status[rows] == _TOO_SMALL]).size:
-            wanted = method.grown(batch, rows, needs[rows])
+        again = status[rows] == _TOO_SMALL
+        if (rows := rows[again]).size:
+            wanted = method.grown(batch, rows, needs[rows] if asked else sizes[again].astype(float))
     return result, needs, largest
 
 
@@ -136,7 +137,7 @@ def _groups(rows: np.ndarray, sizes: np.ndarray) -> Iterator[tuple[Sizes, np.nda
         same = np.ones(rows.size, bool)
         for column in sizes.T:
             same &= column == column[0]
-        yield tuple(map(int, sizes[0])), rows[same]
+        yield tuple(map(int, sizes[0])), rows if same.all() else rows[same]
         rows, sizes = rows[~same], sizes[~same]
 
 

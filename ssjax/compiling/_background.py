@@ -21,8 +21,16 @@ from ssjax.backend import isolated, serializer, target
 from ssjax.compiling import _disk_cache
 
 VARIABLE = "SSJAX_BACKGROUND"
-_NICENESS = 4
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# The calls come first, though even a loop of them leaves the child a share. It gives way before it
+# imports anything, as on Linux only the threads that start later inherit that.
+_START = f"""
+import os, sys
+if hasattr(os, "nice"):
+    os.nice(10)
+sys.path[:] = sys.argv[1:]
+from {__name__} import serve
+serve()
+"""
 _REQUESTS = collections.deque[tuple[bytes, Callable[[bytes], None]]]()
 _LOCK = threading.Lock()
 _thread: threading.Thread | None = None
@@ -101,8 +109,6 @@ def _stop() -> None:
 
 def serve() -> None:
     """The child's side. It ends with its input, and so also if its parent is killed."""
-    if hasattr(os, "nice"):  # the calls come first, but even a loop of them leaves it a share
-        os.nice(_NICENESS)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing that is printed is taken for a reply
     reply = _disk_cache.running_code()

@@ -97,8 +97,9 @@ def _keys(problem: Problem, shape: Shape) -> list[Array]:
     demand, discount = vars(problem.demand).values(), problem.discount_factor
     costs = [problem.holding_cost, problem.stockout_cost, problem.lead_time]
     costs += [problem.purchase_cost, discount] if problem.purchase_cost.any() else []
-    shapes = (np.broadcast(*demand, *others).shape for others in ([discount], costs))
-    return [np.arange(float(math.prod(shape))).reshape(shape) for shape in shapes]
+    shapes = [np.broadcast(*demand, *others).shape for others in ([discount], costs)]
+    keys = {shape: np.arange(math.prod(shape)).reshape(shape) for shape in set(shapes)}
+    return [keys[shape] for shape in shapes]
 
 
 class Loops(Method):
