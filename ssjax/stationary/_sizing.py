@@ -5,9 +5,9 @@ import numpy as np
 from ssjax._arrays import Array
 from ssjax._records import on_host
 from ssjax.batching import Needs
-from ssjax.demand import Demand, Exposure, LeadTime, as_mixture, moments_over, support_over
+from ssjax.demand import Demand, LeadTime, moments_over, support_over
 from ssjax.stationary._problem import Problem, slopes
-from ssjax.stationary._tables import TABLE_PER_WINDOW, minds_far_tail
+from ssjax.stationary._tables import TABLE_PER_WINDOW, has_count_exposure, minds_far_tail
 
 _LONGEST_TAIL = 1 << 18  # levels that are worth tabulating for the last digits of a cost
 _MOST_STRIDES = 32  # past this many, a wider window skips ahead sooner
@@ -59,18 +59,15 @@ def solve_needs(problem: Problem) -> Array:
 
 def tail_needs(problem: Problem) -> Array | float:
     """The window whose tables hold all of demand, where `Tables` would sum them from the top."""
-    demand, lead_time = problem.demand, problem.lead_time
-    has_formula = Exposure.can_skip(demand) and as_mixture(demand, lead_time) is None
-    if has_formula or not np.any(wanted := minds_far_tail(problem)):
+    if has_count_exposure(problem) or not np.any(wanted := minds_far_tail(problem)):
         return 0.0
-    needs = table_needs(demand, lead_time, 1, np.array(np.inf))
+    needs = table_needs(problem.demand, problem.lead_time, 1, np.array(np.inf))
     return np.where(wanted & (needs < _LONGEST_TAIL), needs, 0.0)
 
 
 def skipping_needs(problem: Problem) -> Array | Needs:
     """`solve_needs` for `Tables.around_optimum`."""
-    is_mixed = as_mixture(problem.demand, problem.lead_time) is not None
-    if not Exposure.can_skip(problem.demand) or problem.lost_sales or is_mixed:
+    if not has_count_exposure(problem) or problem.lost_sales:
         return solve_needs(problem)
     width, span = widths(problem)
     levels = np.maximum(width, span / _MOST_STRIDES)

@@ -55,8 +55,7 @@ class Tables(NamedTuple):
     @classmethod
     def _with(cls, problem: Problem, exposure: Exposure, window: int) -> Self:
         demand, lead_time = problem.demand, problem.lead_time
-        has_formula = Exposure.can_skip(demand) and as_mixture(demand, lead_time) is None
-        counts = total_moments(demand, lead_time + 1) if has_formula else None
+        counts = total_moments(demand, lead_time + 1) if has_count_exposure(problem) else None
         exposure = exposure.with_far_tail(minds_far_tail(problem), counts)
         return cls(problem, exposure, Cycle.of(demand, problem.discount_factor, window))
 
@@ -115,6 +114,12 @@ class Tables(NamedTuple):
         low = jnp.where(exposure.skipped, first, first - window)
         high = jnp.where(exposure.reaches(last), last - 1, last + 1 - window)
         return first_where(encloses, low, high)
+
+
+def has_count_exposure(problem: Problem) -> bool:
+    """Whether lead-time demand is one Poisson or negative binomial count, which has formulas."""
+    demand = problem.demand
+    return Exposure.can_skip(demand) and as_mixture(demand, problem.lead_time) is None
 
 
 def minds_far_tail(problem: Problem) -> Array:
